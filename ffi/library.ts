@@ -1,0 +1,61 @@
+/** Finds and opens shared libraries. */
+import { AudioError, messageOf } from "../src/errors.ts";
+
+export interface LibrarySearch {
+  /** The name that people know it by. */
+  readonly name: string;
+  /** Paths that the user set, by the variable's name. When one is set, nothing else is tried. */
+  readonly overrides: Readonly<Record<string, readonly string[] | undefined>>;
+  /** Names and paths to try in order, on each system. Other systems use Linux's. */
+  readonly paths: Readonly<Record<"linux" | "darwin" | "windows", readonly string[]>>;
+  /** The line that installs it, on each system. */
+  readonly install: Readonly<Record<"linux" | "darwin" | "windows", string>>;
+}
+
+export interface Library<S extends Deno.ForeignLibraryInterface> {
+  readonly path: string;
+  readonly symbols: Deno.DynamicLibrary<S>["symbols"];
+}
+
+export const SYSTEM: "linux" | "darwin" | "windows" =
+  Deno.build.os === "darwin" || Deno.build.os === "windows" ? Deno.build.os : "linux";
+
+/** An environment variable. One that we may not read counts as unset, and prompts nobody. */
+export function readEnv(variable: string): string | undefined {
+  if (Deno.permissions.querySync({ name: "env", variable }).state !== "granted") return undefined;
+  return Deno.env.get(variable) || undefined;
+}
+
+/** The one path in an environment variable, in the form that `overrides` takes. */
+export function pathFromEnv(variable: string): string[] | undefined {
+  const path = readEnv(variable);
+  return path === undefined ? undefined : [path];
+}
+
+/**
+ * Opens the first candidate that loads. The library stays open for the life of the thread, since
+ * its own threads may outlive any one user. Throws `permission-denied` or `library-missing`.
+ */
+export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
+  search: LibrarySearch,
+  symbols: S,
+): Library<S> {
+  const override = Object.entries(search.overrides).find(([, paths]) => paths !== undefined);
+  let cause: unknown;
+  for (const path of override?.[1] ?? search.paths[SYSTEM]) {
+    try {
+      return { path, symbols: Deno.dlopen(path, symbols).symbols };
+    } catch (error) {
+      if (error instanceof Deno.errors.NotCapable) {
+        const message = `loading ${search.name} needs the --allow-ffi flag.`;
+        throw new AudioError("permission-denied", message, { cause: error });
+      }
+      cause ??= error;
+    }
+  }
+  const message = override
+    ? `${search.name} did not load from ${override[0]} (${messageOf(cause)}). ` +
+      `Correct or unset that variable. To install ${search.name}: ${search.install[SYSTEM]}`
+    : `${search.name} was not found. To install it: ${search.install[SYSTEM]}`;
+  throw new AudioError("library-missing", message, { cause });
+}

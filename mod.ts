@@ -1,0 +1,1 @@
+export { AudioError, type AudioErrorCode } from "./src/errors.ts";

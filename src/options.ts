@@ -1,0 +1,53 @@
+/** Checks for the public surface. Each failure names the option and what it accepts. */
+import { AudioError } from "./errors.ts";
+
+function show(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.slice(0, 20).map(show).join(", ")}]`;
+  if (typeof value === "function") return "a function";
+  if (typeof value === "object" && value !== null) {
+    return `an object (${value.constructor?.name ?? "Object"})`;
+  }
+  return String(value);
+}
+
+/** The error for an option that is not what `accepts` describes. */
+export function invalidOption(name: string, accepts: string, value: unknown): AudioError {
+  return new AudioError("invalid-option", `${name} must be ${accepts}, not ${show(value)}.`);
+}
+
+export function checkNumber(name: string, value: unknown, min: number, max: number): number {
+  if (typeof value === "number" && value >= min && value <= max) return value;
+  throw invalidOption(name, `a number from ${min} to ${max}`, value);
+}
+
+export function checkInteger(name: string, value: unknown, min: number, max: number): number {
+  if (typeof value === "number" && Number.isInteger(value) && value >= min && value <= max) {
+    return value;
+  }
+  throw invalidOption(name, `a whole number from ${min} to ${max}`, value);
+}
+
+export function checkChoice<T>(name: string, value: unknown, choices: readonly T[]): T {
+  if (choices.includes(value as T)) return value as T;
+  throw invalidOption(name, `one of ${choices.map(show).join(", ")}`, value);
+}
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  if (typeof value === "boolean") return value;
+  throw invalidOption(name, "true or false", value);
+}
+
+/** Refuses a misspelt option, which would otherwise be ignored without a word. */
+export function checkKeys(name: string, options: unknown, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null) {
+    throw invalidOption(name, "an object", options);
+  }
+  for (const [key, value] of Object.entries(options)) {
+    if (value === undefined || known.includes(key)) continue;
+    throw new AudioError(
+      "invalid-option",
+      `${name} has no option ${show(key)}. It accepts: ${known.join(", ")}.`,
+    );
+  }
+}
