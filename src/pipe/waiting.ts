@@ -1,0 +1,86 @@
+/** The small parts that waits are made of. */
+import { invalidOption } from "../options.ts";
+
+export function ignore(): void {}
+
+export function checkSignal(signal: unknown): AbortSignal | undefined {
+  if (signal === undefined || signal instanceof AbortSignal) return signal;
+  throw invalidOption("signal", "an AbortSignal", signal);
+}
+
+/** Calls `listener` on abort, at once if that has happened. Returns a way to stop listening. */
+export function onAbort(
+  signal: AbortSignal | undefined,
+  listener: (reason: unknown) => void,
+): () => void {
+  if (!signal) return ignore;
+  const notify = () => listener(signal.reason);
+  if (signal.aborted) notify();
+  else signal.addEventListener("abort", notify, { once: true });
+  return () => signal.removeEventListener("abort", notify);
+}
+
+/** Waits for `promise`, or until `signal` aborts. */
+export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    promise.then(resolve, reject).finally(onAbort(signal, reject));
+  });
+}
+
+/** Calls `listener` when a completion settles: with its error, or with `undefined`. */
+export function onSettled(completion: Promise<void>, listener: (error?: unknown) => void): void {
+  completion.then(() => listener(), listener);
+}
+
+/** A wait that its owner ends. An abort ends it first, and tells the owner to forget it. */
+export class Waiter<T> {
+  readonly #outcome = Promise.withResolvers<T>();
+  readonly #stopListening: () => void;
+
+  constructor(signal: AbortSignal | undefined, forget: () => void) {
+    this.#stopListening = onAbort(signal, (reason) => {
+      forget();
+      this.#outcome.reject(reason);
+    });
+  }
+
+  get promise(): Promise<T> {
+    return this.#outcome.promise;
+  }
+
+  /** Ends the wait with what `outcome` returns or throws. */
+  settle(outcome: () => T): void {
+    this.#stopListening();
+    try {
+      this.#outcome.resolve(outcome());
+    } catch (error) {
+      this.#outcome.reject(error);
+    }
+  }
+}
+
+/** How something ended. Its promise is never reported as an unhandled rejection. */
+export class Completion {
+  done = false;
+  error: unknown;
+  readonly #outcome = Promise.withResolvers<void>();
+
+  constructor() {
+    this.#outcome.promise.catch(ignore);
+  }
+
+  get promise(): Promise<void> {
+    return this.#outcome.promise;
+  }
+
+  /** Returns false, and changes nothing, if it has ended already. */
+  settle(error?: unknown): boolean {
+    if (this.done) return false;
+    this.done = true;
+    this.error = error;
+    if (error === undefined) this.#outcome.resolve();
+    else this.#outcome.reject(error);
+    return true;
+  }
+}
