@@ -175,13 +175,18 @@ export function floatFormat(format: AudioFormatInit): AudioFormat {
   return audioFormat({ ...format, sampleFormat: "f32", byteOrder: NATIVE_ORDER });
 }
 
-/** The bytes of a chunk that a user wrote. A typed array of another kind would play as noise. */
-export function pcmBytes(chunk: PcmChunk, format: AudioFormat): Uint8Array {
-  if (chunk instanceof Uint8Array) return chunk;
+/** Checks a chunk that a user wrote. A typed array of another kind would play as noise. */
+export function checkChunk(chunk: PcmChunk, format: AudioFormat): void {
+  if (chunk instanceof Uint8Array) return;
   const typed = format.byteOrder === NATIVE_ORDER ? TYPED_ARRAYS[format.sampleFormat] : undefined;
-  if (ArrayBuffer.isView(chunk) && chunk[Symbol.toStringTag] === typed) {
-    return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
-  }
+  if (typed && ArrayBuffer.isView(chunk) && chunk[Symbol.toStringTag] === typed) return;
   const accepts = typed ? `a Uint8Array or ${typed}` : "a Uint8Array";
   throw invalidOption(`a chunk of ${format.sampleFormat} PCM`, accepts, chunk);
+}
+
+/** The bytes of a chunk that a user wrote, once it is checked. */
+export function pcmBytes(chunk: PcmChunk, format: AudioFormat): Uint8Array {
+  if (chunk instanceof Uint8Array) return chunk;
+  checkChunk(chunk, format);
+  return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
 }

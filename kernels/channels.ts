@@ -1,0 +1,91 @@
+/** Moves and sums channels. A stride is the distance from one frame to the next, in bytes. */
+
+/** Copies one channel bit for bit. */
+export function copyChannel(
+  source: usize,
+  sourceStride: usize,
+  target: usize,
+  targetStride: usize,
+  frames: usize,
+  sampleBytes: usize,
+): void {
+  for (; frames > 0; frames--, source += sourceStride, target += targetStride) {
+    if (sampleBytes == 2) store<u16>(target, load<u16>(source));
+    else if (sampleBytes == 4) store<u32>(target, load<u32>(source));
+    else if (sampleBytes == 8) store<u64>(target, load<u64>(source));
+    else {
+      store<u8>(target, load<u8>(source));
+      if (sampleBytes == 3) store<u16>(target, load<u16>(source, 1), 1);
+    }
+  }
+}
+
+/** Adds one channel of f32 or f64 to another. */
+export function addChannel(
+  source: usize,
+  sourceStride: usize,
+  target: usize,
+  targetStride: usize,
+  frames: usize,
+  sampleBytes: usize,
+  gain: f64,
+): void {
+  for (; frames > 0; frames--, source += sourceStride, target += targetStride) {
+    if (sampleBytes == 4) store<f32>(target, load<f32>(target) + load<f32>(source) * f32(gain));
+    else store<f64>(target, load<f64>(target) + load<f64>(source) * gain);
+  }
+}
+
+/** Silences NaN, and whatever is so large that a sum of such could overflow. */
+function sane(floats: v128): v128 {
+  return v128.and(floats, f32x4.lt(f32x4.abs(floats), f32x4.splat(1e30)));
+}
+
+/** Copies one channel of f32 out of its frames, leaving no sample that could poison a filter. */
+export function gatherChannel(source: usize, stride: usize, target: usize, frames: usize): void {
+  for (const end = target + frames * 4; target < end; target += 16, source += stride * 4) {
+    let floats = v128.load(source);
+    if (stride == 8) {
+      floats = v128.shuffle<f32>(floats, v128.load(source, 16), 0, 2, 4, 6);
+    } else if (stride > 8) {
+      floats = v128.load32_lane(source + stride, floats, 1);
+      floats = v128.load32_lane(source + stride * 2, floats, 2);
+      floats = v128.load32_lane(source + stride * 3, floats, 3);
+    }
+    v128.store(target, inline.always(sane(floats)));
+  }
+}
+
+/** Adds frames of f32 to a sum, frame `i` at `gain + slope * i`. Nothing past them changes. */
+export function addRamped(
+  source: usize,
+  sum: usize,
+  frames: usize,
+  channels: usize,
+  gain: f32,
+  slope: f32,
+): void {
+  const bytes = frames * channels * 4;
+  v128.store(source + bytes, f32x4.splat(0));
+  // Each lane follows one sample in four, and counts its frame and its channel in that frame.
+  const width = f32x4.splat(f32(channels));
+  let frame = f32x4.floor(f32x4.div(f32x4(0, 1, 2, 3), width));
+  let channel = f32x4.sub(f32x4(0, 1, 2, 3), f32x4.mul(frame, width));
+  const lanes: usize = 4;
+  const frameStep = f32x4.splat(f32(lanes / channels));
+  const channelStep = f32x4.splat(f32(lanes % channels));
+  const carries = slope != 0 && lanes % channels != 0;
+  const first = f32x4.splat(gain);
+  const slopes = f32x4.splat(slope);
+  for (let at: usize = 0; at < bytes; at += 16) {
+    const scaled = f32x4.mul(v128.load(source + at), f32x4.add(first, f32x4.mul(slopes, frame)));
+    v128.store(sum + at, f32x4.add(v128.load(sum + at), inline.always(sane(scaled))));
+    frame = f32x4.add(frame, frameStep);
+    if (carries) {
+      channel = f32x4.add(channel, channelStep);
+      const carry = f32x4.ge(channel, width);
+      channel = f32x4.sub(channel, v128.and(width, carry));
+      frame = f32x4.add(frame, v128.and(f32x4.splat(1), carry));
+    }
+  }
+}

@@ -1,0 +1,198 @@
+import { checkKeys, invalidOption } from "../options.ts";
+import { checkMatrix, defaultMatrix } from "./channel_matrix.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type AudioFormatInit,
+  bytesPerFrame,
+  checkChunk,
+  pcmBytes,
+  type PcmChunk,
+} from "./format.ts";
+import { type Plan, planConversion, type Step } from "./plan.ts";
+import { BLOCK_SAMPLES, type Region, workspace } from "./workspace.ts";
+
+/** Options of {@linkcode PcmConverter} and {@linkcode PcmConverterStream}. */
+export interface PcmConverterOptions {
+  /**
+   * Gains as `matrix[output channel][input channel]`, used as given. By default they follow from
+   * the two layouts.
+   */
+  readonly matrix?: readonly (readonly number[])[];
+}
+
+function otherThan(region: Region): Region {
+  const { front, back } = workspace();
+  return region === front ? back : front;
+}
+
+/** Returns the region that holds the result. */
+function runSteps(steps: readonly Step[], source: Region, frames: number): Region {
+  for (let i = 0; i < steps.length; i++) {
+    const target = otherThan(source);
+    steps[i](source, target, frames);
+    source = target;
+  }
+  return source;
+}
+
+/**
+ * Converts PCM from any format to any other: samples, byte order, channels and rate. It is
+ * synchronous, works in your buffers, and needs no disposal. The output is the same however the
+ * input is cut.
+ *
+ * Throws `invalid-option` for a wrong format, matrix or kind of chunk, and for an output with too
+ * little room, in which case no input is taken.
+ *
+ * @example
+ * ```ts
+ * import { PcmConverter } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const converter = new PcmConverter(
+ *   { sampleRate: 44100, channels: 1, sampleFormat: "f32" },
+ *   { sampleRate: 48000, channels: 2, sampleFormat: "s16" },
+ * );
+ * const second = new Float32Array(44100);
+ * const output = new Uint8Array(converter.maxOutputBytes(second.byteLength));
+ * let bytes = converter.convert(second, output);
+ * bytes += converter.flush(output.subarray(bytes));
+ * assert.equal(bytes, 48000 * 4);
+ * ```
+ */
+export class PcmConverter {
+  /** The format of the output. */
+  readonly format: AudioFormat;
+  /** The most output frames that wait for more input or for `flush`. 0 between equal rates. */
+  readonly delayFrames: number;
+
+  readonly #from: AudioFormat;
+  readonly #plan: Plan;
+  readonly #changesNothing: boolean;
+  readonly #inputFrameBytes: number;
+  readonly #outputFrameBytes: number;
+  readonly #blockBytes: number;
+  /** The start of an input frame whose end has not come. */
+  readonly #pending: Uint8Array;
+  #pendingBytes = 0;
+
+  /** Plans the shortest chain of steps between the two formats. */
+  constructor(from: AudioFormatInit, to: AudioFormatInit, options: PcmConverterOptions = {}) {
+    const input = this.#from = audioFormat(from);
+    const output = this.format = audioFormat(to);
+    checkKeys("options", options, ["matrix"]);
+    const matrix = options.matrix === undefined
+      ? defaultMatrix(input, output)
+      : checkMatrix(options.matrix, input, output);
+    const { before, resampler, after } = this.#plan = planConversion(input, output, matrix);
+    this.#changesNothing = !resampler && before.length + after.length === 0;
+    this.delayFrames = resampler?.delayFrames ?? 0;
+    this.#inputFrameBytes = bytesPerFrame(input);
+    this.#outputFrameBytes = bytesPerFrame(output);
+    this.#pending = new Uint8Array(this.#inputFrameBytes);
+    const widest = Math.max(input.channels, output.channels * output.sampleRate / input.sampleRate);
+    const blockFrames = Math.ceil(BLOCK_SAMPLES / Math.max(widest, output.channels));
+    this.#blockBytes = blockFrames * this.#inputFrameBytes;
+  }
+
+  /** Bytes of an incomplete input frame that wait for the rest of it. */
+  get pendingBytes(): number {
+    return this.#pendingBytes;
+  }
+
+  /** Room enough for `convert` of so many bytes and a `flush` after it, whatever came before. */
+  maxOutputBytes(inputBytes: number): number {
+    const frames = Math.ceil(inputBytes / this.#inputFrameBytes);
+    return (this.#plan.resampler?.maxOutputFrames(frames) ?? frames) * this.#outputFrameBytes;
+  }
+
+  /** Takes all of `input`, cut anywhere. Writes whole frames, and returns their size in bytes. */
+  convert(input: PcmChunk, output: Uint8Array): number {
+    checkChunk(input, this.#from);
+    const { byteLength } = input;
+    const frames = Math.floor((this.#pendingBytes + byteLength) / this.#inputFrameBytes);
+    this.#checkRoom(output, this.#plan.resampler?.outputFrames(frames) ?? frames);
+    if (byteLength === 0) return 0;
+
+    if (this.#pendingBytes === 0) {
+      const whole = byteLength === frames * this.#inputFrameBytes;
+      if (this.#changesNothing && whole && input instanceof Uint8Array) {
+        output.set(input);
+        return byteLength;
+      }
+      if (byteLength <= this.#blockBytes) {
+        workspace().front.load(input);
+        return this.#convertBlock(byteLength, output, 0);
+      }
+    }
+
+    const { bytes: block } = workspace().front;
+    const bytes = pcmBytes(input, this.#from);
+    let written = 0;
+    for (let at = 0; at < byteLength; at += this.#blockBytes) {
+      const piece = byteLength <= this.#blockBytes
+        ? bytes
+        : bytes.subarray(at, at + this.#blockBytes);
+      block.set(this.#pending);
+      block.set(piece, this.#pendingBytes);
+      written += this.#convertBlock(this.#pendingBytes + piece.length, output, written);
+    }
+    return written;
+  }
+
+  /**
+   * Ends the input: writes the frames that were held back and returns their size in bytes, at most
+   * `maxOutputBytes(0)`. Then it starts afresh, without any `pendingBytes`.
+   */
+  flush(output: Uint8Array): number {
+    const { resampler } = this.#plan;
+    this.#checkRoom(output, resampler?.heldFrames ?? 0);
+    this.#pendingBytes = 0;
+    if (!resampler) return 0;
+    const { front, back } = workspace();
+    const blockFrames = this.#blockBytes / this.#inputFrameBytes;
+    let written = 0;
+    for (let frames; (frames = resampler.flushBlock(front, back, blockFrames)) > 0;) {
+      written += this.#deliver(back, frames, output, written);
+    }
+    return written;
+  }
+
+  /** Forgets all input, as after a seek. */
+  reset(): void {
+    this.#pendingBytes = 0;
+    this.#plan.resampler?.reset();
+  }
+
+  #checkRoom(output: Uint8Array, frames: number): void {
+    if (!(output instanceof Uint8Array)) throw invalidOption("output", "a Uint8Array", output);
+    const bytes = frames * this.#outputFrameBytes;
+    if (output.length >= bytes) return;
+    const accepts = `${bytes} or more (maxOutputBytes gives a length that always fits)`;
+    throw invalidOption("the length of output", accepts, output.length);
+  }
+
+  /** Converts the bytes at the front of the workspace, and keeps those of an incomplete frame. */
+  #convertBlock(byteLength: number, output: Uint8Array, offset: number): number {
+    const { front } = workspace();
+    const { before, resampler } = this.#plan;
+    const frames = Math.floor(byteLength / this.#inputFrameBytes);
+    const end = frames * this.#inputFrameBytes;
+    this.#pendingBytes = byteLength - end;
+    for (let i = 0; i < this.#pendingBytes; i++) this.#pending[i] = front.bytes[end + i];
+    if (frames === 0) return 0;
+
+    const source = runSteps(before, front, frames);
+    if (!resampler) return this.#deliver(source, frames, output, offset);
+    const target = otherThan(source);
+    const made = resampler.processBlock(source.address, target.address, frames);
+    return this.#deliver(target, made, output, offset);
+  }
+
+  /** Takes frames at the output's rate through the last steps and into `output`. */
+  #deliver(source: Region, frames: number, output: Uint8Array, offset: number): number {
+    const bytes = frames * this.#outputFrameBytes;
+    if (bytes > 0) output.set(runSteps(this.#plan.after, source, frames).firstBytes(bytes), offset);
+    return bytes;
+  }
+}

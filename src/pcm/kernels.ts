@@ -1,0 +1,37 @@
+/** The wasm kernels as TypeScript sees them. `kernels/` holds their source and describes each. */
+import { KERNELS_BASE64 } from "./kernels_wasm.ts";
+
+/** Turns `samples` samples at one address into as many at another. */
+export type SampleKernel = (source: number, target: number, samples: number) => void;
+
+export type SampleKernelName =
+  | `swap${2 | 3 | 4 | 8}`
+  | `${"u8" | "s16" | "s24" | "s32" | "f64"}ToF32`
+  | `f32To${"U8" | "S16" | "S24" | "S32" | "F64"}`
+  | `${"mulaw" | "alaw"}ToS16`
+  | `s16To${"Mulaw" | "Alaw"}`
+  | "s32ToF64"
+  | "f64ToS32";
+
+type OtherKernelName =
+  | "f64ToGrid"
+  | "copyChannel"
+  | "addChannel"
+  | "gatherChannel"
+  | "addRamped"
+  | "designRow"
+  | "resample"
+  | "resampleVoice"
+  | "delayVoice";
+
+export type Kernels =
+  & Readonly<Record<SampleKernelName, SampleKernel>>
+  & Readonly<Record<OtherKernelName, (...parameters: number[]) => void>>
+  & { readonly memory: WebAssembly.Memory };
+
+export function instantiateKernels(): Kernels {
+  const text = atob(KERNELS_BASE64);
+  const wasm = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) wasm[i] = text.charCodeAt(i);
+  return new WebAssembly.Instance(new WebAssembly.Module(wasm)).exports as Kernels;
+}

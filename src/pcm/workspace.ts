@@ -1,0 +1,102 @@
+/**
+ * The one wasm instance of a thread, and the map of its memory. Converters, resamplers and mix buses
+ * keep their state in ordinary arrays and borrow this memory for the length of a call, so they need
+ * no disposal. It never grows: long input passes through in blocks.
+ */
+import { instantiateKernels, type Kernels } from "./kernels.ts";
+
+/** Samples to work on at a time: long enough to hide the calls, short enough to stay in cache. */
+export const BLOCK_SAMPLES = 32_768;
+
+const KIB = 1024;
+const WASM_PAGE_BYTES = 64 * KIB;
+/** Room for kernels that run past their count. The odd size keeps regions off each other's cache sets. */
+const GAP_BYTES = 8 * KIB + 576;
+const MAX_CACHED_VIEWS = 512;
+
+/** Views of the start of a region by length, kept because making one is an allocation. */
+function viewCache<View>(make: (length: number) => View): (length: number) => View {
+  const views = new Map<number, View>();
+  return (length) => {
+    let view = views.get(length);
+    if (view === undefined) {
+      if (views.size === MAX_CACHED_VIEWS) views.clear();
+      views.set(length, view = make(length));
+    }
+    return view;
+  };
+}
+
+/** A stretch of the wasm memory. */
+export class Region {
+  readonly address: number;
+  readonly bytes: Uint8Array;
+  readonly floats: Float32Array;
+  readonly firstBytes: (length: number) => Uint8Array;
+  readonly firstFloats: (length: number) => Float32Array;
+  readonly #byType: Readonly<Record<string, { set(samples: ArrayLike<number>): void }>>;
+
+  constructor(memory: ArrayBufferLike, address: number, byteLength: number) {
+    this.address = address;
+    this.bytes = new Uint8Array(memory, address, byteLength);
+    this.floats = new Float32Array(memory, address, byteLength / 4);
+    this.firstBytes = viewCache((length) => this.bytes.subarray(0, length));
+    this.firstFloats = viewCache((length) => this.floats.subarray(0, length));
+    this.#byType = {
+      Uint8Array: this.bytes,
+      Int16Array: new Int16Array(memory, address, byteLength / 2),
+      Int32Array: new Int32Array(memory, address, byteLength / 4),
+      Float32Array: this.floats,
+      Float64Array: new Float64Array(memory, address, byteLength / 8),
+    };
+  }
+
+  /** Copies the bits of a typed array to the start. */
+  load(samples: ArrayLike<number> & { readonly [Symbol.toStringTag]: string }): void {
+    this.#byType[samples[Symbol.toStringTag]].set(samples);
+  }
+
+  /** Copies `length` floats from `start` on to the start. */
+  loadFloats(samples: Float32Array, start: number, length: number): void {
+    this.floats.set(length === samples.length ? samples : samples.subarray(start, start + length));
+  }
+}
+
+/** Sizes are for the worst case. The system backs only the pages that are touched. */
+const REGION_BYTES = {
+  /** A block goes back and forth between these two. One frame of 255 × f64 can become 768. */
+  front: 2048 * KIB,
+  back: 2048 * KIB,
+  /** One channel each: the longest filter's history, then a block. */
+  left: 576 * KIB,
+  right: 576 * KIB,
+  /** One row of the longest filter, as f64. */
+  row: 832 * KIB,
+  /** The filters in use. */
+  filters: 4096 * KIB,
+};
+
+export type Workspace =
+  & Readonly<Record<keyof typeof REGION_BYTES, Region>>
+  & { readonly kernels: Kernels };
+
+let shared: Workspace | undefined;
+
+function createWorkspace(): Workspace {
+  const kernels = instantiateKernels();
+  const sizes = Object.entries(REGION_BYTES);
+  const total = sizes.reduce((sum, [, bytes]) => sum + bytes + GAP_BYTES, 0);
+  // The module's own constants lie below the pages added here.
+  let address = kernels.memory.grow(Math.ceil(total / WASM_PAGE_BYTES)) * WASM_PAGE_BYTES;
+  const regions = sizes.map(([name, bytes]) => {
+    const region = new Region(kernels.memory.buffer, address, bytes);
+    address += bytes + GAP_BYTES;
+    return [name, region];
+  });
+  return { kernels, ...Object.fromEntries(regions) };
+}
+
+/** Compiles the kernels on first use. */
+export function workspace(): Workspace {
+  return shared ??= createWorkspace();
+}

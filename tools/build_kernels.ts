@@ -1,0 +1,43 @@
+/**
+ * Compiles the AssemblyScript in `kernels/` to `kernels/kernels.wasm`, and embeds that in
+ * `src/pcm/kernels_wasm.ts` so that the package reads no file. After a change to a kernel, run
+ * `deno run -A tools/build_kernels.ts`.
+ *
+ * A kernel keeps no state and owns no memory: `src/pcm/workspace.ts` passes every address. It may
+ * read and write up to one round of its loop past the count, for which the workspace leaves room.
+ */
+import asc from "npm:assemblyscript@0.28.20/asc";
+import { Buffer } from "node:buffer";
+import { fileURLToPath } from "node:url";
+
+export const WASM_FILE: URL = new URL("../kernels/kernels.wasm", import.meta.url);
+export const MODULE_FILE: URL = new URL("../src/pcm/kernels_wasm.ts", import.meta.url);
+
+export async function compileKernels(): Promise<Uint8Array> {
+  const folder = fileURLToPath(new URL(".", WASM_FILE));
+  const sources = [...Deno.readDirSync(folder)].map(({ name }) => name);
+  let wasm = new Uint8Array();
+  const { error, stderr } = await asc.main([
+    ...sources.filter((name) => name.endsWith(".ts")).sort(),
+    ...["--baseDir", folder, "--outFile", "kernels.wasm"],
+    ...["-O3", "--enable", "simd", "--runtime", "stub", "--noAssert", "--use", "abort="],
+  ], {
+    writeFile(_name: string, contents: Uint8Array | string) {
+      if (typeof contents !== "string") wasm = new Uint8Array(contents);
+    },
+  });
+  if (error) throw new Error(`the kernels do not compile:\n${stderr.toString()}`, { cause: error });
+  return wasm;
+}
+
+export function embeddingModule(wasm: Uint8Array): string {
+  const lines = Buffer.from(wasm).toString("base64").match(/.{1,100}/g)!;
+  return "// Generated from kernels/ by tools/build_kernels.ts. Do not edit.\n" +
+    `export const KERNELS_BASE64: string = \`\n${lines.join("\n")}\n\`;\n`;
+}
+
+if (import.meta.main) {
+  const wasm = await compileKernels();
+  await Deno.writeFile(WASM_FILE, wasm);
+  await Deno.writeTextFile(MODULE_FILE, embeddingModule(wasm));
+}
