@@ -1,0 +1,152 @@
+import { checkKeys } from "../options.ts";
+import { type AudioFormat, type AudioFormatInit, SAMPLE_BYTES } from "../pcm/format.ts";
+import { loadOpus } from "./backend.ts";
+import { Ctl, type EncoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
+import { checkCodecFormat } from "./format.ts";
+import { CodecHandle } from "./handle.ts";
+import { mappingOfFormat, type OpusMapping, vorbisOrder } from "./mapping.ts";
+import {
+  APPLICATIONS,
+  applySettings,
+  changeSettings,
+  checkSettings,
+  type OpusEncoderSettings,
+  SETTING_NAMES,
+} from "./settings.ts";
+import { OpusStatus } from "./status.ts";
+
+/** What `OpusEncoder.create` takes. */
+export interface OpusEncoderOptions extends OpusEncoderSettings {
+  /** 8, 12, 16, 24 or 48 kHz; `s16` or `f32` in the machine's byte order. */
+  readonly format: AudioFormatInit;
+}
+
+/** Six coded frames of 1,275 bytes, which is 120 ms at the top bitrate, and their header. */
+const MAX_BYTES_PER_STREAM = 7680;
+
+/**
+ * Turns one packet's worth of PCM into a packet, in the caller's buffers. For PCM of any format
+ * and length, use `OpusEncoderStream`. Once it is closed, its methods throw `closed`.
+ *
+ * @example
+ * ```ts
+ * import { OpusEncoder } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const format = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
+ * using encoder = await OpusEncoder.create({ format, bitrate: 64000, vbr: false });
+ * const packet = new Uint8Array(encoder.maxPacketBytes);
+ * assert.equal(encoder.encode(new Int16Array(2 * encoder.frameSize), packet), 160);
+ * ```
+ */
+export class OpusEncoder implements Disposable {
+  /** The PCM that it takes. */
+  readonly format: AudioFormat;
+  /** What a decoder of another format, or a container, has to know of the channels. */
+  readonly mapping: OpusMapping;
+  /** The frames, at its own rate, by which the decoded sound lags the input. */
+  readonly lookahead: number;
+  /** A buffer of this size holds any packet, whatever the settings. */
+  readonly maxPacketBytes: number;
+
+  readonly #handle: CodecHandle<EncoderCodec>;
+  readonly #sampleBytes: number;
+  /** Where each of libopus's channels is in ours, unless the two orders agree. */
+  readonly #order: readonly number[] | null;
+  #settings: OpusEncoderSettings;
+  #frameSize = 0;
+  #scratch = new Uint8Array(0);
+
+  /** Loads Opus if need be. Throws `invalid-option`, `unsupported` or what `opusInfo` throws. */
+  static async create(options: OpusEncoderOptions): Promise<OpusEncoder> {
+    return new OpusEncoder(await loadOpus(), options);
+  }
+
+  /** @internal Use `create`. */
+  constructor(backend: OpusBackend, options: OpusEncoderOptions) {
+    checkKeys("OpusEncoder", options, ["format", ...SETTING_NAMES]);
+    const { format, ...settings } = options;
+    this.format = checkCodecFormat(format);
+    this.#settings = checkSettings(settings, this.format.channels);
+    this.#sampleBytes = SAMPLE_BYTES[this.format.sampleFormat];
+    this.mapping = mappingOfFormat(this.format);
+    this.maxPacketBytes = MAX_BYTES_PER_STREAM * this.mapping.streams;
+    const order = vorbisOrder(this.format.layout);
+    this.#order = order?.some((at, i) => at !== i) ? order : null;
+
+    const application = APPLICATIONS[this.#settings.application ?? "audio"];
+    const codec = backend.encoder(this.format, this.mapping, application);
+    this.#apply(codec);
+    this.lookahead = codec.get(Ctl.getLookahead);
+    this.#handle = new CodecHandle("OpusEncoder", codec);
+  }
+
+  /** The frames of PCM in each packet. */
+  get frameSize(): number {
+    return this.#frameSize;
+  }
+
+  /** The range coder's state after the last packet. A decoder that read it right has the same. */
+  get finalRange(): number {
+    return this.#handle.codec.get(Ctl.getFinalRange) >>> 0;
+  }
+
+  /**
+   * Encodes exactly `frameSize` frames. Returns the bytes written to `packet`, or a negative
+   * `OpusStatus`. A `packet` too short for the bitrate lowers the quality to fit.
+   */
+  encode(pcm: OpusPcm, packet: Uint8Array): number {
+    const { codec } = this.#handle;
+    const frames = this.#frameSize;
+    if (pcm.byteLength !== frames * this.format.channels * this.#sampleBytes) {
+      return OpusStatus.badArgument;
+    }
+    if (packet.length === 0) return OpusStatus.bufferTooSmall;
+    if (this.#order || pcm.byteOffset % this.#sampleBytes !== 0) pcm = this.#arrange(pcm);
+    return codec.encode(pcm, frames, packet, Math.min(packet.length, this.maxPacketBytes));
+  }
+
+  /** Changes the settings that are named, from the next packet on. Throws `invalid-option`. */
+  configure(settings: OpusEncoderSettings): void {
+    const { codec } = this.#handle;
+    this.#settings = changeSettings(this.#settings, settings, this.format.channels);
+    this.#apply(codec);
+  }
+
+  /** Frees the codec. Closing twice does no harm. */
+  close(): void {
+    this.#handle.close();
+  }
+
+  /** The same as `close`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #apply(codec: EncoderCodec): void {
+    applySettings(codec, this.#settings);
+    this.#frameSize = (this.#settings.frameDuration ?? 20) * this.format.sampleRate / 1000;
+  }
+
+  /** A copy that is aligned, as C requires, and in libopus's channel order. */
+  #arrange(pcm: OpusPcm): Uint8Array {
+    if (this.#scratch.length !== pcm.byteLength) this.#scratch = new Uint8Array(pcm.byteLength);
+    const to = this.#scratch;
+    const from = pcm instanceof Uint8Array
+      ? pcm
+      : new Uint8Array(pcm.buffer, pcm.byteOffset, pcm.byteLength);
+    const order = this.#order;
+    if (!order) {
+      to.set(from);
+      return to;
+    }
+    const width = this.#sampleBytes;
+    for (let at = 0; at < to.length;) {
+      const frame = at;
+      for (const channel of order) {
+        for (let byte = 0; byte < width; byte++) to[at++] = from[frame + channel * width + byte];
+      }
+    }
+    return to;
+  }
+}
