@@ -44,21 +44,28 @@ export class PipeState {
   #readCanceled = false;
   #flushCanceled = false;
 
-  constructor(options: PipeOptions) {
+  /** With `hasNoRoom` the thresholds are checked, but a flush waits until all is consumed. */
+  constructor(options: PipeOptions, hasNoRoom = false) {
     const { pauseThreshold = 65536, minSegmentBytes = 4096 } = options;
-    this.#pauseThreshold = checkLimit("pauseThreshold", pauseThreshold, 1);
+    checkLimit("pauseThreshold", pauseThreshold, 1);
     const { resumeThreshold = Math.floor(pauseThreshold / 2) } = options;
     if (checkLimit("resumeThreshold", resumeThreshold, 0) > pauseThreshold) {
       const accepts = `at most pauseThreshold (${pauseThreshold})`;
       throw invalidOption("resumeThreshold", accepts, resumeThreshold);
     }
-    this.#resumeThreshold = Math.min(resumeThreshold, pauseThreshold - 1);
+    this.#pauseThreshold = hasNoRoom ? 1 : pauseThreshold;
+    this.#resumeThreshold = Math.min(resumeThreshold, this.#pauseThreshold - 1);
     this.minSegmentBytes = checkInteger("minSegmentBytes", minSegmentBytes, 16, MAX_SEGMENT_BYTES);
     this.queue = new SegmentQueue(minSegmentBytes);
   }
 
   get isReaderWaiting(): boolean {
     return this.#read !== null;
+  }
+
+  /** How much more may be flushed before the writer is held back. */
+  get roomBytes(): number {
+    return this.#read ? Infinity : this.#pauseThreshold - this.flushedBytes;
   }
 
   /** What a plain read needs: one byte that it has not examined. */

@@ -28,9 +28,25 @@ export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefine
   });
 }
 
-/** Calls `listener` when a completion settles: with its error, or with `undefined`. */
-export function onSettled(completion: Promise<void>, listener: (error?: unknown) => void): void {
-  completion.then(() => listener(), listener);
+const settledSignals = new WeakMap<Promise<void>, AbortSignal>();
+
+/**
+ * Calls `listener` when a completion settles: with its error, or with `undefined`. Unlike `then` it
+ * can be undone, so a long-lived pipe does not collect a listener from each short-lived user.
+ */
+export function onSettled(
+  completion: Promise<void>,
+  listener: (error?: unknown) => void,
+): () => void {
+  if (!settledSignals.has(completion)) {
+    const settled = new AbortController();
+    settledSignals.set(completion, settled.signal);
+    completion.then(() => settled.abort({}), (error) => settled.abort({ error }));
+  }
+  return onAbort(
+    settledSignals.get(completion),
+    (how) => listener((how as { error?: unknown }).error),
+  );
 }
 
 /** A wait that its owner ends. An abort ends it first, and tells the owner to forget it. */

@@ -1,0 +1,93 @@
+import { WriterEnd } from "./pipe_ends.ts";
+import { PipeState } from "./pipe_state.ts";
+import { type ByteSink, openSink, type Sink } from "./sinks.ts";
+import { ADAPTER_OPTIONS, type AdapterOptions, checkOptions, transportError } from "./transport.ts";
+import type { PipeWriter } from "./types.ts";
+import { ignore, onAbort } from "./waiting.ts";
+
+/** Options of {@link pipeWriter}. */
+export interface PipeWriterOptions extends AdapterOptions {
+  /** Writes in the background, so that a flush waits only past `pauseThreshold`. */
+  background?: boolean;
+}
+
+export class SinkWriter extends WriterEnd {
+  readonly #state: PipeState;
+  readonly #sink: Sink;
+  #stopListening = ignore;
+
+  /** `open` runs once the options have passed, so that a bad one leaves `origin` untouched. */
+  constructor(origin: object, open: () => Sink, options: PipeWriterOptions) {
+    const state = new PipeState(options, !options.background);
+    super(state);
+    this.#state = state;
+    this.#sink = open();
+    const fail = (error: unknown) => this.#abort(transportError(error, "write", origin));
+    this.#sink.closed?.catch(fail);
+    this.#stopListening = onAbort(options.signal, (reason) => this.#abort(reason));
+    this.#pump().catch(fail);
+  }
+
+  override complete(error?: unknown): void {
+    if (error !== undefined) this.#abort(error);
+    super.complete(error);
+  }
+
+  async #pump(): Promise<void> {
+    const state = this.#state;
+    for (let completed = false; !completed;) {
+      const result = await state.read(1);
+      for (const segment of result.buffer.segments) {
+        if (!state.readerEnd.done) await this.#sink.write(segment);
+      }
+      if (state.readerEnd.done) return;
+      state.advanceTo(result.buffer.length, result.buffer.length);
+      completed = result.completed;
+    }
+    await this.#sink.close();
+    this.#stopListening();
+    state.completeReader();
+  }
+
+  #abort(error: unknown): void {
+    if (this.#state.readerEnd.done) return;
+    this.#state.completeReader(error);
+    this.#stopListening();
+    this.#sink.abort(error);
+  }
+}
+
+/**
+ * Completes a writer and, where it feeds a sink, waits until that has everything and is closed.
+ * Other writers are not waited for: their reader may be the caller's next step.
+ */
+export async function finishWriter(writer: PipeWriter): Promise<void> {
+  writer.complete();
+  if (writer instanceof SinkWriter) await writer.readerCompleted;
+}
+
+/**
+ * A pipe writer over a stream, a WebSocket or anything with Deno's `write`. A flush lasts until the
+ * sink has the bytes, unless `background` is set. After `complete()`, `readerCompleted` resolves
+ * once all is written and the sink is closed; `complete(error)` aborts the sink at once.
+ *
+ * Errors: `invalid-option`. Flushes reject with `io`, `network` or the sink's own error.
+ *
+ * @example
+ * ```ts
+ * import { pipeWriter } from "@audiopipe/audiopipe/pipe";
+ * import assert from "node:assert/strict";
+ *
+ * const chunks: Uint8Array[] = [];
+ * const writer = pipeWriter(new WritableStream({ write: (chunk) => void chunks.push(chunk) }));
+ * writer.write(Uint8Array.of(1));
+ * writer.write(Uint8Array.of(2));
+ * writer.complete();
+ * await writer.readerCompleted;
+ * assert.deepEqual(chunks, [Uint8Array.of(1, 2)]);
+ * ```
+ */
+export function pipeWriter(sink: ByteSink, options: PipeWriterOptions = {}): PipeWriter {
+  checkOptions("pipeWriter", options, [...ADAPTER_OPTIONS, "background"]);
+  return new SinkWriter(sink, () => openSink(sink, options.leaveOpen ?? false), options);
+}

@@ -1,0 +1,186 @@
+import { AudioError } from "../errors.ts";
+import { invalidOption } from "../options.ts";
+import { finishWriter } from "./pipe_writer.ts";
+import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
+import { checkOptions, checkReader, checkWriter, type OwnershipOptions } from "./transport.ts";
+import type { DuplexPipe, PipeReader, PipeWriter } from "./types.ts";
+import { abortable, ignore, onAbort, onSettled } from "./waiting.ts";
+import type { StreamPair } from "./web_socket.ts";
+
+/** Options for a pipe's end as a stream. */
+export interface ToStreamOptions<Text extends boolean = boolean> extends OwnershipOptions {
+  /** Chunks are strings, and the pipe carries them as UTF-8. */
+  text?: Text;
+}
+
+/** A stream's chunk: a string with `text`, and otherwise bytes. */
+export type Chunk<Text extends boolean> = Text extends true ? string : Uint8Array;
+
+const STREAM_OPTIONS = ["leaveOpen", "text"];
+
+/**
+ * A stream of what `next` gives, until `null`. It reads only when asked, so an error follows the
+ * last good chunk. `end` hears how it ended.
+ */
+export function pullStream<T>(
+  next: (signal: AbortSignal) => Promise<T | null>,
+  end: (error?: unknown) => void,
+): ReadableStream<T> {
+  const canceled = new AbortController();
+  let pulling: Promise<void> | undefined;
+  const pull = async (controller: ReadableStreamDefaultController<T>) => {
+    try {
+      const chunk = await next(canceled.signal);
+      if (canceled.signal.aborted) return;
+      if (chunk !== null) return controller.enqueue(chunk);
+      controller.close();
+      end();
+    } catch (error) {
+      if (canceled.signal.aborted) return;
+      controller.error(error);
+      end(error);
+    }
+  };
+  return new ReadableStream({
+    pull: (controller) => pulling = pull(controller),
+    async cancel(reason) {
+      canceled.abort();
+      await pulling;
+      end(reason);
+    },
+  }, { highWaterMark: 0 });
+}
+
+/**
+ * A pipe reader as a `ReadableStream` of chunks that are yours to keep. It completes the reader when
+ * it ends, unless `leaveOpen` is set. With `text`, bytes that are not UTF-8 become U+FFFD.
+ *
+ * Errors: `invalid-option`. The stream fails with the writer's error, after the last byte.
+ *
+ * @example
+ * ```ts
+ * import { Pipe, toReadable } from "@audiopipe/audiopipe/pipe";
+ * import assert from "node:assert/strict";
+ *
+ * const { reader, writer } = new Pipe();
+ * writer.write(Uint8Array.of(0xe2, 0x99, 0xaa));
+ * writer.complete();
+ * assert.deepEqual(await Array.fromAsync(toReadable(reader, { text: true })), ["♪"]);
+ * ```
+ */
+export function toReadable<Text extends boolean = false>(
+  reader: PipeReader,
+  options: ToStreamOptions<Text> = {},
+): ReadableStream<Chunk<Text>> {
+  checkReader(reader);
+  checkOptions("toReadable", options, STREAM_OPTIONS);
+  const decoder = options.text ? new TextDecoder("utf-8", { ignoreBOM: true }) : null;
+  const next = async (signal: AbortSignal) => {
+    for (;;) {
+      const { buffer, completed } = await reader.readAtLeast(1, { signal });
+      // Bytes that come in as the stream is cancelled stay for the reader's next user.
+      const size = signal.aborted ? 0 : Math.min(buffer.length, MAX_SEGMENT_BYTES);
+      const bytes = buffer.toBytes(0, size);
+      reader.advanceTo(size);
+      const atEnd = completed && size === 0;
+      const chunk = decoder ? decoder.decode(bytes, { stream: !atEnd }) : bytes;
+      if (chunk.length > 0) return chunk as Chunk<Text>;
+      if (atEnd) return null;
+    }
+  };
+  return pullStream(next, options.leaveOpen ? ignore : (error) => reader.complete(error));
+}
+
+/** Encodes strings that may be cut between the halves of a surrogate pair. */
+function textEncoder(): (text: unknown, isLast?: boolean) => Uint8Array {
+  const encoder = new TextEncoder();
+  let held = "";
+  return (chunk, isLast = false) => {
+    if (typeof chunk !== "string") throw invalidOption("a chunk", "a string", chunk);
+    const text = held + chunk;
+    held = !isLast && /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : "";
+    return encoder.encode(text.slice(0, text.length - held.length));
+  };
+}
+
+/**
+ * A pipe writer as a `WritableStream` that flushes each chunk. It completes the writer when it ends,
+ * unless `leaveOpen` is set; over a sink, closing lasts until the sink has everything.
+ *
+ * Errors: `invalid-option`. The stream fails with the reader's error, or `closed` if it just stops.
+ *
+ * @example
+ * ```ts
+ * import { Pipe, toWritable } from "@audiopipe/audiopipe/pipe";
+ * import assert from "node:assert/strict";
+ *
+ * const { reader, writer } = new Pipe();
+ * await ReadableStream.from(["♪"]).pipeTo(toWritable(writer, { text: true }));
+ * const { buffer, completed } = await reader.read();
+ * assert.deepEqual([buffer.toBytes(), completed], [Uint8Array.of(0xe2, 0x99, 0xaa), true]);
+ * ```
+ */
+export function toWritable<Text extends boolean = false>(
+  writer: PipeWriter,
+  options: ToStreamOptions<Text> = {},
+): WritableStream<Chunk<Text>> {
+  checkWriter(writer);
+  checkOptions("toWritable", options, STREAM_OPTIONS);
+  const encode = options.text ? textEncoder() : null;
+  const fail = options.leaveOpen ? ignore : (error: unknown) => writer.complete(error);
+  const readerLeft = () => new AudioError("closed", "the reading side has stopped.");
+  let signal: AbortSignal;
+  let stopWatching = ignore;
+  return new WritableStream({
+    start(controller) {
+      // `abort` itself would wait for the write that a full pipe holds up.
+      onAbort(signal = controller.signal, fail);
+      stopWatching = onSettled(
+        writer.readerCompleted,
+        (error) => controller.error(error ?? readerLeft()),
+      );
+    },
+    async write(chunk) {
+      try {
+        writer.write(encode ? encode(chunk) : chunk as Uint8Array);
+        await writer.flush({ signal });
+      } catch (error) {
+        // Failing here would also fail the abort that the caller asked for.
+        if (signal.aborted) return;
+        fail(error);
+        throw error;
+      }
+    },
+    abort: () => stopWatching(),
+    async close() {
+      stopWatching();
+      if (encode) writer.write(encode("", true));
+      if (options.leaveOpen) await writer.flush({ signal });
+      else await abortable(finishWriter(writer), signal);
+    },
+  });
+}
+
+/**
+ * Both ends of a pipe or a duplex pipe as streams, by {@link toReadable} and {@link toWritable}.
+ *
+ * Errors: as for those two.
+ *
+ * @example
+ * ```ts
+ * import { Pipe, toStreams } from "@audiopipe/audiopipe/pipe";
+ * import assert from "node:assert/strict";
+ *
+ * const buffered = new Blob(["tune"]).stream().pipeThrough(toStreams(new Pipe()));
+ * assert.equal(await new Response(buffered).text(), "tune");
+ * ```
+ */
+export function toStreams<Text extends boolean = false>(
+  pipe: DuplexPipe,
+  options: ToStreamOptions<Text> = {},
+): StreamPair<Chunk<Text>> {
+  return {
+    readable: toReadable(pipe?.reader, options),
+    writable: toWritable(pipe.writer, options),
+  };
+}
