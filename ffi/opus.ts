@@ -1,5 +1,5 @@
 /** The part of libopus that we call, as `opus.h` and `opus_multistream.h` declare it. */
-import { type LibrarySearch, openLibrary, pathFromEnv, SYSTEM } from "./library.ts";
+import { type LibrarySearch, openLibrary, pathFromEnv, readEnv, SYSTEM } from "./library.ts";
 
 const PATHS: LibrarySearch["paths"] = {
   linux: ["libopus.so.0", "libopus.so", "/home/linuxbrew/.linuxbrew/lib/libopus.so.0"],
@@ -96,12 +96,12 @@ export interface OpusLibrary {
   ctl(kind: StateKind, state: Uint8Array, request: number, value: number | Int32Array): number;
 }
 
-/** Whether libopus may be loaded from any of its places. Asking this way prompts nobody. */
+/** Whether libopus may be loaded. Asking this way prompts nobody. */
 export function mayOpenOpus(): boolean {
-  return (pathFromEnv(OPUS_PATH_VARIABLE) ?? PATHS[SYSTEM]).some(mayOpen);
+  return mayUseFfi(readEnv(OPUS_PATH_VARIABLE));
 }
 
-function mayOpen(path: string): boolean {
+function mayUseFfi(path?: string): boolean {
   return Deno.permissions.querySync({ name: "ffi", path }).state === "granted";
 }
 
@@ -112,20 +112,20 @@ export function openOpus(): OpusLibrary {
     controls[`${kind}_set`] = ctl(`opus_${kind}_ctl`, "i64");
     controls[`${kind}_get`] = ctl(`opus_${kind}_ctl`, "buffer");
   }
-  const allowed = PATHS[SYSTEM].filter(mayOpen);
   const { path, symbols } = openLibrary({
     name: "libopus",
     overrides: { [OPUS_PATH_VARIABLE]: pathFromEnv(OPUS_PATH_VARIABLE) },
-    paths: allowed.length > 0 ? { ...PATHS, [SYSTEM]: allowed } : PATHS,
+    paths: PATHS,
     install: INSTALL,
   }, { ...SYMBOLS, ...controls } as typeof SYMBOLS);
   const untyped = symbols as unknown as Record<string, (...values: unknown[]) => number>;
   return {
     path,
     symbols,
-    get version() {
-      return Deno.UnsafePointerView.getCString(symbols.opus_get_version_string()!);
-    },
+    // A permission for one library's path does not extend to reading through a pointer.
+    version: mayUseFfi()
+      ? Deno.UnsafePointerView.getCString(symbols.opus_get_version_string()!)
+      : "libopus",
     ctl: (kind, state, request, value) =>
       typeof value === "number"
         ? untyped[`${kind}_set`](state, request, ...PADDING, BigInt(value))
