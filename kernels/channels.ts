@@ -1,39 +1,62 @@
 /** Moves and sums channels. A stride is the distance from one frame to the next, in bytes. */
 
+function copyAs<T>(
+  from: usize,
+  fromStride: usize,
+  to: usize,
+  toStride: usize,
+  frames: usize,
+): void {
+  for (; frames > 0; frames--, from += fromStride, to += toStride) store<T>(to, load<T>(from));
+}
+
 /** Copies one channel bit for bit. */
 export function copyChannel(
-  source: usize,
-  sourceStride: usize,
-  target: usize,
-  targetStride: usize,
+  from: usize,
+  fromStride: usize,
+  to: usize,
+  toStride: usize,
   frames: usize,
   sampleBytes: usize,
 ): void {
-  for (; frames > 0; frames--, source += sourceStride, target += targetStride) {
-    if (sampleBytes == 2) store<u16>(target, load<u16>(source));
-    else if (sampleBytes == 4) store<u32>(target, load<u32>(source));
-    else if (sampleBytes == 8) store<u64>(target, load<u64>(source));
-    else {
-      store<u8>(target, load<u8>(source));
-      if (sampleBytes == 3) store<u16>(target, load<u16>(source, 1), 1);
-    }
+  if (fromStride == sampleBytes && toStride == sampleBytes) {
+    memory.copy(to, from, frames * sampleBytes);
+  } else if (sampleBytes == 8) {
+    copyAs<u64>(from, fromStride, to, toStride, frames);
+  } else if (sampleBytes == 4) {
+    copyAs<u32>(from, fromStride, to, toStride, frames);
+  } else {
+    const odd = sampleBytes & 1;
+    if (odd) copyAs<u8>(from, fromStride, to, toStride, frames);
+    if (sampleBytes > 1) copyAs<u16>(from + odd, fromStride, to + odd, toStride, frames);
+  }
+}
+
+function addAs<T>(
+  from: usize,
+  fromStride: usize,
+  to: usize,
+  toStride: usize,
+  frames: usize,
+  gain: T,
+): void {
+  for (; frames > 0; frames--, from += fromStride, to += toStride) {
+    store<T>(to, load<T>(to) + load<T>(from) * gain);
   }
 }
 
 /** Adds one channel of f32 or f64 to another. */
 export function addChannel(
-  source: usize,
-  sourceStride: usize,
-  target: usize,
-  targetStride: usize,
+  from: usize,
+  fromStride: usize,
+  to: usize,
+  toStride: usize,
   frames: usize,
   sampleBytes: usize,
   gain: f64,
 ): void {
-  for (; frames > 0; frames--, source += sourceStride, target += targetStride) {
-    if (sampleBytes == 4) store<f32>(target, load<f32>(target) + load<f32>(source) * f32(gain));
-    else store<f64>(target, load<f64>(target) + load<f64>(source) * gain);
-  }
+  if (sampleBytes == 4) addAs<f32>(from, fromStride, to, toStride, frames, f32(gain));
+  else addAs<f64>(from, fromStride, to, toStride, frames, gain);
 }
 
 /** Silences NaN, and whatever is so large that a sum of such could overflow. */
@@ -41,8 +64,7 @@ function sane(floats: v128): v128 {
   return v128.and(floats, f32x4.lt(f32x4.abs(floats), f32x4.splat(1e30)));
 }
 
-/** Copies one channel of f32 out of its frames, leaving no sample that could poison a filter. */
-export function gatherChannel(source: usize, stride: usize, target: usize, frames: usize): void {
+function gather(source: usize, stride: usize, target: usize, frames: usize): void {
   for (const end = target + frames * 4; target < end; target += 16, source += stride * 4) {
     let floats = v128.load(source);
     if (stride == 8) {
@@ -54,6 +76,30 @@ export function gatherChannel(source: usize, stride: usize, target: usize, frame
     }
     v128.store(target, inline.always(sane(floats)));
   }
+}
+
+function copyVectors(source: usize, target: usize, bytes: usize): void {
+  for (let at: usize = 0; at < bytes; at += 16) v128.store(target + at, v128.load(source + at));
+}
+
+/**
+ * Lays out a channel's history and then its new frames of f32 in a lane, with no sample that could
+ * poison a filter. The end of the lane becomes the history.
+ */
+export function fillLane(
+  lane: usize,
+  history: usize,
+  historyBytes: usize,
+  source: usize,
+  stride: usize,
+  frames: usize,
+): void {
+  copyVectors(history, lane, historyBytes);
+  // With a constant stride, the compiler takes the branches out of the loop.
+  if (stride == 4) inline.always(gather(source, 4, lane + historyBytes, frames));
+  else if (stride == 8) inline.always(gather(source, 8, lane + historyBytes, frames));
+  else gather(source, stride, lane + historyBytes, frames);
+  copyVectors(lane + frames * 4, history, historyBytes);
 }
 
 /** Adds frames of f32 to a sum, frame `i` at `gain + slope * i`. Nothing past them changes. */

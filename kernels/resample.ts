@@ -1,74 +1,44 @@
 /**
  * The resampler's inner loops. Input lies in lanes of one channel each. An output frame is the
- * product of a row of taps (a multiple of 16) with the input from some frame on; the row depends on
- * the phase, which counts `unit` to a frame. The order of each sum is fixed, so that the output does
- * not depend on where a call begins.
+ * product of a row of taps with the input from some frame on; the row depends on the phase, which
+ * counts `unit` to a frame. A table has a row before that of phase 0. Every sum has a fixed order,
+ * so that the output does not depend on where a call begins.
+ *
+ * Unless `paired`, only the left lane is written. Frames lie `stride` bytes apart in the target.
  */
 
-/** Adds neighbours: two sums from `a`, then two from `b`. */
-function addPairs(a: v128, b: v128): v128 {
-  return f32x4.add(v128.shuffle<f32>(a, b, 0, 2, 4, 6), v128.shuffle<f32>(a, b, 1, 3, 5, 7));
+/** Totals two vectors of partial sums, in an order that a rotation of their lanes cannot change. */
+function storeTotals(target: usize, left: v128, right: v128, paired: bool): void {
+  const halves = f32x4.add(
+    v128.shuffle<f32>(left, right, 0, 4, 1, 5),
+    v128.shuffle<f32>(left, right, 2, 6, 3, 7),
+  );
+  const totals = f32x4.add(halves, v128.shuffle<f32>(halves, halves, 2, 3, 2, 3));
+  // Adding zero turns -0, which padding may or may not have cleared, into 0.
+  const frame = f32x4.add(totals, f32x4.splat(0));
+  if (paired) v128.store64_lane(target, frame, 0);
+  else v128.store32_lane(target, frame, 0);
 }
 
-function filterOne(lane: usize, row: usize, rowBytes: usize, target: usize): void {
-  let a = f32x4.splat(0), b = a;
-  for (const end = row + rowBytes; row < end; row += 64, lane += 64) {
-    const p0 = f32x4.mul(v128.load(row), v128.load(lane));
-    const p1 = f32x4.mul(v128.load(row, 16), v128.load(lane, 16));
-    const p2 = f32x4.mul(v128.load(row, 32), v128.load(lane, 32));
-    const p3 = f32x4.mul(v128.load(row, 48), v128.load(lane, 48));
-    a = f32x4.add(a, f32x4.add(p0, p1));
-    b = f32x4.add(b, f32x4.add(p2, p3));
-  }
-  const pairs = inline.always(addPairs(f32x4.add(a, b), a));
-  v128.store32_lane(target, inline.always(addPairs(pairs, pairs)), 0);
+/** The next phase. It has wrapped, and so passed one more frame, if it is below `stepPhase`. */
+function advance(phase: u32, stepPhase: u32, unit: u32): u32 {
+  const sum = phase + stepPhase;
+  return select(sum - unit, sum, sum >= unit);
 }
 
-function filterTwo(left: usize, right: usize, row: usize, rowBytes: usize, target: usize): void {
-  let l = f32x4.splat(0), r = l;
-  for (const end = row + rowBytes; row < end; row += 64, left += 64, right += 64) {
-    const t0 = v128.load(row), t1 = v128.load(row, 16);
-    const t2 = v128.load(row, 32), t3 = v128.load(row, 48);
-    const l0 = f32x4.add(f32x4.mul(t0, v128.load(left)), f32x4.mul(t1, v128.load(left, 16)));
-    const l1 = f32x4.add(f32x4.mul(t2, v128.load(left, 32)), f32x4.mul(t3, v128.load(left, 48)));
-    const r0 = f32x4.add(f32x4.mul(t0, v128.load(right)), f32x4.mul(t1, v128.load(right, 16)));
-    const r1 = f32x4.add(f32x4.mul(t2, v128.load(right, 32)), f32x4.mul(t3, v128.load(right, 48)));
-    l = f32x4.add(l, f32x4.add(l0, l1));
-    r = f32x4.add(r, f32x4.add(r0, r1));
-  }
-  const pairs = inline.always(addPairs(l, r));
-  v128.store64_lane(target, inline.always(addPairs(pairs, pairs)), 0);
-}
-
-/** Writes the row that lies `position` rows after the second of a table, by a cubic through four. */
-function blendRow(table: usize, rowBytes: usize, position: f64, row: usize): void {
-  const x = f32(position - floor(position));
-  const w0 = f32x4.splat(x * (x - 1) * (x - 2) * f32(-1.0 / 6));
-  const w1 = f32x4.splat((x + 1) * (x - 1) * (x - 2) * 0.5);
-  const w2 = f32x4.splat((x + 1) * x * (x - 2) * -0.5);
-  const w3 = f32x4.splat((x + 1) * x * (x - 1) * f32(1.0 / 6));
-  let at = table + usize(i32(position)) * rowBytes;
-  for (const end = row + rowBytes; row < end; row += 16, at += 16) {
-    const outer = f32x4.add(
-      f32x4.mul(w0, v128.load(at)),
-      f32x4.mul(w3, v128.load(at + rowBytes * 3)),
-    );
-    const inner = f32x4.add(
-      f32x4.mul(w1, v128.load(at + rowBytes)),
-      f32x4.mul(w2, v128.load(at + rowBytes * 2)),
-    );
-    v128.store(row, f32x4.add(outer, inner));
-  }
+function bytesPassed(phase: u32, stepFrames: u32, stepPhase: u32): usize {
+  return (stepFrames + u32(phase < stepPhase)) * 4;
 }
 
 /**
- * Filters one lane, or two if `right` is not 0, into frames that lie `stride` bytes apart. With
- * `phases` equal to `unit` the table has a row for every phase; otherwise rows are blended in
- * `blended`.
+ * For a table with a row for every phase. Five frames share each load of input, which is what keeps
+ * the multipliers busy: the rows of the later four are shifted to match, so each row ends in at
+ * least as many zeros as four steps have frames.
  */
-export function resample(
+export function resampleExact(
   left: usize,
   right: usize,
+  paired: bool,
   target: usize,
   stride: usize,
   frames: usize,
@@ -77,96 +47,105 @@ export function resample(
   stepPhase: u32,
   unit: u32,
   table: usize,
-  taps: usize,
-  phases: u32,
-  blended: usize,
+  rowBytes: usize,
 ): void {
-  const rowBytes = taps * 4;
-  const rowsPerPhase = f64(phases) / f64(unit);
-  for (let at: usize = 0; frames > 0; frames--, target += stride) {
-    let row = blended;
-    if (phases == unit) row = table + usize(phase) * rowBytes;
-    else blendRow(table, rowBytes, f64(phase) * rowsPerPhase, row);
-    if (right) inline.always(filterTwo(left + at, right + at, row, rowBytes, target));
-    else inline.always(filterOne(left + at, row, rowBytes, target));
-    phase += stepPhase;
-    const carry = u32(phase >= unit);
-    phase -= unit & -carry;
-    at += (stepFrames + carry) * 4;
+  table += rowBytes;
+  for (const end = target + frames * stride; target < end; target += stride * 5) {
+    const phase1 = advance(phase, stepPhase, unit);
+    const phase2 = advance(phase1, stepPhase, unit);
+    const phase3 = advance(phase2, stepPhase, unit);
+    const phase4 = advance(phase3, stepPhase, unit);
+    const row0 = table + usize(phase) * rowBytes;
+    let shift = bytesPassed(phase1, stepFrames, stepPhase);
+    const row1 = table + usize(phase1) * rowBytes - shift;
+    shift += bytesPassed(phase2, stepFrames, stepPhase);
+    const row2 = table + usize(phase2) * rowBytes - shift;
+    shift += bytesPassed(phase3, stepFrames, stepPhase);
+    const row3 = table + usize(phase3) * rowBytes - shift;
+    shift += bytesPassed(phase4, stepFrames, stepPhase);
+    const row4 = table + usize(phase4) * rowBytes - shift;
+    phase = advance(phase4, stepPhase, unit);
+    shift += bytesPassed(phase, stepFrames, stepPhase);
+
+    let l0 = f32x4.splat(0), l1 = l0, l2 = l0, l3 = l0, l4 = l0;
+    let r0 = l0, r1 = l0, r2 = l0, r3 = l0, r4 = l0;
+    let at: usize = 0;
+    do {
+      const l = v128.load(left + at), r = v128.load(right + at);
+      let taps = v128.load(row0 + at);
+      l0 = f32x4.relaxed_madd(l, taps, l0);
+      r0 = f32x4.relaxed_madd(r, taps, r0);
+      taps = v128.load(row1 + at);
+      l1 = f32x4.relaxed_madd(l, taps, l1);
+      r1 = f32x4.relaxed_madd(r, taps, r1);
+      taps = v128.load(row2 + at);
+      l2 = f32x4.relaxed_madd(l, taps, l2);
+      r2 = f32x4.relaxed_madd(r, taps, r2);
+      taps = v128.load(row3 + at);
+      l3 = f32x4.relaxed_madd(l, taps, l3);
+      r3 = f32x4.relaxed_madd(r, taps, r3);
+      taps = v128.load(row4 + at);
+      l4 = f32x4.relaxed_madd(l, taps, l4);
+      r4 = f32x4.relaxed_madd(r, taps, r4);
+      at += 16;
+    } while (at < rowBytes);
+    inline.always(storeTotals(target, l0, r0, paired));
+    inline.always(storeTotals(target + stride, l1, r1, paired));
+    inline.always(storeTotals(target + stride * 2, l2, r2, paired));
+    inline.always(storeTotals(target + stride * 3, l3, r3, paired));
+    inline.always(storeTotals(target + stride * 4, l4, r4, paired));
+    left += shift;
+    right += shift;
   }
 }
 
-/** Four partial sums of 16 taps at `position`, in frames with 32 bits after the point. */
-function voiceSums(lane: usize, table: usize, position: u64): v128 {
-  const at = lane + usize(position >> 32) * 4;
-  const row = table + ((u32(position) >> 25) + 1) * 64;
-  const x0 = v128.load(at), x1 = v128.load(at, 16), x2 = v128.load(at, 32), x3 = v128.load(at, 48);
-  const early = f32x4.add(
-    f32x4.add(f32x4.mul(x0, v128.load(row)), f32x4.mul(x1, v128.load(row, 16))),
-    f32x4.add(f32x4.mul(x2, v128.load(row, 32)), f32x4.mul(x3, v128.load(row, 48))),
-  );
-  const late = f32x4.add(
-    f32x4.add(f32x4.mul(x0, v128.load(row, 64)), f32x4.mul(x1, v128.load(row, 80))),
-    f32x4.add(f32x4.mul(x2, v128.load(row, 96)), f32x4.mul(x3, v128.load(row, 112))),
-  );
-  return inline.always(addPairs(early, late));
-}
+/** Partial sums start anew this often, or in a long filter their rounding errors would be heard. */
+const RUN_BYTES: usize = 512;
 
-/**
- * `resample` for one channel, 16 taps, 128 phases and a unit of 2³⁰. It blends the results of two
- * rows along a line, four frames at a time.
- */
-export function resampleVoice(
-  lane: usize,
+/** For a table of `phases + 3` rows: taps come from a cubic through the four nearest rows. */
+export function resampleBlended(
+  left: usize,
+  right: usize,
+  paired: bool,
   target: usize,
+  stride: usize,
   frames: usize,
   phase: u32,
   stepFrames: u32,
   stepPhase: u32,
+  unit: u32,
   table: usize,
+  rowBytes: usize,
+  phases: u32,
 ): void {
-  const step = (u64(stepFrames) << 32) + (u64(stepPhase) << 2);
-  let position = u64(phase) << 2;
-  const steps = i32x4.splat(i32(step));
-  let fractions = i32x4.add(i32x4.splat(i32(position)), i32x4.mul(steps, i32x4(0, 1, 2, 3)));
-  for (const end = target + frames * 4; target < end; target += 16, position += step * 4) {
-    const a = inline.always(voiceSums(lane, table, position));
-    const b = inline.always(voiceSums(lane, table, position + step));
-    const ab = inline.always(addPairs(a, b));
-    const c = inline.always(voiceSums(lane, table, position + step * 2));
-    const d = inline.always(voiceSums(lane, table, position + step * 3));
-    const cd = inline.always(addPairs(c, d));
-    const early = v128.shuffle<f32>(ab, cd, 0, 2, 4, 6);
-    const late = v128.shuffle<f32>(ab, cd, 1, 3, 5, 7);
-    const between = f32x4.convert_i32x4_s(v128.and(fractions, i32x4.splat((1 << 25) - 1)));
-    const share = f32x4.mul(between, f32x4.splat(1.0 / 33554432.0));
-    v128.store(target, f32x4.add(early, f32x4.mul(f32x4.sub(late, early), share)));
-    fractions = i32x4.add(fractions, i32x4.shl(steps, 2));
-  }
-}
-
-/** `resampleVoice` for a step of exactly one frame: a single row serves, 16 frames at a time. */
-export function delayVoice(
-  lane: usize,
-  target: usize,
-  frames: usize,
-  phase: u32,
-  table: usize,
-  row: usize,
-): void {
-  blendRow(table, 64, f64(phase) / f64(1 << 23), row);
-  for (const end = target + frames * 4; target < end; target += 64, lane += 64) {
-    let a = f32x4.splat(0), b = a, c = a, d = a;
-    for (let at: usize = 0; at < 64; at += 4) {
-      const tap = v128.load32_splat(row + at);
-      a = f32x4.add(a, f32x4.mul(tap, v128.load(lane + at)));
-      b = f32x4.add(b, f32x4.mul(tap, v128.load(lane + at, 16)));
-      c = f32x4.add(c, f32x4.mul(tap, v128.load(lane + at, 32)));
-      d = f32x4.add(d, f32x4.mul(tap, v128.load(lane + at, 48)));
+  const rowsPerPhase = f64(phases) / f64(unit);
+  for (; frames > 0; frames--, target += stride) {
+    const position = f64(phase) * rowsPerPhase;
+    const x = f32(position - floor(position));
+    const w0 = f32x4.splat(x * (x - 1) * (x - 2) * f32(-1.0 / 6));
+    const w2 = f32x4.splat((x + 1) * x * (x - 2) * -0.5);
+    const w3 = f32x4.splat((x + 1) * x * (x - 1) * f32(1.0 / 6));
+    const w1 = f32x4.splat((x + 1) * (x - 1) * (x - 2) * 0.5);
+    const row0 = table + usize(i32(position)) * rowBytes;
+    const row1 = row0 + rowBytes, row2 = row1 + rowBytes, row3 = row2 + rowBytes;
+    let leftSum = f32x4.splat(0), rightSum = leftSum;
+    for (let at: usize = 0; at < rowBytes;) {
+      let l = f32x4.splat(0), r = l;
+      for (const end = min(at + RUN_BYTES, rowBytes); at < end; at += 16) {
+        let taps = f32x4.mul(w0, v128.load(row0 + at));
+        taps = f32x4.relaxed_madd(w3, v128.load(row3 + at), taps);
+        taps = f32x4.relaxed_madd(w2, v128.load(row2 + at), taps);
+        taps = f32x4.relaxed_madd(w1, v128.load(row1 + at), taps);
+        l = f32x4.relaxed_madd(taps, v128.load(left + at), l);
+        r = f32x4.relaxed_madd(taps, v128.load(right + at), r);
+      }
+      leftSum = f32x4.add(leftSum, l);
+      rightSum = f32x4.add(rightSum, r);
     }
-    v128.store(target, a);
-    v128.store(target, b, 16);
-    v128.store(target, c, 32);
-    v128.store(target, d, 48);
+    inline.always(storeTotals(target, leftSum, rightSum, paired));
+    phase = advance(phase, stepPhase, unit);
+    const shift = bytesPassed(phase, stepFrames, stepPhase);
+    left += shift;
+    right += shift;
   }
 }

@@ -43,10 +43,16 @@ export function f32ToU8(source: usize, target: usize, samples: usize): void {
   }
 }
 
+/** The low 16 bits of the float 256 count in steps of 2⁻¹⁵, so no conversion is needed. */
 export function s16ToF32(source: usize, target: usize, samples: usize): void {
+  const highOf256 = i16x8.splat(0x4380);
+  const zero = f32x4.splat(257);
   for (const end = source + samples * 2; source < end; source += 16, target += 32) {
-    v128.store(target, inline.always(toFloats(v128.load16x4_s(source), 32768)));
-    v128.store(target, inline.always(toFloats(v128.load16x4_s(source, 8), 32768)), 16);
+    const unsigned = v128.xor(v128.load(source), i16x8.splat(-32768));
+    const first = v128.shuffle<i16>(unsigned, highOf256, 0, 8, 1, 9, 2, 10, 3, 11);
+    const second = v128.shuffle<i16>(unsigned, highOf256, 4, 12, 5, 13, 6, 14, 7, 15);
+    v128.store(target, f32x4.sub(first, zero));
+    v128.store(target, f32x4.sub(second, zero), 16);
   }
 }
 

@@ -20,7 +20,16 @@ export async function compileKernels(): Promise<Uint8Array> {
   const { error, stderr } = await asc.main([
     ...sources.filter((name) => name.endsWith(".ts")).sort(),
     ...["--baseDir", folder, "--outFile", "kernels.wasm"],
-    ...["-O3", "--enable", "simd", "--runtime", "stub", "--noAssert", "--use", "abort="],
+    ...[
+      "-O3",
+      "--enable",
+      "simd,relaxed-simd",
+      "--runtime",
+      "stub",
+      "--noAssert",
+      "--use",
+      "abort=",
+    ],
   ], {
     writeFile(_name: string, contents: Uint8Array | string) {
       if (typeof contents !== "string") wasm = new Uint8Array(contents);

@@ -3,20 +3,23 @@ import { workspace } from "./workspace.ts";
 
 /** A Kaiser-windowed sinc, sampled in rows that each lie `1 / phases` of a frame after the last. */
 export interface FilterShape {
-  /** A multiple of 16. */
+  /** A multiple of 4. */
   readonly taps: number;
+  /** The taps, and the zeros after them that the kernel for exact rows needs. */
+  readonly rowLength: number;
   /** Where the response is -6 dB, in cycles an input frame. */
   readonly cutoff: number;
   /** The window's shape: more gives a deeper stop band and a wider slope. */
   readonly beta: number;
   readonly phases: number;
-  /** Whether positions fall between rows. Blending then needs one more row before and two after. */
+  /** Whether positions fall between rows. Otherwise there is a row for every position. */
   readonly blended: boolean;
 }
 
 /** Follows drift in one channel at the least cost. The voice kernels are written for this shape. */
 export const VOICE_DRIFT: FilterShape = {
   taps: 16,
+  rowLength: 16,
   cutoff: 0.5,
   beta: 8,
   phases: 128,
@@ -26,20 +29,29 @@ export const VOICE_DRIFT: FilterShape = {
 /** Follows drift over the whole audible band. */
 export const MUSIC_DRIFT: FilterShape = {
   taps: 32,
+  rowLength: 32,
   cutoff: 0.5,
   beta: 8.2,
   phases: 32,
   blended: true,
 };
 
-/** The length in frames of the lower rate. At 44.1 kHz half of it is just under 1.5 ms. */
-const TAPS = 128;
-/** Gives ripple and a stop band near -125 dB. */
-const BETA = 12.8;
+/**
+ * The length in frames of the lower rate, the window, and the distance from the cutoff to the stop
+ * band in cycles over that length. They are the cheapest that keep 44.1 kHz audio to -120 dB up to
+ * 19 kHz, with the stop band below -110 dB from 22.05 kHz on.
+ */
+const TAPS = 116;
+const BETA = 12.6;
+const HALF_SLOPE = 4.02;
 /** With this many rows to a frame of the lower rate, a cubic through them errs by -135 dB. */
 const BLENDED_PHASES = 64;
 /** Enough for a row for every phase between any two of the usual rates. */
 const MAX_EXACT_TABLE_TAPS = 128 * 1024;
+/** Past this, the plain sums of the kernel for exact rows would round too coarsely. */
+const MAX_EXACT_ROW_TAPS = 2048;
+
+const wholeVectors = (floats: number) => Math.ceil(floats / 4) * 4;
 
 /**
  * The filter for a change of rate. `ratio` is input frames to an output frame, and `phases` the
@@ -47,12 +59,13 @@ const MAX_EXACT_TABLE_TAPS = 128 * 1024;
  */
 export function rateChangeShape(ratio: number, phases: number): FilterShape {
   const stretch = Math.max(1, ratio);
-  const taps = Math.ceil(TAPS * stretch / 16) * 16;
+  const taps = wholeVectors(TAPS * stretch);
   // The slope ends at the lower Nyquist frequency, so that nothing folds back over it.
-  const cutoff = 0.5 / stretch - Math.hypot(BETA, Math.PI) / (Math.PI * taps);
-  const blended = phases * taps > MAX_EXACT_TABLE_TAPS;
-  if (blended) phases = Math.ceil(BLENDED_PHASES / stretch);
-  return { taps, cutoff, beta: BETA, phases, blended };
+  const window = { taps, cutoff: 0.5 / stretch - HALF_SLOPE / taps, beta: BETA };
+  if (phases * taps <= MAX_EXACT_TABLE_TAPS && taps <= MAX_EXACT_ROW_TAPS) {
+    return { ...window, rowLength: taps + wholeVectors(4 * ratio), phases, blended: false };
+  }
+  return { ...window, rowLength: taps, phases: Math.ceil(BLENDED_PHASES / stretch), blended: true };
 }
 
 /** The tables now in the workspace. When it is full all leave, and those in use come back. */
@@ -71,16 +84,19 @@ export class FilterTable {
     return resident.get(key) ?? new FilterTable(key, shape);
   }
 
-  private constructor(key: string, { taps, cutoff, beta, phases, blended }: FilterShape) {
-    const { kernels, filters, row } = workspace();
-    const rows = blended ? phases + 3 : phases;
+  private constructor(key: string, shape: FilterShape) {
+    const { kernels, filters, spare } = workspace();
+    const { taps, rowLength, cutoff, beta, phases } = shape;
+    // The kernels reach one row back from phase 0, and a cubic two rows past the last phase.
+    const rows = phases + (shape.blended ? 3 : 1);
     this.#key = key;
-    const start = this.#moveIn(rows * taps);
+    const start = this.#moveIn(rows * rowLength);
+    const table = filters.floats.subarray(start, start + rows * rowLength).fill(0);
     for (let i = 0; i < rows; i++) {
-      const offset = (blended ? i - 1 : i) / phases;
-      kernels.designRow(this.#address + i * taps * 4, row.address, taps, offset, cutoff, beta);
+      const address = this.#address + i * rowLength * 4;
+      kernels.designRow(address, spare.address, taps, (i - 1) / phases, cutoff, beta);
     }
-    this.#taps = filters.floats.slice(start, start + rows * taps);
+    this.#taps = table.slice();
   }
 
   /** Puts the table in the workspace if need be. The address holds until another table is used. */

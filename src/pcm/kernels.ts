@@ -17,10 +17,11 @@ type OtherKernelName =
   | "f64ToGrid"
   | "copyChannel"
   | "addChannel"
-  | "gatherChannel"
+  | "fillLane"
   | "addRamped"
   | "designRow"
-  | "resample"
+  | "resampleExact"
+  | "resampleBlended"
   | "resampleVoice"
   | "delayVoice";
 

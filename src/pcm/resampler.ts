@@ -1,5 +1,5 @@
-import { checkInteger, checkNumber, invalidOption } from "../options.ts";
 import { AudioError } from "../errors.ts";
+import { checkInteger, checkNumber, invalidOption } from "../options.ts";
 import {
   type FilterShape,
   FilterTable,
@@ -40,8 +40,9 @@ export class Resampler {
   readonly #blockFrames: number;
   readonly #shape: FilterShape;
   readonly #table: FilterTable;
-  /** The last `taps` input frames, channel by channel. */
-  readonly #history: Float32Array[];
+  readonly #channels: number;
+  /** For each pair of channels, the last `taps` input frames of one and then of the other. */
+  readonly #history: Float32Array[] = [];
   readonly #adjustable: boolean;
   readonly #unit: number;
   readonly #nominalStep: number;
@@ -70,11 +71,10 @@ export class Resampler {
     this.#table = FilterTable.of(this.#shape);
 
     const { taps } = this.#shape;
-    const history = new Float32Array(channels * taps);
-    this.#history = Array.from(
-      { length: channels },
-      (_, channel) => history.subarray(channel * taps, (channel + 1) * taps),
-    );
+    this.#channels = channels;
+    for (let channel = 0; channel < channels; channel += 2) {
+      this.#history.push(new Float32Array(Math.min(2, channels - channel) * taps));
+    }
     this.delayFrames = Math.ceil(taps / 2 * toRate / fromRate);
     const growth = Math.max(1, this.#unit / this.#leastStep);
     this.#blockFrames = Math.ceil(BLOCK_SAMPLES / channels / growth);
@@ -112,7 +112,7 @@ export class Resampler {
   /** Takes all whole frames of `input`, and returns the number of frames written. */
   process(input: Float32Array, output: Float32Array): number {
     const { front, back } = workspace();
-    const channels = this.#history.length;
+    const channels = this.#channels;
     const frames = Math.floor(input.length / channels);
     this.#checkRoom(output, this.outputFrames(frames));
     let written = 0;
@@ -129,7 +129,7 @@ export class Resampler {
   /** Writes the frames that are held back, returns their number, and starts afresh. */
   flush(output: Float32Array): number {
     const { front, back } = workspace();
-    const channels = this.#history.length;
+    const channels = this.#channels;
     this.#checkRoom(output, this.heldFrames);
     let written = 0;
     for (let made; (made = this.flushBlock(front, back, this.#blockFrames)) > 0; written += made) {
@@ -140,23 +140,29 @@ export class Resampler {
 
   /** Forgets all input. The speed stays. */
   reset(): void {
-    for (const channel of this.#history) channel.fill(0);
+    for (const pair of this.#history) pair.fill(0);
     this.#position = this.#origin;
     this.#tailFrames = -1;
   }
 
   /** `process` between two addresses of the workspace, for a block that fits it. */
   processBlock(source: number, target: number, frames: number): number {
-    const { left, right } = workspace();
-    const channels = this.#history.length;
+    const { kernels, left, right, spare } = workspace();
+    const stride = this.#channels * 4;
+    const historyBytes = this.#shape.taps * 4;
     const made = this.outputFrames(frames);
-    for (let channel = 0; channel < channels; channel += 2) {
-      const paired = channel + 1 < channels;
-      this.#fillLane(left, channel, source, frames);
-      if (paired) this.#fillLane(right, channel + 1, source, frames);
-      if (made > 0) this.#filter(paired, target + channel * 4, made);
-      this.#keepHistory(left, channel, frames);
-      if (paired) this.#keepHistory(right, channel + 1, frames);
+    for (let pair = 0; pair < this.#history.length; pair++) {
+      const history = this.#history[pair];
+      const paired = history.length > this.#shape.taps;
+      const first = source + pair * 8;
+      spare.floats.set(history);
+      kernels.fillLane(left.address, spare.address, historyBytes, first, stride, frames);
+      if (paired) {
+        const rightHistory = spare.address + historyBytes;
+        kernels.fillLane(right.address, rightHistory, historyBytes, first + 4, stride, frames);
+      }
+      history.set(spare.firstFloats(history.length));
+      if (made > 0) this.#filter(paired, target + pair * 8, made);
     }
     this.#position += made * this.#step - frames * this.#unit;
     return made;
@@ -166,7 +172,7 @@ export class Resampler {
   flushBlock(scratch: Region, target: Region, blockFrames: number): number {
     if (this.#tailFrames < 0) this.#tailFrames = this.heldFrames;
     const frames = Math.min(blockFrames, this.#shape.taps / 2);
-    scratch.floats.fill(0, 0, frames * this.#history.length);
+    scratch.floats.fill(0, 0, frames * this.#channels);
     while (this.#tailFrames > 0) {
       const made = this.processBlock(scratch.address, target.address, frames);
       const owed = Math.min(made, this.#tailFrames);
@@ -183,36 +189,23 @@ export class Resampler {
   }
 
   #checkRoom(output: Float32Array, frames: number): void {
-    const samples = frames * this.#history.length;
+    const samples = frames * this.#channels;
     if (output.length >= samples) return;
     throw invalidOption("the length of output", `${samples} or more`, output.length);
   }
 
-  #fillLane(lane: Region, channel: number, source: number, frames: number): void {
-    lane.floats.set(this.#history[channel]);
-    const stride = this.#history.length * 4;
-    const afterHistory = lane.address + this.#shape.taps * 4;
-    workspace().kernels.gatherChannel(source + channel * 4, stride, afterHistory, frames);
-  }
-
-  #keepHistory(lane: Region, channel: number, frames: number): void {
-    const { taps } = this.#shape;
-    lane.floats.copyWithin(0, frames, frames + taps);
-    this.#history[channel].set(lane.firstFloats(taps));
-  }
-
   /** Makes `frames` frames of the channel in the left lane, and if `paired` of the right too. */
   #filter(paired: boolean, target: number, frames: number): void {
-    const { kernels, left, right, row } = workspace();
-    const { taps, phases } = this.#shape;
+    const { kernels, left, right, spare } = workspace();
+    const { taps, rowLength, phases, blended } = this.#shape;
     const unit = this.#unit;
-    const stride = this.#history.length * 4;
+    const stride = this.#channels * 4;
     const start = Math.floor(this.#position / unit);
     const phase = this.#position - start * unit;
     const stepFrames = Math.floor(this.#step / unit);
     const stepPhase = this.#step - stepFrames * unit;
     const first = left.address + start * 4;
-    const second = paired ? right.address + start * 4 : 0;
+    const second = paired ? right.address + start * 4 : first;
     const table = this.#table.load();
     const inStep = this.#step === unit && unit === this.#nominalStep;
 
@@ -222,13 +215,13 @@ export class Resampler {
       if (paired) kernels.copyChannel(second + centre, 4, target + 4, stride, frames, 4);
     } else if (this.#shape !== VOICE_DRIFT) {
       // deno-fmt-ignore
-      kernels.resample(
-        first, second, target, stride, frames,
+      (blended ? kernels.resampleBlended : kernels.resampleExact)(
+        first, second, Number(paired), target, stride, frames,
         phase, stepFrames, stepPhase, unit,
-        table, taps, phases, row.address,
+        table, rowLength * 4, phases,
       );
     } else if (inStep) {
-      kernels.delayVoice(first, target, frames, phase, table, row.address);
+      kernels.delayVoice(first, target, frames, phase, table, spare.address);
     } else {
       kernels.resampleVoice(first, target, frames, phase, stepFrames, stepPhase, table);
     }

@@ -3,6 +3,7 @@
  * keep their state in ordinary arrays and borrow this memory for the length of a call, so they need
  * no disposal. It never grows: long input passes through in blocks.
  */
+import type { PcmChunk } from "./format.ts";
 import { instantiateKernels, type Kernels } from "./kernels.ts";
 
 /** Samples to work on at a time: long enough to hide the calls, short enough to stay in cache. */
@@ -34,7 +35,9 @@ export class Region {
   readonly floats: Float32Array;
   readonly firstBytes: (length: number) => Uint8Array;
   readonly firstFloats: (length: number) => Float32Array;
-  readonly #byType: Readonly<Record<string, { set(samples: ArrayLike<number>): void }>>;
+  readonly #shorts: Int16Array;
+  readonly #integers: Int32Array;
+  readonly #doubles: Float64Array;
 
   constructor(memory: ArrayBufferLike, address: number, byteLength: number) {
     this.address = address;
@@ -42,18 +45,19 @@ export class Region {
     this.floats = new Float32Array(memory, address, byteLength / 4);
     this.firstBytes = viewCache((length) => this.bytes.subarray(0, length));
     this.firstFloats = viewCache((length) => this.floats.subarray(0, length));
-    this.#byType = {
-      Uint8Array: this.bytes,
-      Int16Array: new Int16Array(memory, address, byteLength / 2),
-      Int32Array: new Int32Array(memory, address, byteLength / 4),
-      Float32Array: this.floats,
-      Float64Array: new Float64Array(memory, address, byteLength / 8),
-    };
+    this.#shorts = new Int16Array(memory, address, byteLength / 2);
+    this.#integers = new Int32Array(memory, address, byteLength / 4);
+    this.#doubles = new Float64Array(memory, address, byteLength / 8);
   }
 
   /** Copies the bits of a typed array to the start. */
-  load(samples: ArrayLike<number> & { readonly [Symbol.toStringTag]: string }): void {
-    this.#byType[samples[Symbol.toStringTag]].set(samples);
+  load(samples: PcmChunk): void {
+    const type = samples[Symbol.toStringTag];
+    if (type === "Uint8Array") this.bytes.set(samples);
+    else if (type === "Float32Array") this.floats.set(samples);
+    else if (type === "Int16Array") this.#shorts.set(samples);
+    else if (type === "Int32Array") this.#integers.set(samples);
+    else this.#doubles.set(samples);
   }
 
   /** Copies `length` floats from `start` on to the start. */
@@ -70,8 +74,8 @@ const REGION_BYTES = {
   /** One channel each: the longest filter's history, then a block. */
   left: 576 * KIB,
   right: 576 * KIB,
-  /** One row of the longest filter, as f64. */
-  row: 832 * KIB,
+  /** The history of two channels, or one row of a filter as f64. */
+  spare: 832 * KIB,
   /** The filters in use. */
   filters: 4096 * KIB,
 };
