@@ -1,0 +1,118 @@
+/** MPEG audio frames: their headers, and the summary that encoders put in the first one. */
+import { hasText, idAt, viewOf } from "../bytes.ts";
+import type { ByteReader } from "../io/byte_reader.ts";
+
+export const FRAME_HEADER_BYTES = 4;
+
+export interface FrameHeader {
+  /** The whole frame, header included. */
+  readonly bytes: number;
+  /** The PCM frames that it decodes to. */
+  readonly frames: number;
+  readonly sampleRate: number;
+  readonly channels: number;
+  readonly layer: number;
+  /** In bits a second. */
+  readonly bitrate: number;
+}
+
+/** From a Xing, Info or VBRI frame, which holds no audio. */
+export interface Summary {
+  readonly frameCount: number | null;
+  readonly bytes: number | null;
+  readonly constantBitrate: boolean;
+  /** Decoded PCM frames to drop at each end. */
+  readonly startTrim: number;
+  readonly endTrim: number;
+}
+
+/** In kb/s, for layers I to III of MPEG-1, then of MPEG-2 and 2.5. */
+const BITRATES = [
+  [32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448],
+  [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384],
+  [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
+  [32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256],
+  [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
+  [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
+];
+const SAMPLE_RATES = [44_100, 48_000, 32_000];
+/** By the version's two bits: MPEG-2.5, none, MPEG-2, MPEG-1. */
+const RATE_DIVISORS = [4, NaN, 2, 1];
+
+/** The filter bank's delay, which every layer III decoder adds to the encoder's own. */
+const DECODER_DELAY_FRAMES = 529;
+
+export function parseHeader(bytes: Uint8Array, at = 0): FrameHeader | null {
+  if (at + FRAME_HEADER_BYTES > bytes.length) return null;
+  if (bytes[at] !== 0xff || bytes[at + 1] < 0xe0) return null;
+  const divisor = RATE_DIVISORS[bytes[at + 1] >> 3 & 3];
+  const layer = 4 - (bytes[at + 1] >> 1 & 3);
+  const sampleRate = SAMPLE_RATES[bytes[at + 2] >> 2 & 3] / divisor;
+  if (layer === 4 || !sampleRate) return null;
+  const bitrate = 1000 * BITRATES[(divisor === 1 ? 0 : 3) + layer - 1][(bytes[at + 2] >> 4) - 1];
+  if (!bitrate) return null;
+  const frames = layer === 1 ? 384 : layer === 3 && divisor > 1 ? 576 : 1152;
+  const slotBytes = layer === 1 ? 4 : 1;
+  const slots = Math.floor(frames * bitrate / (8 * slotBytes * sampleRate));
+  const padding = bytes[at + 2] >> 1 & 1;
+  const channels = bytes[at + 3] >> 6 === 3 ? 1 : 2;
+  return { bytes: (slots + padding) * slotBytes, frames, sampleRate, channels, layer, bitrate };
+}
+
+export function sameStream(a: FrameHeader, b: FrameHeader): boolean {
+  return a.sampleRate === b.sampleRate && a.layer === b.layer;
+}
+
+export function parseSummary(frame: Uint8Array, header: FrameHeader): Summary | null {
+  if (header.layer !== 3) return null;
+  const view = viewOf(frame);
+  const integer = (at: number) => at + 4 <= frame.length ? view.getUint32(at) : 0;
+  if (hasText(frame, 36, "VBRI")) {
+    const [bytes, frameCount] = [integer(46) || null, integer(50) || null];
+    return { frameCount, bytes, constantBitrate: false, startTrim: 0, endTrim: 0 };
+  }
+  const sideBytes = header.frames === 1152 ? [17, 32] : [9, 17];
+  let at = FRAME_HEADER_BYTES + sideBytes[header.channels - 1];
+  const constantBitrate = hasText(frame, at, "Info");
+  if (!constantBitrate && !hasText(frame, at, "Xing")) return null;
+  const flags = integer(at += 4);
+  const frameCount = flags & 1 ? integer(at += 4) || null : null;
+  const bytes = flags & 2 ? integer(at += 4) || null : null;
+  at += 4 + (flags & 4 ? 100 : 0) + (flags & 8 ? 4 : 0);
+  const gapless = /^(LAME|Lav[fc]|L3\.9)/.test(idAt(frame, at));
+  const trims = integer(at + 20);
+  return {
+    frameCount,
+    bytes,
+    constantBitrate,
+    startTrim: gapless ? (trims >> 12 & 0xfff) + DECODER_DELAY_FRAMES : 0,
+    endTrim: gapless ? Math.max(0, (trims & 0xfff) - DECODER_DELAY_FRAMES) : 0,
+  };
+}
+
+/** Whether `count` frames like this one stand in a row, or as many as the file has room for. */
+async function leadsRun(reader: ByteReader, first: FrameHeader, count: number): Promise<boolean> {
+  for (let at = first.bytes, found = 1; found < count; found++) {
+    const ended = !await reader.fill(at + FRAME_HEADER_BYTES);
+    if (ended || /^(TAG|ID3|APE)/.test(idAt(reader.bytes, at))) return count - found <= 2;
+    const next = parseHeader(reader.bytes, at);
+    if (!next || !sameStream(first, next)) return false;
+    at += next.bytes;
+  }
+  return true;
+}
+
+/** Moves to the next frame that starts before `limit`, and gives its header. */
+export async function findFrame(reader: ByteReader, limit = Infinity): Promise<FrameHeader | null> {
+  const start = reader.position;
+  while (await reader.find("\xff", limit) && await reader.fill(FRAME_HEADER_BYTES)) {
+    const header = parseHeader(reader.bytes);
+    // Among other bytes the proof must be stronger. Quiet PCM is full of layer I headers.
+    const expected = reader.position === start;
+    if (header && (expected || header.layer > 1)) {
+      if (await leadsRun(reader, header, expected ? 3 : 5)) return header;
+    }
+    reader.take(1);
+  }
+  return null;
+}

@@ -1,0 +1,157 @@
+import type { MPEGDecoder } from "npm:mpg123-decoder@1.0.3";
+import { AudioError, messageOf } from "../../errors.ts";
+import { type AudioFormat, audioFormat, floatFormat } from "../../pcm/format.ts";
+import { optionally } from "../io/byte_reader.ts";
+import { ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
+import {
+  BLOCK_BYTES,
+  type Input,
+  isCountable,
+  type PcmBlock,
+  quiet,
+  type Track,
+} from "../track.ts";
+import { type FrameHeader, parseSummary, type Summary } from "./frame.ts";
+import { Mp3Demuxer, type Mp3Frame } from "./mp3_demuxer.ts";
+
+/** A frame may keep its data in the frames before it, a dozen of them at the lowest bitrates. */
+const PRE_ROLL_FRAMES = 16 * 1152;
+/** Tags at the end make a file longer than its summary says. More than this may be audio. */
+const MAX_TRAILER_BYTES = 2048;
+
+async function loadDecoder(): Promise<MPEGDecoder> {
+  try {
+    const { MPEGDecoder } = await import("npm:mpg123-decoder@1.0.3");
+    const decoder = new MPEGDecoder({ enableGapless: false });
+    await decoder.ready;
+    return decoder;
+  } catch (cause) {
+    const message = `cannot load the MP3 decoder, npm:mpg123-decoder: ${messageOf(cause)}`;
+    throw new AudioError("library-missing", message, { cause });
+  }
+}
+
+function formatOf({ sampleRate, channels }: FrameHeader): AudioFormat {
+  return audioFormat({ sampleRate, channels, sampleFormat: "s16" });
+}
+
+async function countFrames(input: Input): Promise<number> {
+  const scout = quiet(input);
+  await scout.reader.fill(4);
+  const demuxer = new Mp3Demuxer(scout);
+  while (await demuxer.fill()) while (demuxer.next());
+  return Math.round(demuxer.position);
+}
+
+/** MPEG audio, decoded by mpg123. Its memory is the garbage collector's, so nothing is closed. */
+export class Mp3Track implements Track {
+  readonly format: AudioFormat;
+  frames: number | null = null;
+  estimatedDuration?: number;
+  readonly #input: Input;
+  readonly #demuxer: Mp3Demuxer;
+  #steady: Summary | null = null;
+  #decoder?: MPEGDecoder;
+  #target = 0;
+  #decodedFormat: AudioFormat;
+  /** A frame that did not belong in the last block. */
+  #held: Mp3Frame | null = null;
+  readonly #samples = new Float32Array(BLOCK_BYTES / 2 + 2 * 1152);
+
+  private constructor(input: Input) {
+    this.#input = input;
+    this.#demuxer = new Mp3Demuxer(input);
+    this.format = formatOf(this.#demuxer.first);
+    this.#decodedFormat = floatFormat(this.format);
+  }
+
+  /** The reader must be at a frame. */
+  static async open(input: Input): Promise<Mp3Track> {
+    const track = new Mp3Track(input);
+    await track.#measure();
+    const { reader, tags } = input;
+    const { size, remote } = reader.source;
+    if (size !== null && size > ID3V1_BYTES && !(remote && tags.record.title)) {
+      const last = await optionally(reader.scout(size - ID3V1_BYTES).read(ID3V1_BYTES));
+      if (last) tags.add(parseId3v1(last), { weak: true });
+    }
+    return track;
+  }
+
+  async read(): Promise<PcmBlock | null> {
+    const decoder = this.#decoder ??= await loadDecoder();
+    while (this.#held || await this.#demuxer.fill()) {
+      const count = this.#decode(decoder);
+      if (count === 0) continue;
+      return {
+        format: this.#decodedFormat,
+        bytes: new Uint8Array(this.#samples.buffer, 0, 4 * count),
+      };
+    }
+    return null;
+  }
+
+  async seek(frame: number): Promise<void> {
+    this.#target = frame;
+    this.#held = null;
+    await this.#demuxer.seek(frame - PRE_ROLL_FRAMES, this.#steady);
+    // The first frames have no pre-roll to clear what the decoder remembers.
+    if (frame <= PRE_ROLL_FRAMES) this.#decoder = undefined;
+  }
+
+  async #measure(): Promise<void> {
+    const { reader } = this.#input;
+    const { first } = this.#demuxer;
+    const summary = parseSummary(reader.bytes.subarray(0, first.bytes), first);
+    const { size } = reader.source;
+    const bytes = size === null ? null : size - reader.position;
+    const extra = bytes === null ? 0 : bytes - (summary?.bytes ?? NaN);
+    if (summary?.frameCount && extra >= 0 && extra <= MAX_TRAILER_BYTES) {
+      const decoded = summary.frameCount * first.frames;
+      this.frames = Math.max(0, decoded - summary.startTrim - summary.endTrim);
+      if (summary.constantBitrate) this.#steady = summary;
+    } else if (isCountable(reader.source)) this.frames = await countFrames(this.#input);
+    else if (bytes !== null) {
+      const { frameCount, bytes: stated } = summary ?? {};
+      this.estimatedDuration = frameCount
+        ? 1000 * frameCount * first.frames / first.sampleRate * (bytes / (stated ?? bytes))
+        : 8000 * bytes / first.bitrate;
+    }
+  }
+
+  /** Decodes frames of one format for as long as they are at hand. Gives the count of samples. */
+  #decode(decoder: MPEGDecoder): number {
+    let count = 0;
+    for (let frame; count < BLOCK_BYTES / 2 && (frame = this.#held ?? this.#demuxer.next());) {
+      const { data, header, position, keepFrom, keepTo } = frame;
+      const { sampleRate, channels } = this.#decodedFormat;
+      if (header.sampleRate !== sampleRate || header.channels !== channels) {
+        this.#held = frame;
+        if (count > 0) break;
+        this.#decodedFormat = floatFormat(formatOf(header));
+      }
+      this.#held = null;
+      if (position + header.frames < this.#target - PRE_ROLL_FRAMES) continue;
+      const { channelData, samplesDecoded } = decoder.decode(data);
+      const early = (this.#target - position) * header.sampleRate / this.format.sampleRate;
+      const from = keepFrom + Math.max(0, Math.round(early));
+      if (from >= keepTo) continue;
+      const end = count + (keepTo - from) * header.channels;
+      // A frame that mpg123 refuses keeps its place in time.
+      if (samplesDecoded !== header.frames) this.#samples.fill(0, count, end);
+      else interleave(channelData, header.channels, from, this.#samples.subarray(count, end));
+      count = end;
+    }
+    return count;
+  }
+}
+
+/** mpg123 always gives two planes, the same twice for mono. */
+function interleave(planes: Float32Array[], channels: number, from: number, output: Float32Array) {
+  const [left, right] = planes;
+  if (channels === 1) return output.set(left.subarray(from, from + output.length));
+  for (let i = 0, frame = from; i < output.length; i += 2, frame++) {
+    output[i] = left[frame];
+    output[i + 1] = right[frame];
+  }
+}

@@ -1,0 +1,49 @@
+import { PcmConverter } from "../pcm/converter.ts";
+import { type AudioFormat, audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
+import { checkKeys } from "../options.ts";
+import { joinBytes, NO_BYTES } from "./bytes.ts";
+import type { PcmBlock } from "./track.ts";
+
+/** `base` with the fields of an `as` option in place of its own. */
+export function formatAs(base: AudioFormat, as: Partial<AudioFormatInit> = {}): AudioFormat {
+  checkKeys("as", as, Object.keys(base));
+  const given = Object.entries(as).filter(([, value]) => value !== undefined);
+  const channels = as.channels ?? as.layout?.length ?? base.channels;
+  const layout = channels === base.channels ? base.layout : undefined;
+  return audioFormat({ ...base, channels, layout, ...Object.fromEntries(given) });
+}
+
+/** Turns borrowed blocks, whose format may change along the way, into new chunks of one format. */
+export class Reformatter {
+  readonly #format: AudioFormat;
+  #from?: AudioFormat;
+  #converter?: PcmConverter;
+
+  constructor(format: AudioFormat) {
+    this.#format = format;
+  }
+
+  convert({ format, bytes }: PcmBlock): Uint8Array {
+    let tail = NO_BYTES;
+    if (format !== this.#from && !(this.#from && sameFormat(format, this.#from))) {
+      tail = this.flush();
+      this.#converter = sameFormat(format, this.#format)
+        ? undefined
+        : new PcmConverter(format, this.#format);
+    }
+    this.#from = format;
+    const converter = this.#converter;
+    const output = converter
+      ? new Uint8Array(converter.maxOutputBytes(bytes.length))
+      : bytes.slice();
+    const chunk = converter ? output.subarray(0, converter.convert(bytes, output)) : output;
+    return tail.length > 0 ? joinBytes([tail, chunk]) : chunk;
+  }
+
+  /** What a resampler still holds. Conversion then starts afresh. */
+  flush(): Uint8Array {
+    if (!this.#converter) return NO_BYTES;
+    const output = new Uint8Array(this.#converter.maxOutputBytes(0));
+    return output.subarray(0, this.#converter.flush(output));
+  }
+}
