@@ -66,12 +66,17 @@ class Workspace {
     }
   }
 
-  take(pcm: OpusPcm, count: number, float: boolean): void {
-    if (!float) {
-      return new Int16Array(pcm.buffer, pcm.byteOffset, count).set(this.samples.subarray(0, count));
+  take(pcm: OpusPcm, frames: number, mapping: OpusMapping, float: boolean): void {
+    const { table, coupledStreams } = mapping;
+    const Samples = float ? Float32Array : Int16Array;
+    const output = new Samples(pcm.buffer as ArrayBuffer, pcm.byteOffset, frames * table.length);
+    if (!float && isPlain(mapping)) return output.set(this.samples.subarray(0, output.length));
+    const scale = float ? 1 / 32768 : 1;
+    for (let at = 0, from = 0; at < output.length; from += 1 + coupledStreams) {
+      for (const index of table) {
+        output[at++] = index === 255 ? 0 : this.samples[from + index] * scale;
+      }
     }
-    const floats = new Float32Array(pcm.buffer, pcm.byteOffset, count);
-    for (let i = 0; i < count; i++) floats[i] = this.samples[i] / 32768;
   }
 }
 
@@ -102,8 +107,10 @@ function encoder(
 function decoder(
   wasm: OpusWasm,
   space: Workspace,
-  { sampleRate, channels, sampleFormat }: AudioFormat,
+  { sampleRate, sampleFormat }: AudioFormat,
+  mapping: OpusMapping,
 ): DecoderCodec {
+  const channels = 1 + mapping.coupledStreams;
   const state = new Uint8Array(wasm.opus_decoder_get_size(channels));
   const enter = () => space.decoder.enter(state);
   expectOk(wasm.opus_decoder_init(enter(), sampleRate, channels), "set up a decoder");
@@ -116,7 +123,7 @@ function decoder(
       space.packet.set(packet);
       const [from, to] = [space.packet.byteOffset, space.samples.byteOffset];
       const frames = wasm.opus_decode(enter(), from, packet.length, to, maxFrames, fec);
-      if (frames > 0) space.take(pcm, frames * channels, sampleFormat === "f32");
+      if (frames > 0) space.take(pcm, frames, mapping, sampleFormat === "f32");
       return frames;
     },
   };
@@ -126,21 +133,21 @@ function decoder(
 export async function embeddedBackend(wayOut: string): Promise<OpusBackend> {
   const wasm = await openOpusWasm();
   const space = new Workspace(wasm);
-  const requirePlain = (mapping: OpusMapping) => {
-    if (isPlain(mapping)) return;
-    const message = "the embedded Opus codec knows only plain mono and stereo. " +
+  const requireOneStream = (mapping: OpusMapping) => {
+    if (mapping.streams === 1) return;
+    const message = "the embedded Opus codec has no multistream. " +
       `For these ${mapping.table.length} channels, ${wayOut}.`;
     throw new AudioError("unsupported", message);
   };
   return {
     info: () => ({ backend: "embedded", version: OPUS_WASM_VERSION }),
     encoder(format, mapping, application) {
-      requirePlain(mapping);
+      requireOneStream(mapping);
       return encoder(wasm, space, format, application);
     },
     decoder(format, mapping) {
-      requirePlain(mapping);
-      return decoder(wasm, space, format);
+      requireOneStream(mapping);
+      return decoder(wasm, space, format, mapping);
     },
   };
 }

@@ -5,104 +5,90 @@ import type { Codec, DecoderCodec, EncoderCodec, OpusBackend } from "./codec.ts"
 import { isPlain, type OpusMapping } from "./mapping.ts";
 import { expectOk } from "./status.ts";
 
-type Symbols = OpusLibrary["symbols"];
+/** Deno's types admit no view of shared memory as an argument, though its calls do. */
 type Bytes = Uint8Array<ArrayBuffer>;
 
-class SystemCodec implements Codec {
-  readonly state: Bytes;
-  readonly #library: OpusLibrary;
-  readonly #kind: StateKind;
-  static readonly #answer = new Int32Array(1);
-
-  constructor(library: OpusLibrary, kind: StateKind, bytes: number) {
-    this.state = new Uint8Array(bytes);
-    this.#library = library;
-    this.#kind = kind;
-  }
-
-  set(request: number, value: number): void {
-    expectOk(this.#library.ctl(this.#kind, this.state, request, value), `do request ${request}`);
-  }
-
-  get(request: number): number {
-    this.#library.ctl(this.#kind, this.state, request, SystemCodec.#answer);
-    return SystemCodec.#answer[0];
-  }
+function controls(library: OpusLibrary, kind: StateKind, state: Bytes): Codec {
+  let answer: Int32Array | undefined;
+  return {
+    state,
+    set: (request, value) =>
+      expectOk(library.ctl(kind, state, request, value), `do request ${request}`),
+    get(request) {
+      library.ctl(kind, state, request, answer ??= new Int32Array(1));
+      return answer[0];
+    },
+  };
 }
 
-class SystemEncoder extends SystemCodec implements EncoderCodec {
-  readonly #encode: Symbols["opus_encode"];
-
-  constructor(
-    library: OpusLibrary,
-    format: AudioFormat,
-    mapping: OpusMapping,
-    application: number,
-  ) {
-    const opus = library.symbols;
-    const { sampleRate, channels } = format;
-    const float = format.sampleFormat === "f32";
-    let status: number;
-    if (isPlain(mapping)) {
-      super(library, "encoder", opus.opus_encoder_get_size(channels));
-      status = opus.opus_encoder_init(this.state, sampleRate, channels, application);
-      this.#encode = float ? opus.opus_encode_float : opus.opus_encode;
-    } else {
-      const bytes = opus.opus_multistream_surround_encoder_get_size(channels, mapping.family);
-      super(library, "multistream_encoder", bytes);
-      // libopus reports its mapping through the three arrays. The family fixes it, so we know it.
-      status = opus.opus_multistream_surround_encoder_init(
-        this.state,
-        sampleRate,
-        channels,
-        mapping.family,
-        new Int32Array(1),
-        new Int32Array(1),
-        new Uint8Array(channels),
-        application,
-      );
-      this.#encode = float ? opus.opus_multistream_encode_float : opus.opus_multistream_encode;
-    }
-    expectOk(status, "set up an encoder");
-  }
-
-  encode(pcm: Bytes, frames: number, packet: Bytes, maxBytes: number): number {
-    return this.#encode(this.state, pcm, frames, packet, maxBytes);
-  }
+function encoder(
+  library: OpusLibrary,
+  { sampleRate, channels, sampleFormat }: AudioFormat,
+  mapping: OpusMapping,
+  application: number,
+): EncoderCodec {
+  const opus = library.symbols;
+  const plain = isPlain(mapping);
+  const state = new Uint8Array(
+    plain
+      ? opus.opus_encoder_get_size(channels)
+      : opus.opus_multistream_surround_encoder_get_size(channels, mapping.family),
+  );
+  const status = plain
+    ? opus.opus_encoder_init(state, sampleRate, channels, application)
+    : opus.opus_multistream_surround_encoder_init(
+      state,
+      sampleRate,
+      channels,
+      mapping.family,
+      // libopus reports its mapping through these three. The family fixes it, so we know it.
+      new Int32Array(1),
+      new Int32Array(1),
+      new Uint8Array(channels),
+      application,
+    );
+  expectOk(status, "set up an encoder");
+  const name = plain ? "opus_encode" : "opus_multistream_encode";
+  const encode = opus[sampleFormat === "f32" ? `${name}_float` as const : name];
+  return {
+    ...controls(library, plain ? "encoder" : "multistream_encoder", state),
+    encode: (pcm, frames, packet, maxBytes) =>
+      encode(state, pcm as Bytes, frames, packet as Bytes, maxBytes),
+  };
 }
 
-class SystemDecoder extends SystemCodec implements DecoderCodec {
-  readonly #decode: Symbols["opus_decode"];
-
-  constructor(library: OpusLibrary, format: AudioFormat, mapping: OpusMapping) {
-    const opus = library.symbols;
-    const { sampleRate, channels } = format;
-    const { streams, coupledStreams, table } = mapping;
-    const float = format.sampleFormat === "f32";
-    let status: number;
-    if (isPlain(mapping)) {
-      super(library, "decoder", opus.opus_decoder_get_size(channels));
-      status = opus.opus_decoder_init(this.state, sampleRate, channels);
-      this.#decode = float ? opus.opus_decode_float : opus.opus_decode;
-    } else {
-      const bytes = opus.opus_multistream_decoder_get_size(streams, coupledStreams);
-      super(library, "multistream_decoder", bytes);
-      status = opus.opus_multistream_decoder_init(
-        this.state,
-        sampleRate,
-        channels,
-        streams,
-        coupledStreams,
-        Uint8Array.from(table),
-      );
-      this.#decode = float ? opus.opus_multistream_decode_float : opus.opus_multistream_decode;
-    }
-    expectOk(status, "set up a decoder");
-  }
-
-  decode(packet: Bytes, pcm: Bytes, frames: number, fec: 0 | 1): number {
-    return this.#decode(this.state, packet, packet.length, pcm, frames, fec);
-  }
+function decoder(
+  library: OpusLibrary,
+  { sampleRate, channels, sampleFormat }: AudioFormat,
+  mapping: OpusMapping,
+): DecoderCodec {
+  const opus = library.symbols;
+  const plain = isPlain(mapping);
+  const { streams, coupledStreams } = mapping;
+  const state = new Uint8Array(
+    plain
+      ? opus.opus_decoder_get_size(channels)
+      : opus.opus_multistream_decoder_get_size(streams, coupledStreams),
+  );
+  const table = Uint8Array.from(mapping.table);
+  const status = plain
+    ? opus.opus_decoder_init(state, sampleRate, channels)
+    : opus.opus_multistream_decoder_init(
+      state,
+      sampleRate,
+      channels,
+      streams,
+      coupledStreams,
+      table,
+    );
+  expectOk(status, "set up a decoder");
+  const name = plain ? "opus_decode" : "opus_multistream_decode";
+  const decode = opus[sampleFormat === "f32" ? `${name}_float` as const : name];
+  return {
+    ...controls(library, plain ? "decoder" : "multistream_decoder", state),
+    decode: (packet, pcm, frames, fec) =>
+      decode(state, packet as Bytes, packet.length, pcm as Bytes, frames, fec),
+  };
 }
 
 /** Throws `permission-denied` or `library-missing`. */
@@ -110,7 +96,7 @@ export function systemBackend(): OpusBackend {
   const library = openOpus();
   return {
     info: () => ({ backend: "system", version: library.version, path: library.path }),
-    encoder: (...options) => new SystemEncoder(library, ...options),
-    decoder: (...options) => new SystemDecoder(library, ...options),
+    encoder: (...options) => encoder(library, ...options),
+    decoder: (...options) => decoder(library, ...options),
   };
 }
