@@ -1,13 +1,30 @@
+import { ReaderEnd, WriterEnd } from "./pipe_ends.ts";
 import { checkLimit } from "./pipe_state.ts";
 import { finishWriter } from "./pipe_writer.ts";
 import { checkOptions, checkReader, checkWriter, type OwnershipOptions } from "./transport.ts";
-import type { PipeReader, PipeWriter, WaitOptions } from "./types.ts";
+import type { ByteSequence, PipeReader, PipeWriter, WaitOptions } from "./types.ts";
 import { abortable, onAbort, onSettled } from "./waiting.ts";
 
 /** Options of {@link copy}. */
 export interface CopyOptions extends OwnershipOptions, WaitOptions {
   /** Flushes whenever `unflushedBytes` reaches this. 1 MiB by default. */
   flushThreshold?: number;
+}
+
+/** Ends a read by giving `writer` some or all of `bytes`, and tells how many. */
+function move(reader: PipeReader, bytes: ByteSequence, writer: PipeWriter): number {
+  const heir = WriterEnd.stateOf(writer);
+  let moved = heir && ReaderEnd.stateOf(reader)?.handOver(heir, bytes.length) || 0;
+  if (moved > 0) return moved;
+  try {
+    for (const segment of bytes.segments) {
+      writer.write(segment);
+      moved += segment.length;
+    }
+    return moved;
+  } finally {
+    reader.advanceTo(moved);
+  }
 }
 
 /**
@@ -49,19 +66,20 @@ export async function copy(
 
   let copiedBytes = 0;
   const copyAll = async () => {
+    let flushing: Promise<unknown> | undefined;
     for (;;) {
-      const { buffer, completed } = await reader.readAtLeast(1, stop);
-      const size = Math.min(buffer.length, Math.max(flushThreshold - writer.unflushedBytes, 1));
-      try {
-        for (const segment of buffer.subarray(0, size).segments) writer.write(segment);
-      } catch (error) {
-        reader.advanceTo(0);
-        throw error;
-      }
-      reader.advanceTo(size);
+      // The source is read while the sink writes, but never more than one flush ahead.
+      await reader.readAtLeast(1, stop);
+      reader.advanceTo(0);
+      await flushing;
+      const { buffer, completed } = await reader.readAtLeast(0, stop);
+      const room = Math.max(flushThreshold - writer.unflushedBytes, 1);
+      const size = move(reader, buffer.subarray(0, Math.min(buffer.length, room)), writer);
       copiedBytes += size;
-      await writer.flush(stop);
-      if (completed && size === buffer.length) return;
+
+      flushing = writer.flush(stop);
+      flushing.catch((error) => stop.abort(error));
+      if (completed && size === buffer.length) return await flushing;
     }
   };
   try {

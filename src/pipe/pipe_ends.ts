@@ -9,6 +9,10 @@ const MAX_SIZE_HINT = 1 << 30;
 export class WriterEnd implements PipeWriter {
   readonly #state: PipeState;
 
+  static stateOf(writer: PipeWriter): PipeState | undefined {
+    return #state in writer ? writer.#state : undefined;
+  }
+
   constructor(state: PipeState) {
     this.#state = state;
   }
@@ -59,6 +63,10 @@ export class WriterEnd implements PipeWriter {
 
 export class ReaderEnd implements PipeReader {
   readonly #state: PipeState;
+
+  static stateOf(reader: PipeReader): PipeState | undefined {
+    return #state in reader ? reader.#state : undefined;
+  }
 
   constructor(state: PipeState) {
     this.#state = state;

@@ -139,6 +139,15 @@ export class PipeState {
     }
   }
 
+  /** Ends the last read by moving up to `maxBytes` to `heir`, if whole segments can go as they are. */
+  handOver(heir: PipeState, maxBytes: number): number {
+    if (this.readerEnd.done || heir.writerEnd.done || heir === this) return 0;
+    const bytes = this.queue.handOver(heir.queue, maxBytes);
+    this.flushedBytes -= bytes;
+    if (bytes > 0) this.advanceTo(0, 0);
+    return bytes;
+  }
+
   cancelRead(): void {
     this.#readCanceled = true;
     if (this.#read) this.#wakeReader();

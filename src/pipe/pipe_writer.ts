@@ -11,6 +11,9 @@ export interface PipeWriterOptions extends AdapterOptions {
   background?: boolean;
 }
 
+const MAX_BURST_BYTES = 65536;
+const BURST_PATIENCE_JOBS = 4;
+
 export class SinkWriter extends WriterEnd {
   readonly #state: PipeState;
   readonly #sink: Sink;
@@ -43,10 +46,23 @@ export class SinkWriter extends WriterEnd {
       if (state.readerEnd.done) return;
       state.advanceTo(result.buffer.length, result.buffer.length);
       completed = result.completed;
+      if (state.flushedBytes > 0) await this.#gatherBurst();
     }
     await this.#sink.close();
     this.#stopListening();
     state.completeReader();
+  }
+
+  /**
+   * Lets a writer that is flushing without a pause run on, so that its bytes share one system call.
+   * It waits for promise jobs only, never for a timer or the event loop.
+   */
+  async #gatherBurst(): Promise<void> {
+    const state = this.#state;
+    for (let seen = 0; seen < state.flushedBytes && seen < MAX_BURST_BYTES;) {
+      seen = state.flushedBytes;
+      for (let job = 0; job < BURST_PATIENCE_JOBS; job++) await undefined;
+    }
   }
 
   #abort(error: unknown): void {

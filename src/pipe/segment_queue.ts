@@ -4,6 +4,8 @@ import { type Loan, NO_BYTES, SegmentSequence } from "./byte_sequence.ts";
 import { MAX_SEGMENT_BYTES, rentSegment, returnSegment, type Segment } from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";
 
+const MIN_HAND_OVER_BYTES = 16384;
+
 /** A pipe's storage: bytes in a chain of pooled segments. It knows nothing of waiting. */
 export class SegmentQueue {
   /** Bytes written and not consumed. */
@@ -89,6 +91,23 @@ export class SegmentQueue {
       returnSegment(head);
     }
     if (this.length === 0) this.#nextSegmentBytes = this.#minSegmentBytes;
+  }
+
+  /** Moves whole large segments from the front to `heir` with no copy, and gives their byte count. */
+  handOver(heir: SegmentQueue, maxBytes: number): number {
+    let bytes = 0;
+    for (let head = this.#head; head && this.#headOffset === 0; head = this.#head) {
+      const isBusy = heir.#lentBytes > 0 || (head === this.#tail && this.#lentBytes > 0);
+      const isWorthIt = head.end >= MIN_HAND_OVER_BYTES && head.end * 2 > head.bytes.length;
+      if (isBusy || !isWorthIt || bytes + head.end > maxBytes) break;
+      this.#head = head.next;
+      if (head === this.#tail) this.#tail = null;
+      head.next = null;
+      heir.append(head);
+      bytes += head.end;
+    }
+    this.length -= bytes;
+    return bytes;
   }
 
   /** Drops every byte. Memory that the reader still holds is left to the garbage collector. */

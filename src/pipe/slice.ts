@@ -4,7 +4,9 @@ import { NO_BYTES } from "./byte_sequence.ts";
 import { checkLimit, endCompleted, readNotEnded } from "./pipe_state.ts";
 import { checkReader } from "./transport.ts";
 import type { PipeReader, ReadResult, WaitOptions } from "./types.ts";
-import { Completion } from "./waiting.ts";
+import { Completion, onAbort } from "./waiting.ts";
+
+const CANCELED = Symbol("canceled");
 
 class SliceReader implements PipeReader {
   readonly #parent: PipeReader;
@@ -13,7 +15,8 @@ class SliceReader implements PipeReader {
   #examinedBytes = 0;
   /** The length of the read that awaits its `advanceTo`. */
   #shownBytes = 0;
-  #waiting = false;
+  /** Ends the wait for the parent. Its `cancelPendingRead` could instead hit a later read. */
+  #wait: AbortController | null = null;
   #canceled = false;
   #completed = false;
 
@@ -33,9 +36,11 @@ class SliceReader implements PipeReader {
 
   tryRead(): ReadResult | null {
     this.#checkIdle();
-    if (this.#remainingBytes === 0) return { buffer: NO_BYTES, completed: true, canceled: false };
     const result = this.#parent.tryRead();
-    if (!result) return null;
+    if (!result) {
+      const isOver = this.#canceled || this.#remainingBytes === 0;
+      return isOver ? this.#show({ buffer: NO_BYTES, completed: false, canceled: false }, 0) : null;
+    }
     const { length } = result.buffer;
     const wanted = Math.min(this.#examinedBytes + 1, this.#remainingBytes);
     if (length >= wanted || result.completed || this.#canceled) return this.#show(result, wanted);
@@ -46,9 +51,11 @@ class SliceReader implements PipeReader {
   async readAtLeast(bytes: number, options?: WaitOptions): Promise<ReadResult> {
     this.#checkIdle();
     const wanted = Math.min(checkLimit("bytes", bytes, 0), this.#remainingBytes);
-    this.#waiting = true;
+    const wait = this.#wait = new AbortController();
+    const stopListening = onAbort(options?.signal, (reason) => wait.abort(reason));
     try {
-      const result = await this.#parent.readAtLeast(this.#canceled ? 0 : wanted, options);
+      const result = await this.#parent.readAtLeast(this.#canceled ? 0 : wanted, wait)
+        .catch((error) => error === CANCELED ? this.#parent.readAtLeast(0) : Promise.reject(error));
       if (!this.#completed) return this.#show(result, wanted);
       this.#parent.advanceTo(0);
       return { buffer: NO_BYTES, completed: true, canceled: true };
@@ -56,7 +63,8 @@ class SliceReader implements PipeReader {
       if (!options?.signal?.aborted) this.#sourceEnd.settle(error);
       throw error;
     } finally {
-      this.#waiting = false;
+      this.#wait = null;
+      stopListening();
     }
   }
 
@@ -72,21 +80,21 @@ class SliceReader implements PipeReader {
   }
 
   cancelPendingRead(): void {
-    if (this.#waiting) this.#parent.cancelPendingRead();
-    else this.#canceled = true;
+    this.#canceled = true;
+    this.#wait?.abort(CANCELED);
   }
 
   complete(): void {
     if (this.#completed) return;
-    if (this.#waiting) this.#parent.cancelPendingRead();
-    else this.advanceTo(0);
+    this.#wait?.abort(CANCELED);
+    this.advanceTo(0);
     this.#completed = true;
     this.#sourceEnd.settle();
   }
 
   #checkIdle(): void {
     if (this.#completed) throw endCompleted("reader");
-    if (this.#waiting || this.#shownBytes > 0) throw readNotEnded();
+    if (this.#wait || this.#shownBytes > 0) throw readNotEnded();
   }
 
   #show({ buffer, completed, canceled }: ReadResult, wanted: number): ReadResult {

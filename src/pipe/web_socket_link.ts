@@ -4,6 +4,8 @@ import { Completion, ignore } from "./waiting.ts";
 const NORMAL = 1000;
 /** Normal, going away, and no code given. */
 const CLEAN_CODES = [NORMAL, 1001, 1005];
+/** The connection ended with no closing handshake. Deno says 0 where the standard says 1006. */
+const DROPPED_CODES = [0, 1006];
 /** The only codes besides 1000 that a client may send lie from 3000 up. */
 const FAILED = 4000;
 const MAX_REASON_BYTES = 123;
@@ -22,6 +24,8 @@ export class WebSocketLink {
   readonly closed = new Completion();
   readonly #socket: WebSocket;
   #unsentMessages = 0;
+  #hasSent = false;
+  #closedByUs = false;
   #wake = ignore;
 
   constructor(socket: WebSocket) {
@@ -33,6 +37,12 @@ export class WebSocketLink {
     });
     socket.addEventListener("close", ({ code, reason }) => {
       if (CLEAN_CODES.includes(code)) return this.#end();
+      if (this.#closedByUs && DROPPED_CODES.includes(code)) {
+        // Deno's server drops the connection if a message crosses its close, with what it had yet to send.
+        const problem =
+          "closed while its peer was still sending, so our last messages may be lost.";
+        return this.#end(this.#hasSent ? networkError(problem) : undefined);
+      }
       this.#end(networkError(`closed with code ${code}${reason && `: ${JSON.stringify(reason)}`}`));
     });
     if (socket.readyState === WebSocket.CLOSED) this.#end(networkError("is closed already."));
@@ -41,21 +51,18 @@ export class WebSocketLink {
   /** Sends one binary message, then waits while too much is unsent. */
   async send(message: Uint8Array, signal: AbortSignal): Promise<void> {
     const socket = this.#socket;
-    if (socket.readyState !== WebSocket.OPEN) await this.#drainTo(Infinity, signal);
+    if (socket.readyState !== WebSocket.OPEN) await this.drain(signal, Infinity);
+    if (this.closed.done) throw this.closed.error ?? networkError("closed before all was sent.");
+    this.#hasSent = true;
     if (socket.bufferedAmount === 0) this.#unsentMessages = 0;
     socket.send(message as Uint8Array<ArrayBuffer>);
-    if (++this.#unsentMessages >= MAX_UNSENT_MESSAGES) await this.#drainTo(0, signal);
-    if (socket.bufferedAmount > MAX_UNSENT_BYTES) await this.#drainTo(MAX_UNSENT_BYTES, signal);
-  }
-
-  /** Waits until the system has every message. A socket that has closed cleanly counts as done. */
-  async drain(signal: AbortSignal): Promise<void> {
-    if (this.#socket.readyState > WebSocket.OPEN) await this.closed.promise;
-    else await this.#drainTo(0, signal);
+    if (++this.#unsentMessages >= MAX_UNSENT_MESSAGES) await this.drain(signal);
+    if (socket.bufferedAmount > MAX_UNSENT_BYTES) await this.drain(signal, MAX_UNSENT_BYTES);
   }
 
   /** Starts the closing handshake. The peer learns of an `error` by the close code and reason. */
   close(error?: unknown): void {
+    this.#closedByUs = true;
     if (error === undefined) return this.#socket.close(NORMAL);
     // Only our own messages are known to be fit for a stranger's eyes.
     const reason = error instanceof AudioError ? error.message : "aborted";
@@ -69,14 +76,15 @@ export class WebSocketLink {
     this.#wake();
   }
 
-  /** A WebSocket has no event for "sent", so this polls. */
-  async #drainTo(bytes: number, signal: AbortSignal): Promise<void> {
+  /**
+   * Waits until at most `bytes` are unsent; a WebSocket has no event for that, so this polls. A peer
+   * may get all that it wants and close between two polls, so a clean close ends the wait too.
+   */
+  async drain(signal: AbortSignal, bytes = 0): Promise<void> {
     const socket = this.#socket;
     for (let delay = 1;; delay = Math.min(delay * 2, MAX_POLL_MS)) {
       signal.throwIfAborted();
-      if (this.closed.done) {
-        throw this.closed.error ?? networkError("closed before everything was sent.");
-      }
+      if (this.closed.done) return await this.closed.promise;
       if (socket.readyState === WebSocket.OPEN && socket.bufferedAmount <= bytes) return;
       const { promise, resolve } = Promise.withResolvers<void>();
       const timer = setTimeout(this.#wake = resolve, delay);
