@@ -1,0 +1,107 @@
+/** SDL2's audio calls and `SDL_AudioSpec`, as `SDL_audio.h` declares them for 64-bit systems. */
+import { type Library, openLibrary, pathFromEnv, readEnv, SYSTEM } from "./library.ts";
+
+const SYMBOLS = {
+  SDL_GetVersion: { parameters: ["buffer"], result: "void" },
+  SDL_GetError: { parameters: [], result: "pointer" },
+  SDL_SetHint: { parameters: ["buffer", "buffer"], result: "i32" },
+  SDL_InitSubSystem: { parameters: ["u32"], result: "i32" },
+  SDL_QuitSubSystem: { parameters: ["u32"], result: "void" },
+  SDL_WasInit: { parameters: ["u32"], result: "u32" },
+  SDL_free: { parameters: ["pointer"], result: "void" },
+  SDL_GetCurrentAudioDriver: { parameters: [], result: "pointer" },
+  SDL_GetNumAudioDevices: { parameters: ["i32"], result: "i32" },
+  SDL_GetAudioDeviceName: { parameters: ["i32", "i32"], result: "pointer" },
+  // Since 2.0.16 and 2.24.0.
+  SDL_GetAudioDeviceSpec: { parameters: ["i32", "i32", "buffer"], result: "i32", optional: true },
+  SDL_GetDefaultAudioInfo: {
+    parameters: ["buffer", "buffer", "i32"],
+    result: "i32",
+    optional: true,
+  },
+  // Blocking, because SDL_GetError only has the reason on the thread that failed.
+  SDL_OpenAudioDevice: { parameters: ["buffer", "i32", "buffer", "buffer", "i32"], result: "u32" },
+  SDL_GetAudioDeviceStatus: { parameters: ["u32"], result: "i32" },
+  SDL_QueueAudio: { parameters: ["u32", "buffer", "u32"], result: "i32" },
+  SDL_DequeueAudio: { parameters: ["u32", "buffer", "u32"], result: "u32" },
+  SDL_GetQueuedAudioSize: { parameters: ["u32"], result: "u32" },
+  SDL_ClearQueuedAudio: { parameters: ["u32"], result: "void" },
+  SDL_LockAudioDevice: { parameters: ["u32"], result: "void" },
+  SDL_UnlockAudioDevice: { parameters: ["u32"], result: "void" },
+  // These wait for SDL's audio thread, which may itself be waiting for our callback to run.
+  SDL_PauseAudioDevice: { parameters: ["u32", "i32"], result: "void", nonblocking: true },
+  SDL_CloseAudioDevice: { parameters: ["u32"], result: "void", nonblocking: true },
+  closeUnstarted: { name: "SDL_CloseAudioDevice", parameters: ["u32"], result: "void" },
+  // A view of the callback's buffer would be an allocation in every period.
+  copyToNative: { name: "SDL_memcpy", parameters: ["pointer", "buffer", "u64"], result: "void" },
+  copyFromNative: { name: "SDL_memcpy", parameters: ["buffer", "pointer", "u64"], result: "void" },
+} as const;
+
+export type Sdl = Library<typeof SYMBOLS>["symbols"];
+
+export const AUDIO_CALLBACK = {
+  parameters: ["pointer", "pointer", "i32"],
+  result: "void",
+} as const;
+export const INIT_AUDIO = 0x10;
+export const ALLOW_ANY_CHANGE = 0xf;
+export const STATUS_STOPPED = 0;
+
+const FILE_NAMES = {
+  linux: ["libSDL2-2.0.so.0", "libSDL2.so"],
+  darwin: ["libSDL2-2.0.0.dylib", "libSDL2.dylib"],
+  windows: ["SDL2.dll"],
+};
+
+let library: Library<typeof SYMBOLS> | undefined;
+
+export function loadSdl(): Library<typeof SYMBOLS> {
+  if (library) return library;
+  // deno_sdl2 takes this for a folder. The name of a file works too.
+  const shared = readEnv("DENO_SDL2_PATH");
+  return library = openLibrary({
+    name: "SDL2",
+    overrides: {
+      AUDIOPIPE_SDL2_PATH: pathFromEnv("AUDIOPIPE_SDL2_PATH"),
+      DENO_SDL2_PATH: shared === undefined
+        ? undefined
+        : [...FILE_NAMES[SYSTEM].map((name) => `${shared}/${name}`), shared],
+    },
+    paths: {
+      ...FILE_NAMES,
+      darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", "/opt/local/lib/", ""]
+        .flatMap((folder) => FILE_NAMES.darwin.map((name) => folder + name)),
+    },
+    install: {
+      linux: "sudo apt install libsdl2-2.0-0",
+      darwin: "brew install sdl2",
+      windows: "put SDL2.dll from libsdl.org in a folder on PATH",
+    },
+  }, SYMBOLS);
+}
+
+export interface AudioSpec {
+  readonly freq: number;
+  readonly format: number;
+  readonly channels: number;
+  /** Frames in a period. */
+  readonly samples: number;
+}
+
+export const SPEC_BYTES = 32;
+
+export function packSpec(spec: AudioSpec, callback: Deno.PointerValue): Uint8Array<ArrayBuffer> {
+  const buffer = new ArrayBuffer(SPEC_BYTES);
+  new Int32Array(buffer)[0] = spec.freq;
+  new Uint16Array(buffer)[2] = spec.format;
+  new Uint8Array(buffer)[6] = spec.channels;
+  new Uint16Array(buffer)[4] = spec.samples;
+  new BigUint64Array(buffer)[2] = Deno.UnsafePointer.value(callback);
+  return new Uint8Array(buffer);
+}
+
+export function unpackSpec(bytes: Uint8Array): AudioSpec {
+  const shorts = new Uint16Array(bytes.buffer);
+  const freq = new Int32Array(bytes.buffer)[0];
+  return { freq, format: shorts[2], channels: bytes[6], samples: shorts[4] };
+}

@@ -1,0 +1,18 @@
+export { type DeviceOptions, listDevices, type ProviderInfo, providerInfo } from "./choose.ts";
+export type { AudioInput } from "./input.ts";
+export { Mixer, type MixerOptions, type MixerSourceOptions } from "./mixer.ts";
+export type { MixerSource } from "./mixer_source.ts";
+export { type InputOptions, openInput } from "./open_input.ts";
+export type { AudioOutput, ClearResult, OutputOptions, PlaybackOptions } from "./output_types.ts";
+export type {
+  AudioProvider,
+  Clock,
+  DeviceInfo,
+  InputPort,
+  OutputPort,
+  PeriodCallback,
+  Port,
+  PortRequest,
+} from "./provider.ts";
+export type { RenderContext, RenderModule } from "./render_task.ts";
+export { type AudioRenderer, openRenderer, type RendererOptions } from "./renderer.ts";

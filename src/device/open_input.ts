@@ -1,0 +1,90 @@
+import { checkBoolean, checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
+import {
+  checkDeviceOptions,
+  chooseProvider,
+  DEVICE_KEYS,
+  type DeviceOptions,
+  makeRequest,
+  noDevice,
+} from "./choose.ts";
+import { clockOf } from "./clock.ts";
+import { type AudioInput, Input } from "./input.ts";
+import { periodFor } from "./open_playback.ts";
+import type { PortRequest } from "./provider.ts";
+
+/** Options of {@linkcode openInput}. */
+export interface InputOptions extends DeviceOptions {
+  /** The format that you want to read. What you leave out is the device's own. */
+  readonly format?: Partial<AudioFormatInit>;
+  /** Give `null` instead of converting, if the device has another format. */
+  readonly exact?: boolean;
+  /** How soon sound should reach a reader that waits, 1 to 10,000 ms. The default is 20. */
+  readonly latency?: number;
+  /** How far a reader may fall behind before it loses the oldest audio. 2,000 ms by default. */
+  readonly maxDelay?: number;
+}
+
+export const INPUT_KEYS = [...DEVICE_KEYS, "format", "latency"] as const;
+
+/** What is asked of a device that tells no format of its own. */
+const USUAL = { sampleRate: 48000, channels: 1, sampleFormat: "s16" } as const;
+
+/**
+ * Opens a microphone. Throws `invalid-option`, `device-not-found`, `device-failed`,
+ * `library-missing` or `permission-denied`.
+ *
+ * @example
+ * ```ts
+ * import { openInput } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const format = { sampleRate: 16000, channels: 1, sampleFormat: "s16" } as const;
+ * await using microphone = await openInput({ format });
+ * for await (const pcm of microphone.readable) {
+ *   assert.equal(pcm.length % 2, 0);
+ *   break;
+ * }
+ * ```
+ */
+export function openInput(options?: InputOptions & { exact?: false }): Promise<AudioInput>;
+/** With `exact`, it gives `null` for a device that has another format. */
+export function openInput(options: InputOptions): Promise<AudioInput | null>;
+export async function openInput(options: InputOptions = {}): Promise<AudioInput | null> {
+  checkKeys("openInput", options, [...INPUT_KEYS, "exact", "maxDelay"]);
+  checkDeviceOptions(options);
+  const { signal, format: partial = {} } = options;
+  if (typeof partial !== "object" || partial === null) {
+    throw invalidOption("format", "an object", partial);
+  }
+  const asked = Object.fromEntries(
+    Object.entries(partial).filter(([, value]) => value !== undefined),
+  );
+  const wish = audioFormat({ ...USUAL, ...asked });
+  const exact = checkBoolean("exact", options.exact ?? false);
+  const latency = checkNumber("latency", options.latency ?? 20, 1, 10_000);
+  const maxDelay = checkNumber("maxDelay", options.maxDelay ?? 2000, 1, 600_000);
+  const provider = chooseProvider(options.provider);
+  const request = await makeRequest(provider, "input", options, wish, periodFor(latency));
+  const open = async (request: PortRequest) => await provider.openInput?.(request) ?? null;
+
+  const port = await open(request);
+  if (!port) {
+    if (exact) return null;
+    throw noDevice(provider, "input");
+  }
+  const { sampleRate, channels, sampleFormat, layout } = port.format;
+  const own = { sampleRate, channels, sampleFormat, layout: asked.channels ? undefined : layout };
+  const format = audioFormat({
+    ...own,
+    ...(asked.layout ? { channels: wish.channels } : {}),
+    ...asked,
+  });
+  if (signal?.aborted || (exact && !sameFormat(port.format, format))) {
+    await port.close();
+    signal?.throwIfAborted();
+    return null;
+  }
+  const opener = { kind: "input", request, reopen: options.reopen ?? false, open } as const;
+  return new Input(port, { format, maxDelay, clock: clockOf(provider), opener, signal });
+}

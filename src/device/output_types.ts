@@ -1,0 +1,69 @@
+import type { AudioFormat, AudioFormatInit, PcmChunk } from "../pcm/format.ts";
+import type { PipeWriter } from "../pipe/types.ts";
+import type { DeviceOptions } from "./choose.ts";
+
+/** How an output plays, whatever it is fed. */
+export interface PlaybackOptions extends DeviceOptions {
+  /**
+   * The most audio that is queued, 1 to 10,000 ms. Sound that is written in real time is never
+   * held for this long. The default of 500 rides out a busy main thread.
+   */
+  readonly latency?: number;
+  /** `"queue"`, the default, feeds the device from this thread; `"callback"` through a Worker. */
+  readonly mode?: "queue" | "callback";
+  /** A linear gain from 0 to 16. The default is 1. */
+  readonly volume?: number;
+}
+
+/** Options of `openOutput` for PCM. */
+export interface OutputOptions extends PlaybackOptions {
+  /** The format of what you will write. */
+  readonly format: AudioFormatInit;
+  /** Give `null` instead of converting, if the device has another format. */
+  readonly exact?: boolean;
+}
+
+/** What `clear` found, in frames of the output's `format`. */
+export interface ClearResult {
+  /** All that has been heard since the output opened, with what the driver could not take back. */
+  readonly playedFrames: number;
+  /** PCM that was written and will not be heard. */
+  readonly droppedFrames: number;
+}
+
+/** An open speaker. Disposing it is `close`. Frames count in `format`, not the device's. */
+export interface AudioOutput extends AsyncDisposable {
+  /** The format of the PCM that it plays. */
+  readonly format: AudioFormat;
+  /** The format that the device has. */
+  readonly deviceFormat: AudioFormat;
+  /** The period that the device granted, in its own frames. */
+  readonly periodFrames: number;
+  /** The most that is queued, in milliseconds: what was asked, unless the period forces more. */
+  readonly latency: number;
+  /**
+   * A write resolves once its chunk is queued. Closing plays to the last sample, and aborting is
+   * silent at once. Fails with `device-lost`, `closed`, or `truncated` for an end inside a frame.
+   */
+  readonly writable: WritableStream<PcmChunk>;
+  /** The same as a pipe writer, whose flush resolves once all is queued. Asking locks `writable`. */
+  readonly writer: PipeWriter;
+  /** Frames that have left the speaker. Silence for want of audio does not count. */
+  readonly playedFrames: number;
+  /** Milliseconds of audio that are queued and not yet heard. */
+  readonly delay: number;
+  /** Times that the device ran dry and more audio followed, pauses and clears apart. */
+  readonly underruns: number;
+  /** Whether it is paused. */
+  readonly paused: boolean;
+  /** A linear gain from 0 to 16. A change starts with the next period, and takes 10 ms. */
+  volume: number;
+  /** Fades out and keeps the rest. Writes are held back once the queue is full. */
+  pause(): void;
+  /** Goes on from the frame at which it paused. */
+  resume(): void;
+  /** Drops all that was written so far, and stays open. The next write must start a frame. */
+  clear(): ClearResult;
+  /** Plays what was written, unless it is paused, and frees the device. Never fails a second time. */
+  close(): Promise<void>;
+}

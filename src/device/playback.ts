@@ -1,0 +1,169 @@
+import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { truncatedFrame } from "../pcm/truncation.ts";
+import { Sleeper, WATCH_INTERVAL } from "./clock.ts";
+import { Feeder } from "./feeder.ts";
+import type { Clock, OutputPort } from "./provider.ts";
+import { nextPort, type Opener } from "./reopen.ts";
+
+export interface PlaybackSettings {
+  readonly format: AudioFormat;
+  readonly latency: number;
+  readonly volume: number;
+  readonly clock: Clock;
+  readonly opener: Opener<OutputPort>;
+}
+
+/** The waiting around a `Feeder`: for room, for the end, and for a device that went away. */
+export class Playback {
+  readonly settings: PlaybackSettings;
+  feeder: Feeder;
+  /** Bytes that the write in progress has not yet placed. */
+  unplacedBytes = 0;
+  readonly #sleeper: Sleeper;
+  #volume: number;
+  #clears = 0;
+  #stopped: { reason: unknown } | undefined;
+  #recovering: Promise<void> | undefined;
+  /** The port that is ours to close. */
+  #open: OutputPort | null;
+  #released: Promise<void> | undefined;
+
+  constructor(port: OutputPort, settings: PlaybackSettings) {
+    this.settings = settings;
+    this.#sleeper = new Sleeper(settings.clock);
+    this.#volume = settings.volume;
+    this.feeder = this.#feederFor(port);
+    this.#open = port;
+  }
+
+  get volume(): number {
+    return this.#volume;
+  }
+
+  set volume(volume: number) {
+    this.feeder.setVolume(this.#volume = volume);
+  }
+
+  get ended(): boolean {
+    return this.#stopped !== undefined;
+  }
+
+  /** Throws what stopped it, if anything has. */
+  check(): void {
+    if (this.#stopped) throw this.#stopped.reason;
+  }
+
+  /** Milliseconds that so many of the device's frames last. */
+  durationOf(frames: number): number {
+    return frames * 1000 / this.feeder.port.format.sampleRate;
+  }
+
+  /** Returns a promise only if it has to wait. One write at a time. */
+  write(bytes: Uint8Array): Promise<void> | undefined {
+    this.check();
+    const taken = this.#healthy ? this.feeder.write(bytes) : 0;
+    if (taken < bytes.length) return this.#writeRest(bytes.subarray(taken));
+  }
+
+  resume(): void {
+    this.feeder.resume();
+    this.#sleeper.wake();
+  }
+
+  /** Also ends the write in progress. */
+  clear(): { kept: number; dropped: number } {
+    this.#clears++;
+    this.unplacedBytes = 0;
+    this.#sleeper.wake();
+    return this.feeder.clear();
+  }
+
+  /** Plays to the last sample and frees the device. */
+  async drain(): Promise<void> {
+    this.check();
+    const oddBytes = this.feeder.finish();
+    for (;;) {
+      if (!this.#healthy) await this.#recover();
+      this.check();
+      if (this.feeder.send()) this.feeder.port.end?.();
+      const { waitingFrames } = this.feeder;
+      if (waitingFrames === 0 && this.#healthy) break;
+      await this.#sleeper.sleep(
+        this.feeder.paused ? WATCH_INTERVAL : this.durationOf(waitingFrames) / 2,
+      );
+    }
+    await this.#release();
+    this.feeder.playedToTheEnd();
+    if (oddBytes > 0) throw truncatedFrame(oddBytes, this.settings.format);
+  }
+
+  /** Falls silent at once, fails whatever waits with `reason`, and frees the device. */
+  stop(reason: unknown): Promise<void> {
+    if (!this.#stopped) {
+      this.#stopped = { reason };
+      this.clear();
+    }
+    return this.#release();
+  }
+
+  get #healthy(): boolean {
+    return this.#open?.status === "open";
+  }
+
+  #feederFor(port: OutputPort): Feeder {
+    const { format, latency, clock, opener: { request } } = this.settings;
+    // Where the device forces a long period on us, one period of queue would starve it.
+    const period = port.periodFrames * 1000 / port.format.sampleRate;
+    const forced = period > latency / 2 && port.periodFrames !== request.periodFrames;
+    return new Feeder(port, format, forced ? 2 * period : latency, this.#volume, clock);
+  }
+
+  async #writeRest(bytes: Uint8Array): Promise<void> {
+    const clears = this.#clears;
+    while (bytes.length > 0) {
+      this.unplacedBytes = bytes.length;
+      if (this.#healthy) await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
+      else await this.#recover();
+      this.check();
+      if (clears !== this.#clears) return;
+      if (this.#healthy) bytes = bytes.subarray(this.feeder.write(bytes));
+    }
+    this.unplacedBytes = 0;
+  }
+
+  /** A deep queue is topped up in a few large steps, and a shallow one as often as timers allow. */
+  #timeUntilRoom(bytes: number): number {
+    if (this.feeder.paused) return WATCH_INTERVAL;
+    const { format } = this.settings;
+    const needed = bytes / bytesPerFrame(format) * 1000 / format.sampleRate;
+    const latency = this.durationOf(this.feeder.latencyFrames);
+    return Math.max(1, Math.min(latency / 8, Math.max(needed, latency / 16)));
+  }
+
+  #recover(): Promise<void> {
+    const old = this.#open;
+    if (!old) return this.#recovering ?? Promise.resolve();
+    this.#open = null;
+    this.feeder.detach();
+    const stopped = () => this.ended;
+    return this.#recovering = nextPort(old, this.settings.opener, this.#sleeper, stopped).then(
+      (port) => {
+        if (!port) return;
+        const feeder = this.#feederFor(this.#open = port);
+        feeder.takeOver(this.feeder);
+        this.feeder = feeder;
+      },
+      (reason) => void (this.#stopped ??= { reason }),
+    );
+  }
+
+  #release(): Promise<void> {
+    return this.#released ??= (async () => {
+      await this.#recovering;
+      const port = this.#open;
+      this.#open = null;
+      this.feeder.detach();
+      await port?.close();
+    })();
+  }
+}

@@ -1,0 +1,160 @@
+import { AudioError } from "../errors.ts";
+import { checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS, type DeviceOptions } from "./choose.ts";
+import { startTask } from "./off_thread.ts";
+import { MAX_VOLUME } from "./ramp.ts";
+import * as renderTask from "./render_task.ts";
+
+/** Options of {@linkcode openRenderer}. */
+export interface RendererOptions extends DeviceOptions {
+  /** The rate and channels that the module renders; its samples are floats. 48 kHz stereo by default. */
+  readonly format?: Partial<AudioFormatInit>;
+  /** A linear gain from 0 to 16. The default is 1. */
+  readonly volume?: number;
+  /** Gets what the module sends with `context.postMessage`. */
+  readonly onMessage?: (message: unknown) => void;
+}
+
+/** An output that a module fills on a Worker. Disposing it is `close`. */
+export interface AudioRenderer extends AsyncDisposable {
+  /** The format that the module renders. */
+  readonly format: AudioFormat;
+  /** The format that the device had when it opened. */
+  readonly deviceFormat: AudioFormat;
+  /** The period that the device granted, in its own frames. */
+  readonly periodFrames: number;
+  /** Frames that have left the speaker. */
+  readonly playedFrames: number;
+  /** Whether it is paused. */
+  readonly paused: boolean;
+  /**
+   * Settles once it has stopped: rejects with `render-failed` or `device-lost`. Asking for this
+   * keeps the process alive until then; otherwise a renderer lets it exit.
+   */
+  readonly finished: Promise<void>;
+  /** A linear gain from 0 to 16. A change takes 10 ms. */
+  volume: number;
+  /** Sends a clone of `message` to the module's `onMessage`. Throws what stopped the renderer. */
+  postMessage(message: unknown): void;
+  /** Fades out, and stops calling `render`. */
+  pause(): void;
+  /** Calls `render` again, and fades in. */
+  resume(): void;
+  /** Frees the device and the Worker. Rejects with a failure that has not been reported yet. */
+  close(): Promise<void>;
+}
+
+/** In milliseconds: 256 frames at 44.1 and 48 kHz. */
+const PERIOD = 6;
+
+/**
+ * Plays what a module's `render` function makes, one period at a time. The module (a `RenderModule`)
+ * runs on a Worker, so it has the least delay and a busy main thread cannot interrupt it. If it
+ * throws, the device falls silent and the error reaches `finished`, `postMessage` or `close`.
+ *
+ * Throws `render-failed` for a module that does not load, and all that `openOutput` throws.
+ *
+ * @example
+ * ```ts
+ * import { openRenderer } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const noise = "export const render = (out) => out.forEach((_, i) => out[i] = Math.random() / 50);";
+ * await using renderer = await openRenderer(`data:text/javascript,${encodeURIComponent(noise)}`);
+ * assert.equal(renderer.format.sampleFormat, "f32");
+ * ```
+ */
+export async function openRenderer(
+  module: URL | string,
+  options: RendererOptions = {},
+): Promise<AudioRenderer> {
+  checkKeys("openRenderer", options, [...DEVICE_KEYS, "format", "volume", "onMessage"]);
+  checkDeviceOptions(options);
+  const { device, periodFrames, reopen, signal, onMessage } = options;
+  if (!URL.canParse(module)) {
+    throw invalidOption("module", 'a URL, such as import.meta.resolve("./synth.ts")', module);
+  }
+  if (onMessage !== undefined && typeof onMessage !== "function") {
+    throw invalidOption("onMessage", "a function", onMessage);
+  }
+  const format = floatFormat({
+    sampleRate: 48000,
+    channels: 2,
+    sampleFormat: "f32",
+    ...options.format,
+  });
+  let volume = checkNumber("volume", options.volume ?? 1, 0, MAX_VOLUME);
+  let paused = false;
+  const played = new Float64Array(new SharedArrayBuffer(8));
+  const task = await startTask(renderTask, {
+    module: String(module),
+    volume,
+    device: { device, format, period: PERIOD, periodFrames, reopen },
+    played,
+  }, { provider: chooseProvider(options.provider), onMessage });
+
+  let closed = false;
+  let reported = false;
+  let failure: { reason: unknown } | undefined;
+  const abort = () => {
+    failure ??= { reason: signal!.reason };
+    reported = true;
+    task.stop();
+  };
+  signal?.addEventListener("abort", abort);
+  const finished = task.finished.catch((reason) => failure ??= { reason }).then(() => {
+    signal?.removeEventListener("abort", abort);
+    if (failure) throw failure.reason;
+  });
+  const settled = finished.catch(() => {});
+  if (signal?.aborted) {
+    abort();
+    await finished;
+  }
+
+  const send = (command: renderTask.RenderCommand) => {
+    reported ||= failure !== undefined;
+    if (failure) throw failure.reason;
+    if (closed) throw new AudioError("closed", "the renderer is closed. Open another.");
+    task.send(command);
+  };
+  const control = (next: { volume: number; paused: boolean }) => {
+    send(next);
+    ({ volume, paused } = next);
+  };
+  const close = async () => {
+    closed = true;
+    await Promise.all([task.stop(), settled]);
+    if (!failure || reported) return;
+    reported = true;
+    throw failure.reason;
+  };
+  return {
+    format,
+    deviceFormat: audioFormat(task.ready.deviceFormat),
+    periodFrames: task.ready.periodFrames,
+    get playedFrames() {
+      return played[0];
+    },
+    get paused() {
+      return paused;
+    },
+    get finished() {
+      reported = true;
+      task.keepAlive();
+      return finished;
+    },
+    get volume() {
+      return volume;
+    },
+    set volume(value) {
+      control({ volume: checkNumber("volume", value, 0, MAX_VOLUME), paused });
+    },
+    postMessage: (message) => send({ message }),
+    pause: () => control({ volume, paused: true }),
+    resume: () => control({ volume, paused: false }),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}

@@ -1,0 +1,108 @@
+/** An open SDL device: what its queue and callback forms share. */
+import {
+  ALLOW_ANY_CHANGE,
+  type AudioSpec,
+  packSpec,
+  type Sdl,
+  SPEC_BYTES,
+  STATUS_STOPPED,
+  unpackSpec,
+} from "../../../ffi/sdl.ts";
+import { toCString } from "../../../ffi/strings.ts";
+import { AudioError } from "../../errors.ts";
+import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
+import type { Port, PortRequest } from "../provider.ts";
+import { defaultDevice, listedDevices } from "./devices.ts";
+import { FLOAT_CODE, formatOfSpec, specToAsk } from "./formats.ts";
+import { sdlError, Subsystem } from "./subsystem.ts";
+
+const ALLOW_FORMAT_CHANGE = 2;
+/** What a sound server may hold beyond the periods that it reports, in milliseconds. */
+const SERVER_MARGIN = 20;
+/** An idle sound server may take two seconds to move. One that takes longer is given up. */
+const TAIL_TIMEOUT = 3000;
+
+/** Always a power of two: SDL 2.26 overruns its heap on some other periods. */
+function periodToAsk({ period, periodFrames }: PortRequest, sampleRate: number): number {
+  const frames = periodFrames ?? period * sampleRate / 1000;
+  return 2 ** Math.max(5, Math.min(13, Math.floor(Math.log2(frames))));
+}
+
+export class SdlPort implements Port {
+  readonly format: AudioFormat;
+  readonly periodFrames: number;
+  protected readonly sdl: Sdl;
+  protected readonly id: number;
+  protected readonly frameBytes: number;
+  readonly #subsystem: Subsystem;
+
+  /** Opens the device paused. */
+  constructor(kind: "output" | "input", request: PortRequest, callback: Deno.PointerValue) {
+    const subsystem = this.#subsystem = new Subsystem();
+    const sdl = this.sdl = subsystem.sdl;
+    const capture = kind === "input" ? 1 : 0;
+    const native = request.device === null
+      ? defaultDevice(sdl, capture)
+      : listedDevices(sdl, capture).find(({ name }) => name === request.device);
+    const asked = specToAsk(request.format, native?.spec ?? null, subsystem.driver);
+    const spec: AudioSpec = { ...asked, samples: periodToAsk(request, asked.freq) };
+    const name = request.device === null ? null : toCString(request.device);
+    const granted = new Uint8Array(SPEC_BYTES);
+    const open = (spec: AudioSpec, allowed: number) =>
+      sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed);
+
+    let id = open(spec, ALLOW_ANY_CHANGE);
+    if (id !== 0 && !formatOfSpec(unpackSpec(granted))) {
+      // Signed 8-bit or unsigned 16-bit hardware: only SDL converts to those.
+      sdl.closeUnstarted(id);
+      id = open({ ...spec, format: FLOAT_CODE }, ALLOW_ANY_CHANGE & ~ALLOW_FORMAT_CHANGE);
+    }
+    if (id === 0) {
+      const reason = sdlError(sdl);
+      const none = listedDevices(sdl, capture).length === 0;
+      subsystem[Symbol.dispose]();
+      throw none
+        ? new AudioError("device-not-found", `there is no audio ${kind} (${reason}). Plug one in.`)
+        : new AudioError(
+          "device-failed",
+          `SDL2 could not open the ${kind} (${reason}). Close what holds it, or name another device.`,
+        );
+    }
+    this.id = id;
+    this.format = formatOfSpec(unpackSpec(granted))!;
+    this.periodFrames = unpackSpec(granted).samples;
+    this.frameBytes = bytesPerFrame(this.format);
+  }
+
+  /** SDL does not tell. Its back ends ask their drivers to hold one period. */
+  get delayFrames(): number {
+    return this.periodFrames;
+  }
+
+  get status(): Port["status"] {
+    if (!this.#subsystem.alive) return "reset";
+    return this.sdl.SDL_GetAudioDeviceStatus(this.id) === STATUS_STOPPED ? "lost" : "open";
+  }
+
+  async start(): Promise<this> {
+    await this.sdl.SDL_PauseAudioDevice(this.id, 0);
+    return this;
+  }
+
+  /** Closing drops what the driver holds. This much silence pushes the last sample out first. */
+  protected get tailFrames(): number {
+    return 3 * this.periodFrames + Math.ceil(SERVER_MARGIN * this.format.sampleRate / 1000);
+  }
+
+  protected async waitWhile(busy: () => boolean): Promise<void> {
+    const end = performance.now() + TAIL_TIMEOUT;
+    while (this.status === "open" && busy() && performance.now() < end) {
+      await new Promise((resolve) => setTimeout(resolve, 3));
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.#subsystem.alive) await this.sdl.SDL_CloseAudioDevice(this.id);
+    this.#subsystem[Symbol.dispose]();
+  }
+}

@@ -1,0 +1,79 @@
+/** `SDL_QueueAudio` and `SDL_DequeueAudio`. */
+import { AudioError } from "../../errors.ts";
+import type { InputPort, OutputPort, PortRequest } from "../provider.ts";
+import { silence } from "../silence.ts";
+import { SdlPort } from "./port.ts";
+import { sdlError } from "./subsystem.ts";
+
+export class SdlOutputPort extends SdlPort implements OutputPort {
+  #used = false;
+  /** What is queued beyond a whole number of periods. */
+  #oddFrames = 0;
+  /** When the device will have asked for a period that is not there, unless more is written. */
+  #dryAt = 0;
+
+  constructor(request: PortRequest) {
+    super("output", request, null);
+  }
+
+  get queuedFrames(): number {
+    const frames = this.sdl.SDL_GetQueuedAudioSize(this.id) / this.frameBytes;
+    if (frames > 0) {
+      this.#oddFrames = frames % this.periodFrames;
+      const left = (frames + this.periodFrames) * 1000 / this.format.sampleRate;
+      this.#dryAt = performance.now() + left;
+    }
+    return frames;
+  }
+
+  /**
+   * SDL does not report underruns, and an empty queue is none yet. It is one if the last period
+   * was short, or if the next one is overdue.
+   */
+  get starved(): boolean {
+    return this.queuedFrames === 0 && (this.#oddFrames > 0 || performance.now() > this.#dryAt);
+  }
+
+  write(bytes: Uint8Array): void {
+    this.#used = true;
+    if (this.sdl.SDL_QueueAudio(this.id, bytes as Uint8Array<ArrayBuffer>, bytes.length) === 0) {
+      return;
+    }
+    if (this.status !== "open") return;
+    throw new AudioError("device-failed", `SDL2 refused audio (${sdlError(this.sdl)}).`);
+  }
+
+  replace(refill: (droppedFrames: number) => void): void {
+    // The lock is recursive, and the queue calls take the same one.
+    this.sdl.SDL_LockAudioDevice(this.id);
+    try {
+      const dropped = this.queuedFrames;
+      this.sdl.SDL_ClearQueuedAudio(this.id);
+      refill(dropped);
+    } finally {
+      this.sdl.SDL_UnlockAudioDevice(this.id);
+    }
+  }
+
+  override async close(): Promise<void> {
+    if (this.#used && this.status === "open") {
+      this.write(silence(this.format, this.tailFrames));
+      await this.waitWhile(() => this.queuedFrames > 0);
+    }
+    await super.close();
+  }
+}
+
+export class SdlInputPort extends SdlPort implements InputPort {
+  constructor(request: PortRequest) {
+    super("input", request, null);
+  }
+
+  get queuedFrames(): number {
+    return Math.floor(this.sdl.SDL_GetQueuedAudioSize(this.id) / this.frameBytes);
+  }
+
+  read(bytes: Uint8Array): void {
+    this.sdl.SDL_DequeueAudio(this.id, bytes as Uint8Array<ArrayBuffer>, bytes.length);
+  }
+}

@@ -1,0 +1,63 @@
+import { type AudioSource, openAudio, type OpenAudioOptions } from "./container/open_audio.ts";
+import { repeat } from "./device/clock.ts";
+import { checkPlaybackOptions, openPlayback, PLAYBACK_KEYS } from "./device/open_playback.ts";
+import { Output } from "./device/output.ts";
+import type { PlaybackOptions } from "./device/output_types.ts";
+import { checkKeys, checkNumber, invalidOption } from "./options.ts";
+
+/** Options of {@linkcode play}. */
+export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as" | "signal"> {
+  /** Where to begin, in milliseconds. */
+  readonly start?: number;
+  /** Told ten times a second which millisecond is sounding, and the length where it is known. */
+  readonly onProgress?: (position: number, duration: number | null) => void;
+}
+
+const PROGRESS_INTERVAL = 100;
+
+/**
+ * Plays a file, URL or stream of any type that `openAudio` reads, as soon as its start has arrived.
+ * It resolves when the last sample has sounded. If reading fails, what came before is played first.
+ *
+ * Rejects with the errors of `openAudio` and `openOutput`, and with `device-lost`.
+ *
+ * @example
+ * ```ts
+ * import { play } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * await assert.rejects(play("no such song.opus"), { code: "not-found" });
+ * await play(new Uint8Array(1600), { raw: { sampleRate: 8000, channels: 1, sampleFormat: "s16" } });
+ * ```
+ */
+export async function play(source: AudioSource, options: PlayOptions = {}): Promise<void> {
+  checkKeys("play", options, [
+    ...PLAYBACK_KEYS,
+    "raw",
+    "strict",
+    "onWarning",
+    "start",
+    "onProgress",
+  ]);
+  checkPlaybackOptions(options);
+  const { raw, strict, onWarning, onProgress, signal } = options;
+  const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
+  if (onProgress !== undefined && typeof onProgress !== "function") {
+    throw invalidOption("onProgress", "a function", onProgress);
+  }
+  // Floats, so that lossy sound is rounded once, by the last step before the device.
+  const as = { sampleFormat: "f32", byteOrder: "little" } as const;
+  await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  if (start > 0) await file.seek(start);
+
+  const playback = (await openPlayback(file.format, false, options))!;
+  await using output = new Output(playback, signal);
+  const report = () =>
+    onProgress!(start + output.playedFrames * 1000 / file.format.sampleRate, file.duration);
+  const stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+  try {
+    await file.readable.pipeTo(output.writable, { preventAbort: true });
+  } finally {
+    stop?.();
+  }
+}

@@ -1,0 +1,6 @@
+/**
+ * A virtual sound card, to test programs that play and record.
+ *
+ * @module
+ */
+export { VirtualProvider, type VirtualProviderOptions } from "./virtual_provider.ts";

@@ -1,0 +1,104 @@
+/** A private PulseAudio server: what is played to "speaker" comes back on "microphone". */
+import { concat } from "./streams.ts";
+import { run } from "./process.ts";
+
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/**
+ * Child processes reach it through `env`. Until it is disposed, this process does too: native
+ * libraries read those variables when a device is opened.
+ */
+export async function startSoundServer({ rate = 48000, channels = 2, format = "s16le" } = {}) {
+  const dir = await Deno.makeTempDir({ prefix: "audiopipe-pulse-" });
+  const env = {
+    PULSE_SERVER: `unix:${dir}/socket`,
+    SDL_AUDIODRIVER: "pulseaudio",
+    ALSOFT_DRIVERS: "pulse",
+  };
+  const before = Object.keys(env).map((name) => [name, Deno.env.get(name)]);
+  for (const [name, value] of Object.entries(env)) Deno.env.set(name, value);
+
+  const map = channels === 6
+    ? "channel_map=front-left,front-right,front-center,lfe,rear-left,rear-right"
+    : "";
+  const card = `rate=${rate} channels=${channels} format=${format} ${map}`;
+  const modules = [
+    `module-native-protocol-unix socket=${dir}/socket auth-anonymous=1`,
+    `module-null-sink sink_name=speaker ${card} norewinds=1 ` +
+    "sink_properties=device.description=speaker",
+    "module-remap-source master=speaker.monitor source_name=microphone " +
+    "source_properties=device.description=microphone",
+  ];
+  let child;
+
+  async function start() {
+    child = new Deno.Command("pulseaudio", {
+      args: [
+        "-n",
+        "--daemonize=no",
+        "--exit-idle-time=-1",
+        "--disable-shm=yes",
+        "--use-pid-file=no",
+      ]
+        .concat(modules.flatMap((module) => ["-L", module])),
+      env: { HOME: dir, XDG_RUNTIME_DIR: dir },
+      stdout: "null",
+      stderr: "null",
+    }).spawn();
+    for (let tries = 0; tries < 200; tries++) {
+      if ((await run("pactl", ["set-default-source", "microphone"], { env })).code === 0) return;
+      await pause(25);
+    }
+    await kill();
+    throw new Error("the sound server did not start");
+  }
+
+  async function kill() {
+    const dying = child;
+    child = undefined;
+    dying?.kill("SIGKILL");
+    await dying?.status;
+  }
+
+  /** Records the speaker with parec. Resolves once audio flows, which an idle server delays. */
+  async function listen() {
+    const args = ["-d", "speaker.monitor", "--raw", "--latency-msec=20", `--rate=${rate}`];
+    args.push(`--channels=${channels}`, `--format=${format}`);
+    if (map) args.push(`--${map.replace("_", "-")}`);
+    const parec = new Deno.Command("parec", { args, env, stdout: "piped", stderr: "null" }).spawn();
+    const chunks = [];
+    const flowing = Promise.withResolvers();
+    const done = (async () => {
+      for await (const chunk of parec.stdout) if (chunks.push(chunk) === 3) flowing.resolve();
+      flowing.resolve();
+      await parec.status;
+    })();
+    await flowing.promise;
+    return {
+      /** Everything heard, as bytes in the card's format. */
+      async stop() {
+        await pause(200);
+        parec.kill();
+        await done;
+        const bytes = concat(chunks);
+        return bytes.slice(0, bytes.length - bytes.length % (4 * channels));
+      },
+    };
+  }
+
+  await start();
+  return {
+    env,
+    start,
+    kill,
+    listen,
+    async [Symbol.asyncDispose]() {
+      await kill();
+      for (const [name, value] of before) {
+        if (value === undefined) Deno.env.delete(name);
+        else Deno.env.set(name, value);
+      }
+      await Deno.remove(dir, { recursive: true });
+    },
+  };
+}
