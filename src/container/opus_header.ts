@@ -85,7 +85,10 @@ export function parseOpusTags(bytes: Uint8Array): { tags: Tag[]; whole: boolean 
     const split = text.indexOf("=");
     if (split > 0) tags.push([text.slice(0, split), text.slice(split + 1)]);
   }
-  return { tags, whole: offset <= bytes.length };
+  // ffmpeg writes a comment under this name, and reads it back as one.
+  const comment = (tag: Tag): Tag => /^description$/i.test(tag[0]) ? ["comment", tag[1]] : tag;
+  const named = tags.some(([name]) => /^comment$/i.test(name)) ? tags : tags.map(comment);
+  return { tags: named, whole: offset <= bytes.length };
 }
 
 export function buildOpusTags(tags: readonly Tag[]): Uint8Array {

@@ -25,6 +25,8 @@ export class ByteReader {
   constructor(source: ByteSource, firstReadBytes = FIRST_READ_BYTES) {
     this.source = source;
     this.#readBytes = this.#firstReadBytes = firstReadBytes;
+    // Room to keep the start of the file, which a scout would otherwise have to ask for again.
+    if (source.remote) this.#buffer = new Uint8Array(2 * MAX_READ_BYTES);
   }
 
   get position(): number {

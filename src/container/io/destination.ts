@@ -13,8 +13,7 @@ export interface DestinationOptions {
 
 export interface Destination {
   readonly file: Deno.FsFile;
-  /** False for a FIFO or a device. */
-  readonly regular: boolean;
+  readonly seekable: boolean;
   keep(): Promise<void>;
   abandon(): Promise<void>;
 }
@@ -62,12 +61,21 @@ async function claim(temporary: string, path: string): Promise<void> {
   }
 }
 
+/** Asked by trying, since `stat` would need read permission. */
+function canSeek(file: Deno.FsFile): boolean {
+  try {
+    return file.seekSync(0, Deno.SeekMode.Current) === 0;
+  } catch {
+    return false;
+  }
+}
+
 async function inPlace(path: string, options: DestinationOptions): Promise<Destination> {
   const how = options.overwrite ? { create: true, truncate: true } : { createNew: true };
   const { file, close } = await openFile(path, { write: true, ...how }, options.signal)
     .catch(explain(path));
   const end = () => Promise.resolve(close());
-  return { file, regular: file.statSync().isFile, keep: end, abandon: end };
+  return { file, seekable: canSeek(file), keep: end, abandon: end };
 }
 
 async function beside(path: string, overwrite: boolean, mode?: number): Promise<Destination> {
@@ -75,13 +83,15 @@ async function beside(path: string, overwrite: boolean, mode?: number): Promise<
   const temporary = `${path.replace(separators, "")}.audiopipe-${crypto.randomUUID()}.part`;
   const { file, close } = await openFile(temporary, { write: true, createNew: true, mode })
     .catch(explain(path));
+  // The umask has narrowed the mode. A file system that has no modes refuses this.
+  if (mode !== undefined) await Deno.chmod(temporary, mode).catch(() => {});
   const abandon = () => {
     close();
     return Deno.remove(temporary).catch(() => {});
   };
   return {
     file,
-    regular: true,
+    seekable: true,
     abandon,
     async keep() {
       close();
@@ -104,11 +114,13 @@ export async function openDestination(
       `"${path}" is the file that the audio comes from. Save it under another name.`,
     );
   }
-  if (live || (existing && !existing.isFile)) return inPlace(path, options);
+  // A name for an open descriptor means that very file, even when it is a regular one.
+  const descriptor = /^\/(dev\/std(out|err)|(dev|proc\/self)\/fd\/\d+)$/.test(path);
+  if (live || descriptor || (existing && !existing.isFile)) return inPlace(path, options);
   // Renaming needs read permission too. Without it this fails now, and not after all the work.
   const entry = existing === undefined ? await Deno.lstat(path) : await look(Deno.lstat(path));
   if (entry && !overwrite) throw alreadyExists(path);
   // Writing through a symbolic link replaces its target, and the link stays.
   const target = existing && entry?.isSymlink ? await Deno.realPath(path) : path;
-  return beside(target, overwrite, existing?.mode ?? undefined);
+  return beside(target, overwrite, existing?.mode ? existing.mode & 0o777 : undefined);
 }

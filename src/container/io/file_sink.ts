@@ -17,7 +17,7 @@ export class FileSink implements ByteSink {
   #writing?: Promise<void>;
 
   private constructor(destination: Destination, fail: (cause: unknown) => never) {
-    this.rewritable = destination.regular;
+    this.rewritable = destination.seekable;
     this.#destination = destination;
     this.#fail = fail;
   }

@@ -89,6 +89,8 @@ export class OggDemuxer implements OpusDemuxer {
     tags.add(this.#link.tags);
     const { size, remote = false } = reader.source;
     if (size === null) return;
+    // The map starts from the first audio too, and finds it already read.
+    this.#early = await this.read() ?? [];
     const budget = reader.position + MAX_MAPPED_BYTES[remote ? "remote" : "local"];
     this.#chain = await optionally(mapChain(reader.scout(0, budget), this.#offset, remote));
     this.frames = this.#chain?.at(-1)?.endFrame ?? null;

@@ -1,11 +1,13 @@
 import { AudioError } from "../../errors.ts";
 import { checkNumber } from "../../options.ts";
 import { gapPackets, MAX_STREAM_BYTES, OPUS_RATE, packetFrames } from "../../opus/packet.ts";
+import { hasText } from "../bytes.ts";
 import { checkBytes } from "../io/byte_source.ts";
 import type { Emit, Muxer } from "../muxer.ts";
 import { buildOpusHead, buildOpusTags, type OpusHeader } from "../opus_header.ts";
 import { checkTags, type Tag, type TagsInit } from "../tags/tag_list.ts";
 import {
+  CAPTURE,
   CONTINUED,
   FIRST,
   FULL_SEGMENT,
@@ -107,6 +109,11 @@ export class OggMuxer implements Muxer<Uint8Array> {
   #check(packet: Uint8Array): number {
     const frames = packetFrames(checkBytes(packet));
     const limit = MAX_STREAM_BYTES * this.#header.mapping.streams;
+    if (hasText(packet, 0, CAPTURE)) {
+      const message =
+        "this is an Ogg container, not an Opus packet. Get its packets from openAudio.";
+      throw new AudioError("unsupported", message);
+    }
     if (frames > 0 && packet.length <= limit) return frames;
     throw new AudioError(
       "corrupt",

@@ -117,7 +117,10 @@ export class WavTrack implements Track {
       if (!await reader.skip(end - reader.position)) break;
       // Some writers leave out the byte that pads a chunk of odd size, and some do not clear it.
       if (size % 2 === 1 && await reader.fill(CHUNK_HEADER_BYTES + 1)) {
-        if (!this.#isChunk(reader.bytes) || this.#isChunk(reader.bytes.subarray(1))) reader.take(1);
+        const { bytes } = reader;
+        const unpadded = /^(fmt |data|LIST)/.test(idAt(bytes, 0)) ||
+          (this.#isChunk(bytes) && !this.#isChunk(bytes.subarray(1)));
+        if (!unpadded) reader.take(1);
       }
     }
     return null;

@@ -1,0 +1,44 @@
+import assert from "node:assert/strict";
+import { openAudio } from "../../src/container/mod.ts";
+import { dataPath, testWithData } from "../support/data.ts";
+import * as f from "./fixtures.ts";
+
+testWithData("each listed file has its stated length and the reference's content", async (t) => {
+  const rows = Deno.readTextFileSync(dataPath("expected.tsv")).trim().split("\n").slice(1);
+  const next = f.random(7);
+  for (const [name, rate, channels, frames, reference] of rows.map((row) => row.split("\t"))) {
+    await t.step(name, async () => {
+      const bytes = await Deno.readFile(dataPath(name));
+      const exact = name.endsWith(".wav");
+      const as = exact ? { sampleFormat: "f64" } : undefined;
+      const { file, pcm, ...read } = await f.load(dataPath(name), { as, strict: true });
+      assert.deepEqual(
+        [file.format.sampleRate, file.format.channels, file.frames, read.frames],
+        [+rate, +channels, +frames, +frames],
+      );
+      const sizes = Array.from({ length: 20 }, () => 1 + next(3000));
+      f.assertSame((await f.load(f.streamOf(bytes, sizes), { as, strict: true })).pcm, pcm);
+      if (reference === "sox") {
+        f.assertSame(pcm, await f.through("sox", "-t wav IN -t f64 -", bytes));
+      } else if (exact) f.assertSame(pcm, await f.ffmpegPcm(bytes, "f64le"));
+      else if (name === "made/chained.opus") return;
+      else if (reference === "opusdec") f.assertClose(pcm, await f.opusdecPcm(bytes));
+      else {f.assertClose(
+          pcm,
+          await f.ffmpegPcm(bytes, "s16le", /webm/.test(name) ? "libopus" : ""),
+        );}
+    });
+  }
+});
+
+testWithData("real files of types that we do not read are named", async () => {
+  const names = {
+    "adpcm.wav": /ADPCM/,
+    "rodio-vorbis.ogg": /Vorbis/,
+    "speech.flac": /FLAC/,
+    "speech.m4a": /AAC/,
+  };
+  for (const [name, message] of Object.entries(names)) {
+    await assert.rejects(openAudio(dataPath(`other/${name}`)), { code: "unsupported", message });
+  }
+});
