@@ -1,6 +1,6 @@
 import { AudioError } from "../errors.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
-import { finishWriter } from "../pipe/pipe_writer.ts";
+import { finishWriter } from "../pipe/transport.ts";
 import type { FlushResult, PipeWriter } from "../pipe/types.ts";
 import { abortable, ignore } from "../pipe/waiting.ts";
 import type { Formatter } from "./formatters.ts";

@@ -1,7 +1,13 @@
 import { ReaderEnd, WriterEnd } from "./pipe_ends.ts";
 import { checkLimit } from "./pipe_state.ts";
-import { finishWriter } from "./pipe_writer.ts";
-import { checkOptions, checkReader, checkWriter, type OwnershipOptions } from "./transport.ts";
+
+import {
+  checkOptions,
+  checkReader,
+  checkWriter,
+  finishWriter,
+  type OwnershipOptions,
+} from "./transport.ts";
 import type { ByteSequence, PipeReader, PipeWriter, WaitOptions } from "./types.ts";
 import { abortable, onAbort, onSettled } from "./waiting.ts";
 
@@ -69,9 +75,8 @@ export async function copy(
     let flushing: Promise<unknown> | undefined;
     for (;;) {
       // The source is read while the sink writes, but never more than one flush ahead.
-      await reader.readAtLeast(1, stop);
-      reader.advanceTo(0);
-      await flushing;
+      // What came before an error of the source is delivered first.
+      await reader.readAtLeast(1, stop).then(() => reader.advanceTo(0)).finally(() => flushing);
       const { buffer, completed } = await reader.readAtLeast(0, stop);
       const room = Math.max(flushThreshold - writer.unflushedBytes, 1);
       const size = move(reader, buffer.subarray(0, Math.min(buffer.length, room)), writer);

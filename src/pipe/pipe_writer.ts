@@ -1,7 +1,13 @@
 import { WriterEnd } from "./pipe_ends.ts";
 import { PipeState } from "./pipe_state.ts";
 import { type ByteSink, openSink, type Sink } from "./sinks.ts";
-import { ADAPTER_OPTIONS, type AdapterOptions, checkOptions, transportError } from "./transport.ts";
+import {
+  ADAPTER_OPTIONS,
+  type AdapterOptions,
+  checkOptions,
+  sinkWriters,
+  transportError,
+} from "./transport.ts";
 import type { PipeWriter } from "./types.ts";
 import { ignore, onAbort } from "./waiting.ts";
 
@@ -25,7 +31,12 @@ export class SinkWriter extends WriterEnd {
     super(state);
     this.#state = state;
     this.#sink = open();
-    const fail = (error: unknown) => this.#abort(transportError(error, "write", origin));
+    sinkWriters.add(this);
+    const fail = (error: unknown) => {
+      // A stream fails with no reason when its reading side is simply cancelled.
+      const hasLeft = error === undefined && origin instanceof WritableStream;
+      this.#abort(hasLeft ? undefined : transportError(error, "write", origin));
+    };
     this.#sink.closed?.catch(fail);
     this.#stopListening = onAbort(options.signal, (reason) => this.#abort(reason));
     this.#pump().catch(fail);
@@ -71,15 +82,6 @@ export class SinkWriter extends WriterEnd {
     this.#stopListening();
     this.#sink.abort(error);
   }
-}
-
-/**
- * Completes a writer and, where it feeds a sink, waits until that has everything and is closed.
- * Other writers are not waited for: their reader may be the caller's next step.
- */
-export async function finishWriter(writer: PipeWriter): Promise<void> {
-  writer.complete();
-  if (writer instanceof SinkWriter) await writer.readerCompleted;
 }
 
 /**

@@ -27,11 +27,14 @@ export class SegmentQueue {
     return this.#readLoan !== null;
   }
 
-  getBuffer(sizeHint: number): Uint8Array {
+  /** Lends at least `sizeHint` bytes; or `wishBytes`, if that takes a new segment anyway. */
+  getBuffer(sizeHint: number, wishBytes = 0): Uint8Array {
     // A sliver would cost the caller a whole system call for a few bytes.
     const minBytes = Math.max(sizeHint, this.#minSegmentBytes >> 2);
     let tail = this.#tail;
-    if (!tail || tail.bytes.length - tail.end < minBytes) tail = this.#grow(minBytes);
+    if (!tail || tail.bytes.length - tail.end < minBytes) {
+      tail = this.#grow(Math.max(minBytes, wishBytes));
+    }
     this.#lentBytes = tail.bytes.length - tail.end;
     return tail.bytes.subarray(tail.end);
   }

@@ -39,7 +39,9 @@ const MAX_EMPTY_READS = 100;
 
 function readerSource(reader: ByteReader | SyncByteReader, leaveOpen: boolean): Source {
   let emptyReads = 0;
-  const lend = (queue: SegmentQueue, size: number) => queue.getBuffer(size).subarray(0, size);
+  // Insisting on the full size would take a new segment for each short read.
+  const lend = (queue: SegmentQueue, size: number) =>
+    queue.getBuffer(size >> 1, size).subarray(0, size);
   const commit = (queue: SegmentQueue, size: number, count: number | null) => {
     queue.advance(count === null ? 0 : checkInteger("a source's read count", count, 0, size));
     emptyReads = count === 0 ? emptyReads + 1 : 0;

@@ -1,8 +1,14 @@
 import { AudioError } from "../errors.ts";
 import { invalidOption } from "../options.ts";
-import { finishWriter } from "./pipe_writer.ts";
+
 import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
-import { checkOptions, checkReader, checkWriter, type OwnershipOptions } from "./transport.ts";
+import {
+  checkOptions,
+  checkReader,
+  checkWriter,
+  finishWriter,
+  type OwnershipOptions,
+} from "./transport.ts";
 import type { DuplexPipe, PipeReader, PipeWriter } from "./types.ts";
 import { abortable, ignore, onAbort, onSettled } from "./waiting.ts";
 import type { StreamPair } from "./web_socket.ts";

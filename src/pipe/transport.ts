@@ -69,3 +69,15 @@ export async function closeQuietly(transport: { close?(): unknown }): Promise<vo
     // Nobody is left to tell.
   }
 }
+
+/** The writers that feed a sink. */
+export const sinkWriters = new WeakSet<PipeWriter>();
+
+/**
+ * Completes a writer and, where it feeds a sink, waits until that has everything and is closed.
+ * Other writers are not waited for: their reader may be the caller's next step.
+ */
+export async function finishWriter(writer: PipeWriter): Promise<void> {
+  writer.complete();
+  if (sinkWriters.has(writer)) await writer.readerCompleted;
+}

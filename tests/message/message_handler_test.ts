@@ -38,18 +38,15 @@ Deno.test("a handler says which directions it has, and refuses the other", async
 });
 
 Deno.test("an empty message and one above the pause threshold arrive, then null", async () => {
-  const [there, back] = [new TransformStream(), new TransformStream()];
-  const streams = [{ readable: back.readable, writable: there.writable }, {
-    readable: there.readable,
-    writable: back.writable,
-  }];
+  const stream = new TransformStream();
+  const streams = [stream.writable, stream.readable];
   for (const sides of [duplexPair({ pauseThreshold: 16 }), await tcpPair(), streams]) {
     const [near, far] = sides.map((side) => new MessageHandler(side));
     const messages = [bytes(), pattern(200_000), bytes()];
     const sent = Promise.all([...messages.map((message) => near.write(message)), near.close()]);
     for (const message of [...messages, null, null]) assert.deepEqual(await far.read(), message);
     await sent;
-    await far.close().catch((error) => assert.equal(sides, streams, error));
+    await far.close();
   }
 });
 

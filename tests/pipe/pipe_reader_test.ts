@@ -58,6 +58,11 @@ Deno.test("reads grow while they come back full, unless their size is fixed", as
   assert.deepEqual(new Set(fixed.sizes), new Set([100]));
 });
 
+Deno.test("a trickle into large reads takes no segment for each byte", async () => {
+  const reader = pipeReader(recordingSource(pattern(200), 1), { bufferBytes: 1 << 20 });
+  assert.equal((await reader.readAtLeast(200)).buffer.segments.length, 1);
+});
+
 Deno.test("a source and a byte stream fill the very memory that the reader sees", async () => {
   const mark = (view) => (view.fill(7), view.length);
   let given;

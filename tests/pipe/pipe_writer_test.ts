@@ -96,6 +96,15 @@ Deno.test("a sink that fails while idle, on close, or by taking nothing is repor
   await assert.rejects(stuck.flush(), { code: "io" });
 });
 
+Deno.test("a stream whose reader cancels with no reason has completed, not failed", async () => {
+  const { readable, writable } = new TransformStream();
+  const writer = pipeWriter(writable);
+  await readable.cancel();
+  writer.write(bytes(1));
+  assert.equal((await writer.flush()).completed, true);
+  await writer.readerCompleted;
+});
+
 Deno.test({
   name: "a full disk fails the copy and closes its source",
   ignore: Deno.build.os !== "linux",
@@ -134,6 +143,18 @@ Deno.test("copy flushes at its threshold, and before it waits for more", async (
   assert.deepEqual(sizes, [100, 100, 50]);
   from.writer.complete();
   assert.equal(await copied, 250);
+});
+
+Deno.test("copy lets the sink take what came before the source's error", async () => {
+  const [from, sink] = [new Pipe(), gatedSink()];
+  from.writer.write(bytes(1));
+  from.writer.complete(oops);
+  const copied = copy(from.reader, pipeWriter(sink));
+  assert.ok(await isPending(copied));
+  assert.equal(sink.closed, 0);
+  sink.open();
+  await assert.rejects(copied, oops);
+  assert.equal(sink.closed, 1);
 });
 
 Deno.test("an idle copy ends when it is aborted or its destination leaves", async () => {
