@@ -59,12 +59,16 @@ export function addChannel(
   else addAs<f64>(from, fromStride, to, toStride, frames, gain);
 }
 
-/** Silences NaN, and whatever is so large that a sum of such could overflow. */
-function sane(floats: v128): v128 {
-  return v128.and(floats, f32x4.lt(f32x4.abs(floats), f32x4.splat(1e30)));
+/** Beyond this, a sum of samples could overflow. */
+const LARGEST_SAMPLE: f32 = 1e30;
+
+/** Silences NaN, and whatever is not below `largest`. */
+function sane(floats: v128, largest: v128): v128 {
+  return v128.and(floats, f32x4.lt(f32x4.abs(floats), largest));
 }
 
 function gather(source: usize, stride: usize, target: usize, frames: usize): void {
+  const largest = f32x4.splat(LARGEST_SAMPLE);
   for (const end = target + frames * 4; target < end; target += 16, source += stride * 4) {
     let floats = v128.load(source);
     if (stride == 8) {
@@ -74,7 +78,7 @@ function gather(source: usize, stride: usize, target: usize, frames: usize): voi
       floats = v128.load32_lane(source + stride * 2, floats, 2);
       floats = v128.load32_lane(source + stride * 3, floats, 3);
     }
-    v128.store(target, inline.always(sane(floats)));
+    v128.store(target, inline.always(sane(floats, largest)));
   }
 }
 
@@ -123,9 +127,10 @@ export function addRamped(
   const carries = slope != 0 && lanes % channels != 0;
   const first = f32x4.splat(gain);
   const slopes = f32x4.splat(slope);
+  const largest = f32x4.splat(LARGEST_SAMPLE);
   for (let at: usize = 0; at < bytes; at += 16) {
     const scaled = f32x4.mul(v128.load(source + at), f32x4.add(first, f32x4.mul(slopes, frame)));
-    v128.store(sum + at, f32x4.add(v128.load(sum + at), inline.always(sane(scaled))));
+    v128.store(sum + at, f32x4.add(v128.load(sum + at), inline.always(sane(scaled, largest))));
     frame = f32x4.add(frame, frameStep);
     if (carries) {
       channel = f32x4.add(channel, channelStep);

@@ -1,10 +1,10 @@
 /** Designs low-pass filters. In JavaScript this would run cold, and hold up the first sound. */
 
-/** Two values of the Bessel function I₀(2√q), by its power series. Good for q up to 45. */
+/** Two values of the Bessel function I₀(2√q), by its power series. Good for q up to 40. */
 function bessel(q: v128): v128 {
   let sum = f64x2.splat(1);
   let term = sum;
-  for (let k: f64 = 1; k <= 22; k++) {
+  for (let k: f64 = 1; k <= 19; k++) {
     term = f64x2.mul(term, f64x2.mul(q, f64x2.splat(1 / (k * k))));
     sum = f64x2.add(sum, term);
   }

@@ -7,6 +7,11 @@
  * Unless `paired`, only the left lane is written. Frames lie `stride` bytes apart in the target.
  */
 
+/** `a * b + sum`, in one instruction where the processor has it. */
+function madd(a: v128, b: v128, sum: v128): v128 {
+  return f32x4.relaxed_madd(a, b, sum);
+}
+
 /** Totals two vectors of partial sums, in an order that a rotation of their lanes cannot change. */
 function storeTotals(target: usize, left: v128, right: v128, paired: bool): void {
   const halves = f32x4.add(
@@ -69,26 +74,53 @@ export function resampleExact(
 
     let l0 = f32x4.splat(0), l1 = l0, l2 = l0, l3 = l0, l4 = l0;
     let r0 = l0, r1 = l0, r2 = l0, r3 = l0, r4 = l0;
-    let at: usize = 0;
-    do {
-      const l = v128.load(left + at), r = v128.load(right + at);
-      let taps = v128.load(row0 + at);
-      l0 = f32x4.relaxed_madd(l, taps, l0);
-      r0 = f32x4.relaxed_madd(r, taps, r0);
-      taps = v128.load(row1 + at);
-      l1 = f32x4.relaxed_madd(l, taps, l1);
-      r1 = f32x4.relaxed_madd(r, taps, r1);
-      taps = v128.load(row2 + at);
-      l2 = f32x4.relaxed_madd(l, taps, l2);
-      r2 = f32x4.relaxed_madd(r, taps, r2);
-      taps = v128.load(row3 + at);
-      l3 = f32x4.relaxed_madd(l, taps, l3);
-      r3 = f32x4.relaxed_madd(r, taps, r3);
-      taps = v128.load(row4 + at);
-      l4 = f32x4.relaxed_madd(l, taps, l4);
-      r4 = f32x4.relaxed_madd(r, taps, r4);
-      at += 16;
-    } while (at < rowBytes);
+    let l: v128, r: v128, t: v128;
+    // Unrolled, since each address costs an instruction and each offset none. The exits also keep
+    // the optimiser from moving all the loads to the top, where they would not fit the registers.
+    // deno-fmt-ignore
+    for (let at: usize = 0, rest = rowBytes; rest > 0; at += 96, rest -= 96) {
+      l = v128.load(left + at, 0); r = v128.load(right + at, 0);
+      t = v128.load(row0 + at, 0); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 0); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 0); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 0); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 0); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+      if (rest == 16) break;
+      l = v128.load(left + at, 16); r = v128.load(right + at, 16);
+      t = v128.load(row0 + at, 16); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 16); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 16); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 16); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 16); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+      if (rest == 32) break;
+      l = v128.load(left + at, 32); r = v128.load(right + at, 32);
+      t = v128.load(row0 + at, 32); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 32); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 32); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 32); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 32); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+      if (rest == 48) break;
+      l = v128.load(left + at, 48); r = v128.load(right + at, 48);
+      t = v128.load(row0 + at, 48); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 48); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 48); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 48); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 48); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+      if (rest == 64) break;
+      l = v128.load(left + at, 64); r = v128.load(right + at, 64);
+      t = v128.load(row0 + at, 64); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 64); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 64); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 64); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 64); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+      if (rest == 80) break;
+      l = v128.load(left + at, 80); r = v128.load(right + at, 80);
+      t = v128.load(row0 + at, 80); l0 = madd(l, t, l0); r0 = madd(r, t, r0);
+      t = v128.load(row1 + at, 80); l1 = madd(l, t, l1); r1 = madd(r, t, r1);
+      t = v128.load(row2 + at, 80); l2 = madd(l, t, l2); r2 = madd(r, t, r2);
+      t = v128.load(row3 + at, 80); l3 = madd(l, t, l3); r3 = madd(r, t, r3);
+      t = v128.load(row4 + at, 80); l4 = madd(l, t, l4); r4 = madd(r, t, r4);
+    }
     inline.always(storeTotals(target, l0, r0, paired));
     inline.always(storeTotals(target + stride, l1, r1, paired));
     inline.always(storeTotals(target + stride * 2, l2, r2, paired));
@@ -133,11 +165,11 @@ export function resampleBlended(
       let l = f32x4.splat(0), r = l;
       for (const end = min(at + RUN_BYTES, rowBytes); at < end; at += 16) {
         let taps = f32x4.mul(w0, v128.load(row0 + at));
-        taps = f32x4.relaxed_madd(w3, v128.load(row3 + at), taps);
-        taps = f32x4.relaxed_madd(w2, v128.load(row2 + at), taps);
-        taps = f32x4.relaxed_madd(w1, v128.load(row1 + at), taps);
-        l = f32x4.relaxed_madd(taps, v128.load(left + at), l);
-        r = f32x4.relaxed_madd(taps, v128.load(right + at), r);
+        taps = madd(w3, v128.load(row3 + at), taps);
+        taps = madd(w2, v128.load(row2 + at), taps);
+        taps = madd(w1, v128.load(row1 + at), taps);
+        l = madd(taps, v128.load(left + at), l);
+        r = madd(taps, v128.load(right + at), r);
       }
       leftSum = f32x4.add(leftSum, l);
       rightSum = f32x4.add(rightSum, r);

@@ -6,6 +6,7 @@
 const ROW_BYTES: usize = 64;
 /** The bits of a 32-bit fraction of a frame that lie between two rows. */
 const BETWEEN_BITS = 25;
+const SHARE_PER_UNIT: f32 = 1.0 / 33554432;
 
 /** Adds neighbours: two sums from `a`, then two from `b`. */
 function addPairs(a: v128, b: v128): v128 {
@@ -17,9 +18,9 @@ function rowOf(table: usize, fraction: u32): usize {
 }
 
 /** How far each of four fractions lies from its row to the next. */
-function sharesOf(fractions: v128): v128 {
-  const between = v128.and(fractions, i32x4.splat((1 << BETWEEN_BITS) - 1));
-  return f32x4.mul(f32x4.convert_i32x4_s(between), f32x4.splat(1 / f32(i32(1) << BETWEEN_BITS)));
+function sharesOf(fractions: v128, perUnit: v128): v128 {
+  const between = i32x4.shr_u(i32x4.shl(fractions, 32 - BETWEEN_BITS), 32 - BETWEEN_BITS);
+  return f32x4.mul(f32x4.convert_i32x4_s(between), perUnit);
 }
 
 function blend(early: v128, late: v128, shares: v128): v128 {
@@ -55,6 +56,7 @@ export function resampleVoice(
   const step = (u64(stepFrames) << 32) + (u64(stepPhase) << 2);
   let position = u64(phase) << 2;
   const steps = i32x4.splat(i32(step));
+  const perUnit = f32x4.splat(SHARE_PER_UNIT);
   let fractions = i32x4.add(i32x4.splat(i32(position)), i32x4.mul(steps, i32x4(0, 1, 2, 3)));
   for (const end = target + frames * 4; target < end; target += 16, position += step * 4) {
     const a = inline.always(bothRows(lane, table, position));
@@ -65,7 +67,10 @@ export function resampleVoice(
     const cd = inline.always(addPairs(c, d));
     const early = v128.shuffle<f32>(ab, cd, 0, 2, 4, 6);
     const late = v128.shuffle<f32>(ab, cd, 1, 3, 5, 7);
-    v128.store(target, inline.always(blend(early, late, inline.always(sharesOf(fractions)))));
+    v128.store(
+      target,
+      inline.always(blend(early, late, inline.always(sharesOf(fractions, perUnit)))),
+    );
     fractions = i32x4.add(fractions, i32x4.shl(steps, 2));
   }
 }
@@ -80,7 +85,7 @@ export function delayVoice(
   taps: usize,
 ): void {
   const row = rowOf(table, phase << 2);
-  const shares = sharesOf(i32x4.splat(phase << 2));
+  const shares = sharesOf(i32x4.splat(phase << 2), f32x4.splat(SHARE_PER_UNIT));
   for (let at: usize = 0; at < ROW_BYTES; at += 16) {
     v128.store(taps + at, blend(v128.load(row + at), v128.load(row + at, ROW_BYTES), shares));
   }

@@ -20,16 +20,9 @@ export async function compileKernels(): Promise<Uint8Array> {
   const { error, stderr } = await asc.main([
     ...sources.filter((name) => name.endsWith(".ts")).sort(),
     ...["--baseDir", folder, "--outFile", "kernels.wasm"],
-    ...[
-      "-O3",
-      "--enable",
-      "simd,relaxed-simd",
-      "--runtime",
-      "stub",
-      "--noAssert",
-      "--use",
-      "abort=",
-    ],
+    // Higher levels move vector constants into the loops, where V8 then builds them on every round.
+    ...["--optimizeLevel", "1", "--shrinkLevel", "0"],
+    ...["--enable", "simd,relaxed-simd", "--runtime", "stub", "--noAssert", "--use", "abort="],
   ], {
     writeFile(_name: string, contents: Uint8Array | string) {
       if (typeof contents !== "string") wasm = new Uint8Array(contents);

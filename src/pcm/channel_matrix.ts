@@ -1,6 +1,6 @@
 /** Decides how much of each input channel goes to each output channel. */
 import { invalidOption } from "../options.ts";
-import type { AudioFormat, Speaker } from "./format.ts";
+import { type AudioFormat, sameLayout, type Speaker } from "./format.ts";
 
 /** Gains as `matrix[output][input]`. */
 export type ChannelMatrix = readonly (readonly number[])[];
@@ -70,8 +70,9 @@ function placeAll(from: AudioFormat, to: AudioFormat): number[][] {
   );
 }
 
-/** The matrix between two layouts, scaled so that no output can pass full scale. */
-export function defaultMatrix(from: AudioFormat, to: AudioFormat): ChannelMatrix {
+/** The matrix between two layouts, scaled so that no output clips. `null` if they are the same. */
+export function defaultMatrix(from: AudioFormat, to: AudioFormat): ChannelMatrix | null {
+  if (from.channels === to.channels && sameLayout(from.layout, to.layout)) return null;
   const columns = placeAll(from, to);
   const rows = columns[0].map((_, output) => columns.map((gains) => gains[output]));
   const loudest = Math.max(1, ...rows.map((row) => row.reduce((sum, gain) => sum + gain)));
@@ -85,8 +86,8 @@ export function checkMatrix(matrix: unknown, from: AudioFormat, to: AudioFormat)
   if (Array.isArray(matrix) && matrix.length === to.channels && [...matrix].every(isRow)) {
     return matrix;
   }
-  const accepts = `${to.channels} rows (one for each output channel) ` +
-    `of ${from.channels} finite gains (one for each input channel)`;
+  const accepts = `${to.channels} × ${from.channels} finite gains ` +
+    "(an array for each output channel, with a number for each input channel)";
   throw invalidOption("matrix", accepts, matrix);
 }
 

@@ -10,7 +10,7 @@ import {
 } from "./format.ts";
 
 const SCRATCH_BYTES = 256 * 1024;
-let scratch: Uint8Array | undefined;
+let scratch: Uint8Array<ArrayBuffer> | undefined;
 
 /** Enqueues what `write` writes, in a buffer that no other chunk shares. */
 function emit(
@@ -22,7 +22,7 @@ function emit(
   const room = fits ? scratch ??= new Uint8Array(SCRATCH_BYTES) : new Uint8Array(maxBytes);
   const bytes = write(room);
   if (bytes === 0) return;
-  controller.enqueue(bytes === maxBytes && !fits ? room : room.slice(0, bytes));
+  controller.enqueue(fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes)));
 }
 
 /**

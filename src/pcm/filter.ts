@@ -43,7 +43,7 @@ export const MUSIC_DRIFT: FilterShape = {
  */
 const TAPS = 116;
 const BETA = 12.6;
-const HALF_SLOPE = 4.02;
+const HALF_SLOPE = 4;
 /** With this many rows to a frame of the lower rate, a cubic through them errs by -135 dB. */
 const BLENDED_PHASES = 64;
 /** Enough for a row for every phase between any two of the usual rates. */
@@ -93,8 +93,15 @@ export class FilterTable {
     const start = this.#moveIn(rows * rowLength);
     const table = filters.floats.subarray(start, start + rows * rowLength).fill(0);
     for (let i = 0; i < rows; i++) {
-      const address = this.#address + i * rowLength * 4;
-      kernels.designRow(address, spare.address, taps, (i - 1) / phases, cutoff, beta);
+      // The row for phase `p` is that for `phases - p`, backwards.
+      const mirror = phases + 2 - i;
+      if (mirror < i) {
+        table.copyWithin(i * rowLength, mirror * rowLength, mirror * rowLength + taps);
+        table.subarray(i * rowLength, i * rowLength + taps).reverse();
+      } else {
+        const address = this.#address + i * rowLength * 4;
+        kernels.designRow(address, spare.address, taps, (i - 1) / phases, cutoff, beta);
+      }
     }
     this.#taps = table.slice();
   }

@@ -31,8 +31,8 @@ export type Kernels =
   & { readonly memory: WebAssembly.Memory };
 
 export function instantiateKernels(): Kernels {
-  const text = atob(KERNELS_BASE64);
-  const wasm = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) wasm[i] = text.charCodeAt(i);
+  // Older runtimes lack the first way, and the second takes milliseconds.
+  const wasm = Uint8Array.fromBase64?.(KERNELS_BASE64) ??
+    Uint8Array.from(atob(KERNELS_BASE64), (character) => character.charCodeAt(0));
   return new WebAssembly.Instance(new WebAssembly.Module(wasm)).exports as Kernels;
 }

@@ -119,20 +119,28 @@ class Chain {
   }
 }
 
-/** Channels are dropped as early and added as late as can be, so the other steps see the fewest. */
-export function planConversion(from: AudioFormat, to: AudioFormat, matrix: ChannelMatrix): Plan {
+/**
+ * A `matrix` of `null` leaves the channels as they are. They are dropped as early and added as late
+ * as can be, so that the other steps see the fewest.
+ */
+export function planConversion(
+  from: AudioFormat,
+  to: AudioFormat,
+  matrix: ChannelMatrix | null,
+): Plan {
   const chain = new Chain(from);
-  const routes = routesOf(matrix);
+  const routes = matrix && routesOf(matrix);
+  const mix = routes ? null : matrix;
   const resamples = from.sampleRate !== to.sampleRate;
   const shrinks = to.channels <= from.channels;
 
   if (routes && shrinks) chain.route(routes);
-  if (resamples || !routes) {
+  if (resamples || mix) {
     const wide = !resamples && (isWide(from.sampleFormat) || isWide(to.sampleFormat));
     chain.samples(wide ? "f64" : "f32");
     chain.order("little");
   }
-  if (!routes && shrinks) chain.mix(matrix);
+  if (mix && shrinks) chain.mix(mix);
 
   const before = chain.steps;
   chain.steps = [];
@@ -141,7 +149,7 @@ export function planConversion(from: AudioFormat, to: AudioFormat, matrix: Chann
     ? new Resampler({ channels, fromRate: from.sampleRate, toRate: to.sampleRate })
     : null;
 
-  if (!routes && !shrinks) chain.mix(matrix);
+  if (mix && !shrinks) chain.mix(mix);
   chain.samples(to.sampleFormat);
   chain.order(to.byteOrder);
   if (routes && !shrinks) chain.route(routes);

@@ -18,8 +18,8 @@ export interface ResamplerOptions {
   readonly adjustable?: boolean;
 }
 
-export const MIN_SPEED = 0.5;
-export const MAX_SPEED = 2;
+const MIN_SPEED = 0.5;
+const MAX_SPEED = 2;
 
 /** How finely an adjustable resampler divides a frame. */
 const FINE_UNIT = 2 ** 30;
