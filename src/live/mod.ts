@@ -8,4 +8,21 @@ export type { PacketPosition } from "./buffer/packet_queue.ts";
 export type { DecodeOptions } from "./live_format.ts";
 export { RtpMixer, type RtpMixerOptions } from "./rtp/rtp_mixer.ts";
 export type { SpeakerOptions } from "./rtp/rtp_speakers.ts";
-export type { RtpStats, StreamStats } from "./stats.ts";
+export type { RtpStats, SenderStats, StreamStats } from "./stats.ts";
+export {
+  receiveRtp,
+  type ReceiveRtpOptions,
+  type RtpReceiver,
+  type RtpRecording,
+  type RtpSpeaker,
+} from "./receive_rtp.ts";
+export {
+  type PcmSource,
+  rtpSdp,
+  type RtpSender,
+  sendRtp,
+  type SendRtpOptions,
+} from "./send_rtp.ts";
+export type { LiveDeviceOptions, LiveSession } from "./session/session.ts";
+export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
+export type { PositionedPacket } from "./session/packet_task.ts";

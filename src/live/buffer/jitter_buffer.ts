@@ -34,6 +34,11 @@ export function checkLatency(latency: number | undefined): number {
   return checkNumber("latency", latency ?? 500, 1, 5000);
 }
 
+export function checkArrival(bytes: Uint8Array, arrivalTime: number): void {
+  if (!(bytes instanceof Uint8Array)) throw invalidOption("a packet", "a Uint8Array", bytes);
+  if (!Number.isFinite(arrivalTime)) throw invalidOption("arrivalTime", "a number", arrivalTime);
+}
+
 /** Returns its frames. */
 export function checkOutput(output: Float32Array, channels: number): number {
   if (output instanceof Float32Array && output.length % channels === 0) {
@@ -47,7 +52,7 @@ export function checkOutput(output: Float32Array, channels: number): number {
  * the network allows. It has no clock and no timer: the caller's pulls drive it. It is for live
  * sources, and drops what comes faster than real time.
  *
- * The constructor throws `invalid-option`. A bad packet is counted in `stats` and never throws.
+ * A wrong argument throws `invalid-option`. A bad packet is counted in `stats` and never throws.
  *
  * @example
  * ```ts
@@ -115,6 +120,10 @@ export class JitterBuffer {
    * `performance.now()`. With no `position`, packets are taken to be complete and in order.
    */
   push(packet: Uint8Array, arrivalTime: number, position?: PacketPosition): void {
+    checkArrival(packet, arrivalTime);
+    if (position !== undefined && typeof position !== "object") {
+      throw invalidOption("position", "{ sequence?, timestamp? }", position);
+    }
     const queue = this.#queue;
     const { sequencer } = queue;
     const { missing } = sequencer;

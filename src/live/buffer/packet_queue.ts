@@ -95,7 +95,7 @@ export class PacketQueue {
     const { sequencer } = this;
     const stats = this.#stats;
     const ticks = packet.length > MAX_PACKET_BYTES ? -1 : packetFrames(packet);
-    const placement = ticks > 0 && Number.isFinite(arrival)
+    const placement = ticks > 0
       ? sequencer.place(ticks, arrival, position?.sequence, position?.timestamp)
       : "stray";
     if (placement === "stray") stats.ignored++;

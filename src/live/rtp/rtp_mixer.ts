@@ -6,6 +6,7 @@ import { checkKeys } from "../../options.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { MixBus } from "../../pcm/mix_bus.ts";
 import {
+  checkArrival,
   checkLatency,
   checkOutput,
   JitterBuffer,
@@ -82,6 +83,7 @@ export class RtpMixer implements Disposable {
   /** Takes one datagram, and keeps no reference to it. Anything but Opus in RTP is only counted. */
   push(datagram: Uint8Array, arrivalTime: number): void {
     this.#checkOpen();
+    checkArrival(datagram, arrivalTime);
     this.#time = arrivalTime;
     this.#speakers.push(datagram, arrivalTime);
   }

@@ -1,0 +1,125 @@
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
+import { openPlayback } from "../device/open_playback.ts";
+import { Output } from "../device/output.ts";
+import { OpusDecoderStream } from "../opus/decoder_stream.ts";
+import { checkChoice, checkKeys, invalidOption } from "../options.ts";
+import { checkLatency } from "./buffer/jitter_buffer.ts";
+import { decodeFormat } from "./live_format.ts";
+import * as packetTask from "./session/packet_task.ts";
+import {
+  checkReadable,
+  deviceInit,
+  expose,
+  feed,
+  type LiveDeviceOptions,
+  type LiveSession,
+  startSession,
+} from "./session/session.ts";
+import { emptyStats, type StreamStats } from "./stats.ts";
+
+/** What `playPackets` takes. */
+export interface PlayPacketsOptions extends LiveDeviceOptions {
+  /**
+   * `"live"` keeps the delay low: it reorders, conceals, stretches, and drops what comes too fast.
+   * `"lossless"` plays every packet in the order given, and holds a fast source back.
+   */
+  readonly mode: "live" | "lossless";
+  /** The most audio that waits to be played: 1 to 5,000 ms, and 500 by default. */
+  readonly latency?: number;
+}
+
+type Packets = ReadableStream<Uint8Array | packetTask.PositionedPacket>;
+
+/**
+ * Plays one sender's Opus packets from a transport of your own, such as a WebSocket, WebRTC or
+ * Discord. It ends when the last packet has sounded. In `"lossless"` mode, the statistics hold only
+ * `received` and `delay`.
+ *
+ * Throws `invalid-option`, `permission-denied`, `library-missing` or `device-not-found`. `finished`
+ * rejects with `device-lost`, `invalid-option` for a chunk that is no packet, or the stream's error.
+ *
+ * @example
+ * ```ts
+ * import { playPackets } from "@audiopipe/audiopipe/live";
+ * import { VirtualProvider } from "@audiopipe/audiopipe/testing";
+ * import assert from "node:assert/strict";
+ *
+ * const data = Uint8Array.of(0xf8, 0xff, 0xfe); // 20 ms of silence
+ * const packets = ReadableStream.from([0, 2, 1, 1].map((sequence) => ({ data, sequence })));
+ * await using provider = new VirtualProvider(); // in place of a sound card
+ * await using player = await playPackets(packets, { mode: "live", provider });
+ * await player.finished;
+ * assert.equal(player.stats.duplicate, 1);
+ * ```
+ */
+export async function playPackets(
+  packets: ReadableStream<Uint8Array | packetTask.PositionedPacket>,
+  options: PlayPacketsOptions,
+): Promise<LiveSession<StreamStats>> {
+  checkReadable("packets", packets);
+  checkKeys("playPackets", options, [...DEVICE_KEYS, "mode", "latency", "lowDelay"]);
+  const mode = checkChoice("mode", options.mode, ["live", "lossless"]);
+  const latency = checkLatency(options.latency);
+  const device = deviceInit(options, latency);
+  checkDeviceOptions(options);
+  if (mode === "lossless") return await playLosslessly(packets, options, latency);
+
+  const provider = chooseProvider(options.provider);
+  const { signal } = options;
+  const session = await startSession(packetTask, { device, latency }, { provider, signal });
+  feed(session, packets, (chunk) => {
+    const { data, sequence, timestamp } = positioned(chunk);
+    // A view would be cloned with all of its buffer.
+    session.send({ data: new Uint8Array(data), sequence, timestamp });
+  });
+  return expose(session, {});
+}
+
+function positioned(chunk: Uint8Array | packetTask.PositionedPacket): packetTask.PositionedPacket {
+  const packet = chunk instanceof Uint8Array ? { data: chunk } : chunk;
+  const numbers = [packet?.sequence ?? 0, packet?.timestamp ?? 0];
+  if (packet?.data instanceof Uint8Array && numbers.every(Number.isFinite)) return packet;
+  throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);
+}
+
+async function playLosslessly(
+  packets: Packets,
+  options: LiveDeviceOptions,
+  latency: number,
+): Promise<LiveSession<StreamStats>> {
+  const { lowDelay, signal, ...device } = options;
+  const format = decodeFormat({});
+  const periodFrames = device.periodFrames ?? (lowDelay ? 64 : undefined);
+  const playing = { ...device, periodFrames, signal, latency, mode: "queue" } as const;
+  const playback = await openPlayback(format, false, playing);
+  const closing = new AbortController();
+  const stop = AbortSignal.any(signal ? [signal, closing.signal] : [closing.signal]);
+  const output = new Output(playback!, stop, () => new OpusDecoderStream(format));
+
+  let received = 0;
+  const unwrap = new TransformStream<Uint8Array | packetTask.PositionedPacket, Uint8Array>({
+    transform(chunk, controller) {
+      controller.enqueue(positioned(chunk).data);
+      received++;
+    },
+  });
+  // What came before a failure of the source is good, and is played.
+  const finished = packets.pipeThrough(unwrap).pipeTo(output.writable, { preventAbort: true })
+    .finally(() => output.close().catch(() => {}))
+    .catch((error) =>
+      error === closing.signal.reason && stop.aborted ? undefined : Promise.reject(error)
+    );
+  const settled = finished.catch(() => {});
+  const close = () => {
+    closing.abort();
+    return settled;
+  };
+  return {
+    get stats() {
+      return { ...emptyStats(), received, delay: output.delay };
+    },
+    finished,
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}

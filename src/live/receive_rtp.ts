@@ -1,0 +1,141 @@
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
+import { checkChoice, checkKeys } from "../options.ts";
+import type { AudioFormat } from "../pcm/format.ts";
+import { checkLatency } from "./buffer/jitter_buffer.ts";
+import { DECODE_OPTIONS, decodeFormat } from "./live_format.ts";
+import type { RtpMixerOptions } from "./rtp/rtp_mixer.ts";
+import { checkSpeakerOptions, SPEAKER_OPTIONS } from "./rtp/rtp_speakers.ts";
+import * as receiveTask from "./session/receive_task.ts";
+import { Outlet, Recordings } from "./session/recordings.ts";
+import {
+  deviceInit,
+  expose,
+  type LiveDeviceOptions,
+  type LiveSession,
+  startSession,
+} from "./session/session.ts";
+import { parseRtpUrl } from "./session/udp.ts";
+import type { RtpStats } from "./stats.ts";
+
+/** What `receiveRtp` takes. `latency` and the device options apply when it plays. */
+export interface ReceiveRtpOptions extends RtpMixerOptions, LiveDeviceOptions {
+  /**
+   * `"device"`, the default, plays the mix of all senders with the least delay. `"mix"` records it,
+   * and `"speakers"` records each sender; these open no device, and never stretch or hurry.
+   */
+  readonly output?: "device" | "mix" | "speakers";
+}
+
+/** A port that is listened on until `close`. */
+export interface RtpReceiver extends LiveSession<RtpStats> {
+  /** The port, which the system chose if the URL gave 0. */
+  readonly port: number;
+}
+
+/** Received sound from its first packet on, with pauses and losses kept as time. */
+export interface RtpRecording {
+  /** 32-bit floats, at the receiver's `sampleRate` and `channels`. */
+  readonly format: AudioFormat;
+  /** It ends when the receiver closes or, for one speaker, when that speaker expires. */
+  readonly readable: ReadableStream<Uint8Array>;
+}
+
+/** The recording of one sender. */
+export interface RtpSpeaker extends RtpRecording {
+  /** The number that names the sender in its packets. */
+  readonly ssrc: number;
+}
+
+const KEYS = [
+  ...DECODE_OPTIONS,
+  ...SPEAKER_OPTIONS,
+  ...DEVICE_KEYS,
+  "latency",
+  "lowDelay",
+  "output",
+];
+
+/** Records the mix of all senders. Cancelling `readable` closes the receiver. */
+export function receiveRtp(
+  url: string | URL,
+  options: ReceiveRtpOptions & { readonly output: "mix" },
+): Promise<RtpReceiver & RtpRecording>;
+/** Offers each sender as it appears. Read or cancel the `readable` of every one. */
+export function receiveRtp(
+  url: string | URL,
+  options: ReceiveRtpOptions & { readonly output: "speakers" },
+): Promise<RtpReceiver & { readonly speakers: ReadableStream<RtpSpeaker> }>;
+/**
+ * Listens on `rtp://HOST:PORT` and plays all who send Opus to it, from a Worker. RTP is not
+ * encrypted, and anyone who can reach the port is heard.
+ *
+ * Throws `invalid-option`, `network` (a port in use, for one), `permission-denied`,
+ * `library-missing` or `device-not-found`. `finished` rejects with `network`, `device-lost`, or
+ * `limit-exceeded` when a recording is not read.
+ *
+ * @example
+ * ```ts
+ * import { receiveRtp } from "@audiopipe/audiopipe/live";
+ * import assert from "node:assert/strict";
+ *
+ * await using receiver = await receiveRtp("rtp://127.0.0.1:0", { output: "mix", channels: 1 });
+ * assert(receiver.port > 0);
+ * assert.equal(receiver.stats.received, 0);
+ * ```
+ */
+export function receiveRtp(url: string | URL, options?: ReceiveRtpOptions): Promise<RtpReceiver>;
+export async function receiveRtp(
+  url: string | URL,
+  options: ReceiveRtpOptions = {},
+): Promise<RtpReceiver> {
+  checkKeys("receiveRtp", options, KEYS);
+  const on = parseRtpUrl(url, "listen");
+  const outputs = ["device", "mix", "speakers"] as const;
+  const output = checkChoice("output", options.output ?? "device", outputs);
+  const format = decodeFormat(options);
+  const { sampleRate, channels } = format;
+  const latency = checkLatency(options.latency);
+  const mixing = { sampleRate, channels, latency, ...checkSpeakerOptions(options) };
+  const device = deviceInit(options, latency);
+  const { signal } = options;
+  checkDeviceOptions(options);
+  if (output !== "device") return await record({ on, options: mixing, output }, format, signal);
+
+  const provider = chooseProvider(options.provider);
+  const init = { on, options: mixing, output: device };
+  const session = await startSession(receiveTask, init, { provider, signal });
+  return expose(session, { port: session.ready.port });
+}
+
+async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal?: AbortSignal) {
+  const recordings = new Recordings();
+  const close = async () => await (await starting).close();
+  const mix = init.output === "mix" ? recordings.add(close) : undefined;
+  const speakers = new Outlet<RtpSpeaker>(() => 1);
+  const outlets = new Map<number, Outlet<Uint8Array>>();
+  const deliver = ({ ssrc, pcm }: receiveTask.Recorded) => {
+    let outlet = mix ?? outlets.get(ssrc);
+    if (!outlet && speakers.open) {
+      outlets.set(ssrc, outlet = recordings.add());
+      speakers.write({ ssrc, format, readable: outlet.readable });
+    }
+    if (pcm) outlet?.write(pcm);
+    else if (outlets.delete(ssrc)) outlet!.end();
+  };
+  const starting = startSession(receiveTask, init, {
+    signal,
+    onMessage(message) {
+      if ("pcm" in message) return deliver(message);
+      const error = recordings.overflow();
+      if (error) starting.then((session) => session.fail(error));
+    },
+  });
+  const session = await starting;
+  session.finished.then(() => undefined, (reason) => ({ reason })).then((failure) => {
+    recordings.end(failure);
+    speakers.end(failure);
+  });
+  const { port } = session.ready;
+  const streams = mix ? { format, readable: mix.readable } : { speakers: speakers.readable };
+  return expose(session, { port, ...streams });
+}
