@@ -2,7 +2,9 @@
  * The first row re-cuts 64-byte writes into 3,840-byte frames, awaiting every write on both sides;
  * the `TransformStream` gathers into one buffer for each frame, and the figure is for one write.
  * The other rows copy a 256 MiB file within the temporary folder, with `copy` over `pipeReader` and
- * `pipeWriter`. Reads are counted on the file's own `read`.
+ * `pipeWriter`. Reads are counted on the file's own `read`. The copy's time is bound by the kernel
+ * and by the thread hop of each asynchronous file call: a bare loop of 1 MiB `read` and `write`
+ * calls is no quicker than `pipeTo`, and blocking calls would stall the event loop.
  */
 import { copy, Pipe, pipeReader, pipeWriter } from "../src/pipe/mod.ts";
 import { measure, median, race } from "./harness.ts";
