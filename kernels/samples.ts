@@ -5,8 +5,8 @@
  */
 
 /**
- * Four integers from -1 to +1 times full scale, for up to 16 bits. Adding a `bias` of 1.5 × 2²³ steps
- * leaves the rounded count of steps in the low bits of a float, which is cheaper than a conversion.
+ * Four integers from -1 to +1 times full scale, for up to 16 bits. Adding a `bias` of 1.5 × 2²³
+ * steps leaves the rounded count of steps in a float's low bits, which is cheaper than converting.
  */
 function toSmallIntegers(floats: v128, least: v128, most: v128, bias: v128): v128 {
   const numbers = v128.and(floats, f32x4.eq(floats, floats));

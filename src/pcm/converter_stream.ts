@@ -1,13 +1,12 @@
-import { AudioError } from "../errors.ts";
 import { PcmConverter, type PcmConverterOptions } from "./converter.ts";
 import {
   type AudioFormat,
   audioFormat,
   type AudioFormatInit,
-  bytesPerFrame,
   checkChunk,
   type PcmChunk,
 } from "./format.ts";
+import { truncatedFrame } from "./truncation.ts";
 
 const SCRATCH_BYTES = 256 * 1024;
 let scratch: Uint8Array<ArrayBuffer> | undefined;
@@ -81,11 +80,7 @@ export class PcmConverterStream extends TransformStream<PcmChunk, Uint8Array> {
         const { done, value } = await reader.read();
         if (!done) return controller.enqueue(value);
         if (strayBytes === 0) return controller.close();
-        throw new AudioError(
-          "truncated",
-          `the PCM ends ${strayBytes} bytes into a frame of ${bytesPerFrame(input)}. ` +
-            "It was cut short, or its format is not the one given.",
-        );
+        throw truncatedFrame(strayBytes, input);
       },
       cancel: (reason) => reader.cancel(reason),
     }, { highWaterMark: 0 });

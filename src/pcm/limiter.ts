@@ -8,8 +8,8 @@ const HOLD_LEVEL = 0.95;
 const RELEASE_TARGET = 1.01;
 
 /**
- * Keeps interleaved floats within ±1 with no delay. The gain, one for all channels, drops at once to
- * what a frame needs, holds, and glides back to exactly 1.
+ * Keeps interleaved floats within ±1 with no delay. The gain, one for all channels, drops at once
+ * to what a frame needs, holds, and glides back to exactly 1.
  */
 export class Limiter {
   readonly #channels: number;

@@ -2,8 +2,8 @@ import { Limiter } from "./limiter.ts";
 import { BLOCK_SAMPLES, workspace } from "./workspace.ts";
 
 /**
- * Sums sources of interleaved floats, one period at a time: `begin`, `add` for each, `finish`. A sum
- * that stays within ±1 comes out exactly; a louder one is limited, with no delay.
+ * Sums sources of interleaved floats, one period at a time: `begin`, `add` for each, `finish`. A
+ * sum that stays within ±1 comes out exactly; a louder one is limited, with no delay.
  */
 export class MixBus {
   readonly #channels: number;

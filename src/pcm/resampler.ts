@@ -81,7 +81,7 @@ export class Resampler {
     this.reset();
   }
 
-  /** How fast input is used up: 1.0005 is 500 ppm faster. From 0.5 to 2; a change makes no click. */
+  /** How fast input is used up: 1.0005 is 500 ppm faster. From 0.5 to 2, with no click. */
   get speed(): number {
     return this.#speed;
   }

@@ -1,7 +1,7 @@
 /**
- * The one wasm instance of a thread, and the map of its memory. Converters, resamplers and mix buses
- * keep their state in ordinary arrays and borrow this memory for the length of a call, so they need
- * no disposal. It never grows: long input passes through in blocks.
+ * The one wasm instance of a thread, and the map of its memory. Converters, resamplers and mix
+ * buses keep their state in ordinary arrays and borrow this memory for the length of a call, so
+ * they need no disposal. It never grows: long input passes through in blocks.
  */
 import type { PcmChunk } from "./format.ts";
 import { instantiateKernels, type Kernels } from "./kernels.ts";
@@ -11,7 +11,7 @@ export const BLOCK_SAMPLES = 32_768;
 
 const KIB = 1024;
 const WASM_PAGE_BYTES = 64 * KIB;
-/** Room for kernels that run past their count. The odd size keeps regions off each other's cache sets. */
+/** Room for kernels that run past their count. The odd size spreads regions over the cache. */
 const GAP_BYTES = 8 * KIB + 576;
 const MAX_CACHED_VIEWS = 512;
 

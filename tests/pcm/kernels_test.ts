@@ -28,7 +28,8 @@ Deno.test("the wasm is compiled once, on first use, and needs no permission", as
     const counts = [compiled];
     const format = { sampleRate: 8000, channels: 1, sampleFormat: "s16" };
     for (const sampleRate of [8000, 16000, 48000]) {
-      new PcmConverter(format, { ...format, sampleRate }).convert(new Uint8Array(2), new Uint8Array(2));
+      const converter = new PcmConverter(format, { ...format, sampleRate });
+      converter.convert(new Uint8Array(2), new Uint8Array(2));
       counts.push(compiled);
     }
     console.log(counts.join());`;

@@ -36,7 +36,8 @@ Deno.test("converting, following drift and mixing allocate nothing once warm", a
     import { MixBus } from "${source("mix_bus")}";
     import { Resampler } from "${source("resampler")}";
     const from = { sampleRate: 44100, channels: 2, sampleFormat: "s16" };
-    const converter = new PcmConverter(from, { sampleRate: 48000, channels: 1, sampleFormat: "s24" });
+    const to = { sampleRate: 48000, channels: 1, sampleFormat: "s24" };
+    const converter = new PcmConverter(from, to);
     const drift = new Resampler({ channels: 1, fromRate: 48000, toRate: 48000, adjustable: true });
     const bus = new MixBus(1, 48000);
     const typed = new Int16Array(64), ragged = new Uint8Array(101), room = new Uint8Array(1000);
