@@ -1,10 +1,11 @@
 import { checkKeys } from "../options.ts";
-import { type AudioFormat, type AudioFormatInit, SAMPLE_BYTES } from "../pcm/format.ts";
+import { type AudioFormat, type AudioFormatInit, bytesPerFrame } from "../pcm/format.ts";
 import { loadOpus } from "./backend.ts";
 import { Ctl, type EncoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
 import { checkCodecFormat } from "./format.ts";
 import { CodecHandle } from "./handle.ts";
-import { mappingOfFormat, type OpusMapping, vorbisOrder } from "./mapping.ts";
+import { InputArranger } from "./input_arranger.ts";
+import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import {
   APPLICATIONS,
   applySettings,
@@ -50,12 +51,10 @@ export class OpusEncoder implements Disposable {
   readonly maxPacketBytes: number;
 
   readonly #handle: CodecHandle<EncoderCodec>;
-  readonly #sampleBytes: number;
-  /** Where each of libopus's channels is in ours, unless the two orders agree. */
-  readonly #order: readonly number[] | null;
+  readonly #frameBytes: number;
+  readonly #arranger: InputArranger;
   #settings: OpusEncoderSettings;
   #frameSize = 0;
-  #scratch = new Uint8Array(0);
 
   /** Loads Opus if need be. Throws `invalid-option`, `unsupported` or what `opusInfo` throws. */
   static async create(options: OpusEncoderOptions): Promise<OpusEncoder> {
@@ -68,11 +67,10 @@ export class OpusEncoder implements Disposable {
     const { format, ...settings } = options;
     this.format = checkCodecFormat(format);
     this.#settings = checkSettings(settings, this.format.channels);
-    this.#sampleBytes = SAMPLE_BYTES[this.format.sampleFormat];
+    this.#frameBytes = bytesPerFrame(this.format);
     this.mapping = mappingOfFormat(this.format);
     this.maxPacketBytes = MAX_BYTES_PER_STREAM * this.mapping.streams;
-    const order = vorbisOrder(this.format.layout);
-    this.#order = order?.some((at, i) => at !== i) ? order : null;
+    this.#arranger = new InputArranger(this.format);
 
     const application = APPLICATIONS[this.#settings.application ?? "audio"];
     const codec = backend.encoder(this.format, this.mapping, application);
@@ -98,12 +96,10 @@ export class OpusEncoder implements Disposable {
   encode(pcm: OpusPcm, packet: Uint8Array): number {
     const { codec } = this.#handle;
     const frames = this.#frameSize;
-    if (pcm.byteLength !== frames * this.format.channels * this.#sampleBytes) {
-      return OpusStatus.badArgument;
-    }
+    if (pcm.byteLength !== frames * this.#frameBytes) return OpusStatus.badArgument;
     if (packet.length === 0) return OpusStatus.bufferTooSmall;
-    if (this.#order || pcm.byteOffset % this.#sampleBytes !== 0) pcm = this.#arrange(pcm);
-    return codec.encode(pcm, frames, packet, Math.min(packet.length, this.maxPacketBytes));
+    const maxBytes = Math.min(packet.length, this.maxPacketBytes);
+    return codec.encode(this.#arranger.arrange(pcm), frames, packet, maxBytes);
   }
 
   /** Changes the settings that are named, from the next packet on. Throws `invalid-option`. */
@@ -126,27 +122,5 @@ export class OpusEncoder implements Disposable {
   #apply(codec: EncoderCodec): void {
     applySettings(codec, this.#settings);
     this.#frameSize = (this.#settings.frameDuration ?? 20) * this.format.sampleRate / 1000;
-  }
-
-  /** A copy that is aligned, as C requires, and in libopus's channel order. */
-  #arrange(pcm: OpusPcm): Uint8Array {
-    if (this.#scratch.length !== pcm.byteLength) this.#scratch = new Uint8Array(pcm.byteLength);
-    const to = this.#scratch;
-    const from = pcm instanceof Uint8Array
-      ? pcm
-      : new Uint8Array(pcm.buffer, pcm.byteOffset, pcm.byteLength);
-    const order = this.#order;
-    if (!order) {
-      to.set(from);
-      return to;
-    }
-    const width = this.#sampleBytes;
-    for (let at = 0; at < to.length;) {
-      const frame = at;
-      for (const channel of order) {
-        for (let byte = 0; byte < width; byte++) to[at++] = from[frame + channel * width + byte];
-      }
-    }
-    return to;
   }
 }
