@@ -40,11 +40,12 @@ export class CodecStream<Input, Settings> {
   /** An error that the reader meets once it has emptied the queue. */
   #failure: { reason: unknown } | null = null;
   #waitingWrite: PromiseWithResolvers<void> | null = null;
+  #endPull: (() => void) | undefined;
 
   constructor(open: OpenStage<Input, Settings>) {
     this.readable = new ReadableStream({
       start: (controller) => void (this.#output = controller),
-      pull: (output) => this.#failure ? output.error(this.#failure.reason) : this.#resumeWrite(),
+      pull: () => this.#pull(),
       cancel: (reason) => this.#stop(reason),
     }, { highWaterMark: 0 });
     this.writable = new WritableStream({
@@ -80,9 +81,18 @@ export class CodecStream<Input, Settings> {
     }
   }
 
+  /** Runs when a read finds the queue empty. */
+  #pull(): Promise<void> | void {
+    if (this.#failure) return this.#output.error(this.#failure.reason);
+    if (this.#waitingWrite) return this.#resumeWrite();
+    // While this is pending, a reader that keeps up costs no further pull for each chunk.
+    return new Promise((resolve) => this.#endPull = resolve);
+  }
+
   #write(chunk: Input): Promise<void> | void {
     if (!this.#queued) return this.#push(chunk);
     this.#waitingWrite = Promise.withResolvers();
+    this.#endPull?.();
     return this.#waitingWrite.promise.then(() => this.#push(chunk));
   }
 
@@ -122,8 +132,9 @@ export class CodecStream<Input, Settings> {
 
   #fail(reason: unknown): void {
     this.#stop(reason);
-    if (this.#queued) this.#failure = { reason };
-    else this.#output.error(reason);
+    if (!this.#queued) return this.#output.error(reason);
+    this.#failure = { reason };
+    this.#endPull?.();
   }
 
   #stop(reason: unknown): void {

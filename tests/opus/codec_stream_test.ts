@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { openHandles } from "../../ffi/handles.ts";
 import { OpusDecoderStream, OpusEncoderStream } from "../../src/opus/mod.ts";
 import { succeed } from "../support/process.ts";
+import { check, fc } from "../support/streams.ts";
 import { MONO, nextTask, testOnBoth } from "./support.ts";
 
 const reason = new Error("stop");
@@ -58,6 +59,35 @@ testEnding("an error", async (reader, writer) => {
   await reader.read();
   await assert.rejects(reader.read(), { code: "invalid-option" });
   await write;
+});
+
+testOnBoth("however reads and writes interleave, all packets come, and then the error", () => {
+  const pauses = fc.array(fc.integer({ min: 0, max: 12 }), { minLength: 1 });
+  const sizes = fc.array(fc.integer({ min: 0, max: 400 }));
+  const pause = async (counts, i) => {
+    for (let n = counts[i % counts.length]; n > 0; n--) await null;
+  };
+  return check(
+    fc.asyncProperty(sizes, pauses, pauses, async (sizes, writes, reads) => {
+      const { readable, writable } = new OpusEncoderStream(MONO, { frameDuration: 2.5 });
+      async function write(writer) {
+        for (const [i, frames] of [1, ...sizes].entries()) {
+          await writer.write(new Int16Array(frames));
+          await pause(writes, i);
+        }
+        await writer.write(new Uint8Array(1));
+        await writer.close();
+      }
+      let packets = 0;
+      async function read() {
+        for await (const _ of readable) await pause(reads, packets++);
+      }
+      const ends = [write(writable.getWriter()), read()];
+      await Promise.all(ends.map((end) => assert.rejects(end, { code: "truncated" })));
+      assert.equal(packets, Math.ceil(sizes.reduce((a, b) => a + b, 1 + 312) / 120));
+    }),
+    150,
+  );
 });
 
 testOnBoth("a stream that ends before Opus has loaded holds nothing", async () => {
