@@ -2,13 +2,15 @@
 /** Tells the type of a file from its first bytes. */
 import { AudioError } from "../errors.ts";
 import { idAt } from "./bytes.ts";
-import { findFrame } from "./mp3/frame.ts";
+import { expectFrame, findFrame } from "./mp3/frame.ts";
+import type { ByteReader } from "./io/byte_reader.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
 import { endsInHeader, type Input, unreadable } from "./track.ts";
 
 const MAGIC_BYTES = 12;
-/** How far into unknown bytes MP3 frames are looked for, as in a broadcast joined in mid-frame. */
+const SNIFF_BYTES = 512;
+/** How far into unknown bytes audio is looked for, as in a broadcast joined at any point. */
 const MAX_LEAD_BYTES = 128 * 1024;
 
 const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
@@ -39,7 +41,7 @@ const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
 ];
 
 function refuseOtherTypes(bytes: Uint8Array): void {
-  const start = idAt(bytes, 0, 512);
+  const start = idAt(bytes, 0, SNIFF_BYTES);
   const other = OTHER_TYPES.find(([pattern]) => pattern.test(start));
   if (other) throw unreadable(other[1]);
 }
@@ -51,6 +53,22 @@ async function readLeadingTags({ reader, tags, warn }: Input): Promise<void> {
     else if (await reader.fill(size)) tags.add(parseId3(reader.bytes), { weak: true });
     if (!await reader.skip(size) || !await reader.fill(1)) throw endsInHeader("MP3");
   }
+}
+
+/** Looks a little way at a time, so that a live stream is not waited for longer than need be. */
+async function search(reader: ByteReader): Promise<"ogg" | "mp3" | null> {
+  const page = "OggS\0";
+  for (const end = reader.position + MAX_LEAD_BYTES; reader.position < end;) {
+    const more = await reader.fill(SNIFF_BYTES + page.length);
+    const at = idAt(reader.bytes, 0, SNIFF_BYTES + page.length).indexOf(page);
+    if (at >= 0) {
+      reader.take(at);
+      return "ogg";
+    }
+    if (await findFrame(reader, reader.position + SNIFF_BYTES)) return "mp3";
+    if (!more) break;
+  }
+  return null;
 }
 
 /** Leaves the reader at the first byte of the container. */
@@ -69,10 +87,12 @@ export async function detect(input: Input): Promise<"wav" | "ogg" | "webm" | "mp
   if (magic.startsWith("OggS")) return "ogg";
   if (magic.startsWith("\x1a\x45\xdf\xa3")) return "webm";
   refuseOtherTypes(reader.bytes);
-  await reader.fill(512);
-  const start = reader.bytes.slice(0, 512);
+  if (await expectFrame(reader)) return "mp3";
+  await reader.fill(SNIFF_BYTES);
+  const start = reader.bytes.slice(0, SNIFF_BYTES);
   refuseOtherTypes(start);
-  if (await findFrame(reader, reader.position + MAX_LEAD_BYTES)) return "mp3";
+  const found = await search(reader);
+  if (found) return found;
   if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
     throw unreadable("text");
   }

@@ -3,7 +3,7 @@ import { AudioError } from "../errors.ts";
 import { checkMapping, type OpusMapping } from "../opus/mapping.ts";
 import { OPUS_RATE } from "../opus/packet.ts";
 import { hasText, joinBytes, littleEndian, looseText, viewOf } from "./bytes.ts";
-import type { Tag } from "./tags/tag_list.ts";
+import { MAX_TAGS, type Tag } from "./tags/tag_list.ts";
 import { checkClaims, unreadable } from "./track.ts";
 
 /** What a container tells a decoder about its Opus packets. */
@@ -77,7 +77,7 @@ export function parseOpusTags(bytes: Uint8Array): { tags: Tag[]; whole: boolean 
   const vendorBytes = integer();
   offset += vendorBytes;
   const tags: Tag[] = [];
-  for (let count = Math.min(integer(), 10_000); count > 0; count--) {
+  for (let count = Math.min(integer(), MAX_TAGS); count > 0; count--) {
     const size = integer();
     const comment = bytes.subarray(offset, offset += size);
     if (offset > bytes.length) break;

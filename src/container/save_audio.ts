@@ -1,4 +1,3 @@
-import { fileURLToPath } from "node:url";
 import { AudioError } from "../errors.ts";
 import { checkBoolean, checkChoice, checkKeys, invalidOption } from "../options.ts";
 import { checkSettings, type OpusEncoderSettings } from "../opus/settings.ts";
@@ -40,12 +39,15 @@ const TYPES = ["wav", "opus", "raw"] as const;
 /** In milliseconds. */
 const LIVE_PAGE_DELAY = 200;
 
-function checkDestination(destination: unknown): string | WritableStream<Uint8Array> {
+async function checkDestination(
+  destination: unknown,
+): Promise<string | WritableStream<Uint8Array>> {
   if (destination instanceof WritableStream) return destination;
   const isUrl = destination instanceof URL || /^[a-z]{2,}:\/\//i.test(`${destination}`);
   if (!isUrl && typeof destination === "string" && destination !== "") return destination;
   const url = isUrl ? URL.parse(`${destination}`) : null;
-  if (url?.protocol === "file:") return fileURLToPath(url);
+  // Imported here, since at start-up it would cost milliseconds.
+  if (url?.protocol === "file:") return (await import("node:url")).fileURLToPath(url);
   throw invalidOption("destination", "a path, a file URL or a WritableStream", destination);
 }
 
@@ -124,7 +126,7 @@ export async function saveAudio(
   pcm: ReadableStream<PcmChunk>,
   options: SaveAudioOptions,
 ): Promise<void> {
-  const target = checkDestination(destination);
+  const target = await checkDestination(destination);
   const createMuxer = plan(target, options);
   if (!(pcm instanceof ReadableStream) || pcm.locked) {
     throw invalidOption("pcm", "a ReadableStream that nothing else reads", pcm);

@@ -3,6 +3,12 @@ import { openAudio } from "../../src/container/mod.ts";
 import { dataPath, testWithData } from "../support/data.ts";
 import * as f from "./fixtures.ts";
 
+function decodeWith(reference, type, bytes) {
+  if (reference === "sox") return f.through("sox", "-t wav IN -t f64 -", bytes);
+  if (reference === "opusdec") return f.opusdecPcm(bytes);
+  return f.ffmpegPcm(bytes, type === "wav" ? "f64le" : "s16le", type === "webm" ? "libopus" : "");
+}
+
 testWithData("each listed file has its stated length and the reference's content", async (t) => {
   const rows = Deno.readTextFileSync(dataPath("expected.tsv")).trim().split("\n").slice(1);
   const next = f.random(7);
@@ -18,15 +24,8 @@ testWithData("each listed file has its stated length and the reference's content
       );
       const sizes = Array.from({ length: 20 }, () => 1 + next(3000));
       f.assertSame((await f.load(f.streamOf(bytes, sizes), { as, strict: true })).pcm, pcm);
-      if (reference === "sox") {
-        f.assertSame(pcm, await f.through("sox", "-t wav IN -t f64 -", bytes));
-      } else if (exact) f.assertSame(pcm, await f.ffmpegPcm(bytes, "f64le"));
-      else if (name === "made/chained.opus") return;
-      else if (reference === "opusdec") f.assertClose(pcm, await f.opusdecPcm(bytes));
-      else {f.assertClose(
-          pcm,
-          await f.ffmpegPcm(bytes, "s16le", /webm/.test(name) ? "libopus" : ""),
-        );}
+      const expected = await decodeWith(reference, file.type, bytes);
+      (exact ? f.assertSame : f.assertClose)(pcm, expected);
     });
   }
 });

@@ -1,5 +1,6 @@
 /** Files made by other programs, and what those programs read from them. */
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { OggOpusWriterStream, openAudio } from "../../src/container/mod.ts";
 import { bytesPerFrame } from "../../src/pcm/format.ts";
 import { succeed, tempDir } from "../support/process.ts";
@@ -10,11 +11,7 @@ export const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "s16" };
 export const text = (string) => Uint8Array.from(string, (character) => character.charCodeAt(0));
 export const u32 = (value) => bytesOf(Uint32Array.of(value));
 export const viewOf = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-export const indexOf = (bytes, string, from = 0) =>
-  new TextDecoder("latin1").decode(bytes).indexOf(
-    new TextDecoder("latin1").decode(text(string)),
-    from,
-  );
+export const indexOf = (bytes, string) => Buffer.from(bytes).indexOf(string, 0, "latin1");
 export const streamOf = (bytes, sizes = [4096]) => ReadableStream.from(cut(bytes, sizes));
 
 /** Seeded numbers from 0 up to `limit`. */
@@ -75,10 +72,10 @@ export async function longOgg(seconds, bitrate, pageDelay) {
 export const ffmpegPcm = (file, format = "s16le", decoder = "") =>
   through("ffmpeg", `-v error ${decoder && `-c:a ${decoder} `}-i IN -vn -f ${format} -`, file);
 
+/** By way of WAV, since opusdec's raw output has surround channels in Vorbis order. */
 export async function opusdecPcm(file) {
-  return await ffmpegPcm(
-    await through("opusdec", "--quiet --rate 48000 --no-dither IN OUT", file, ".wav"),
-  );
+  const wav = await through("opusdec", "--quiet --rate 48000 --no-dither IN OUT", file, ".wav");
+  return wav.slice(indexOf(wav, "data") + 8);
 }
 
 export async function ffprobe(file) {
@@ -112,6 +109,7 @@ export async function readSome(file, count) {
 
 export function assertSame(actual, expected, message = "") {
   assert.equal(actual.length, expected.length, `${message} length`);
+  if (Buffer.compare(actual, expected) === 0) return;
   assert.equal(actual.findIndex((byte, i) => byte !== expected[i]), -1, `${message} first change`);
 }
 
@@ -119,7 +117,8 @@ export function assertSame(actual, expected, message = "") {
 export function assertClose(actual, expected, tolerance = 1, message = "") {
   assert.equal(actual.length, expected.length, `${message} length`);
   const [a, b] = [actual, expected].map((bytes) => new Int16Array(bytes.slice().buffer));
-  const worst = a.reduce((most, sample, i) => Math.max(most, Math.abs(sample - b[i])), 0);
+  let worst = 0;
+  for (let i = 0; i < a.length; i++) worst = Math.max(worst, Math.abs(a[i] - b[i]));
   assert.ok(worst <= tolerance, `${message} a sample is off by ${worst}`);
 }
 

@@ -45,6 +45,14 @@ Deno.test("gapless trim restores the length, also of each of several joined file
   f.assertClose(pcm.subarray(-400_000), PCM.subarray(-400_000));
 });
 
+Deno.test("a summary that counts its own frame, as GStreamer's does, misleads no one", async () => {
+  const mp3 = MP3.slice();
+  const at = f.indexOf(mp3, "Info");
+  f.viewOf(mp3).setUint32(at + 8, f.viewOf(mp3).getUint32(at + 8) + 1);
+  const { file, frames } = await f.load(mp3.fill(0, at + 120, at + 156), { strict: true });
+  assert.deepEqual([file.frames, frames], Array(2).fill((await f.ffmpegPcm(mp3)).length / 4));
+});
+
 Deno.test("a broadcast joined in mid-frame plays from the next frame", async () => {
   const { pcm, codes } = await f.load(f.streamOf(BARE.subarray(10_000)));
   f.assertClose(pcm.subarray(-300_000), (await f.ffmpegPcm(BARE)).subarray(-300_000));

@@ -102,6 +102,14 @@ Deno.test("a broadcast joined in the middle starts there, with no warning", asyn
   await f.assertSeeks(ogg, pcm, [100_000, 5, 60_000]);
 });
 
+Deno.test("a capture that starts with no headers, even inside a page, plays from its next link", async () => {
+  for (const lead of [concat(PAGES.slice(4)), OGG.subarray(20_000)]) {
+    const { pcm, codes, file } = await f.load(concat([lead, OGG]));
+    f.assertSame(pcm, PCM);
+    assert.deepEqual([codes, file.frames], [["corrupt"], 288_480]);
+  }
+});
+
 Deno.test("streams multiplexed beside the Opus are passed over", async () => {
   const video = "-f lavfi -i testsrc=s=160x120:d=8 -map 1:v -map 0:a -map 0:a -c:v libtheora";
   const ogg = await f.ffmpeg(`${video} -c:a:0 libvorbis -c:a:1 libopus -f ogg OUT`, { seconds: 5 });

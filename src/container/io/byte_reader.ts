@@ -88,7 +88,7 @@ export class ByteReader {
       let at = bytes.indexOf(first);
       while (at >= 0 && at <= last && !hasText(bytes, at, text)) at = bytes.indexOf(first, at + 1);
       const found = at >= 0 && at <= last;
-      this.take(found ? at : last + 1);
+      this.take(Math.min(found ? at : last + 1, limit - this.position));
       if (found) return this.position < limit;
     }
     return false;

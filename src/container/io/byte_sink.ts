@@ -1,10 +1,10 @@
 import { invalidOption } from "../../options.ts";
 
-/** Where a file's bytes go. Exactly one of `commit` and `discard` ends it, or `discard` follows. */
+/** Where a file's bytes go. `commit` ends it well; `discard` may come at any time, also after. */
 export interface ByteSink {
   /** Whether `commit` can replace the start of what was written. */
   readonly rewritable: boolean;
-  /** Copies the bytes and sends them on as soon as it can. A failure shows in `failed`. */
+  /** Copies the bytes and sends them on as soon as it can. Never throws. */
   write(bytes: Uint8Array): void;
   /** Waits while too much is unwritten. */
   ready(): Promise<void> | undefined;

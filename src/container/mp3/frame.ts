@@ -102,16 +102,19 @@ async function leadsRun(reader: ByteReader, first: FrameHeader, count: number): 
   return true;
 }
 
-/** Moves to the next frame that starts before `limit`, and gives its header. */
+/** The header of the frame that should start here, if one does. */
+export async function expectFrame(reader: ByteReader): Promise<FrameHeader | null> {
+  await reader.fill(FRAME_HEADER_BYTES);
+  const header = parseHeader(reader.bytes);
+  return header && await leadsRun(reader, header, 3) ? header : null;
+}
+
+/** Moves to the next frame that starts before `limit`. Among other bytes, it takes more proof. */
 export async function findFrame(reader: ByteReader, limit = Infinity): Promise<FrameHeader | null> {
-  const start = reader.position;
   while (await reader.find("\xff", limit) && await reader.fill(FRAME_HEADER_BYTES)) {
     const header = parseHeader(reader.bytes);
-    // Among other bytes the proof must be stronger. Quiet PCM is full of layer I headers.
-    const expected = reader.position === start;
-    if (header && (expected || header.layer > 1)) {
-      if (await leadsRun(reader, header, expected ? 3 : 5)) return header;
-    }
+    // Quiet PCM is full of layer I headers.
+    if (header && header.layer > 1 && await leadsRun(reader, header, 5)) return header;
     reader.take(1);
   }
   return null;

@@ -3,6 +3,7 @@ import { SeekIndex } from "../seek_index.ts";
 import { id3Bytes, ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
 import type { Input } from "../track.ts";
 import {
+  expectFrame,
   findFrame,
   FRAME_HEADER_BYTES,
   type FrameHeader,
@@ -113,7 +114,7 @@ export class Mp3Demuxer {
     const start = this.#index.before(0).offset + this.first.bytes;
     const count = Math.min(Math.floor(position / frames), summary.frameCount! - 8);
     const scout = this.#input.reader.scout(start);
-    const bitrate = (await findFrame(scout, start + 1))?.bitrate;
+    const bitrate = (await expectFrame(scout))?.bitrate;
     if (!bitrate || count < 8) return null;
     const offset = start + Math.floor(count * frames * bitrate / (8 * sampleRate));
     scout.jump(offset - 2);
@@ -135,7 +136,7 @@ export class Mp3Demuxer {
       if (header && sameStream(header, this.#previous)) return header;
     } while (await this.#skipTag());
     const start = reader.position;
-    const header = await findFrame(reader);
+    const header = await expectFrame(reader) ?? await findFrame(reader);
     // What follows the last frame is some other kind of tag or padding, and costs no audio.
     if (!header) return null;
     if (reader.position > start) {

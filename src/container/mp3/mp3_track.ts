@@ -106,17 +106,16 @@ export class Mp3Track implements Track {
     const { size } = reader.source;
     const bytes = size === null ? null : size - reader.position;
     const extra = bytes === null ? 0 : bytes - (summary?.bytes ?? NaN);
-    if (summary?.frameCount && extra >= 0 && extra <= MAX_TRAILER_BYTES) {
+    // Encoders that write no gapless trims disagree on whether the summary's own frame counts.
+    if (summary?.frameCount && summary.startTrim > 0 && extra >= 0 && extra <= MAX_TRAILER_BYTES) {
       const decoded = summary.frameCount * first.frames;
       this.frames = Math.max(0, decoded - summary.startTrim - summary.endTrim);
       if (summary.constantBitrate) this.#steady = summary;
     } else if (isCountable(reader.source)) this.frames = await countFrames(this.#input);
-    else if (bytes !== null) {
-      const { frameCount, bytes: stated } = summary ?? {};
-      this.estimatedDuration = frameCount
-        ? 1000 * frameCount * first.frames / first.sampleRate * (bytes / (stated ?? bytes))
-        : 8000 * bytes / first.bitrate;
-    }
+    else if (summary?.frameCount) {
+      const share = bytes && summary.bytes ? bytes / summary.bytes : 1;
+      this.estimatedDuration = 1000 * share * summary.frameCount * first.frames / first.sampleRate;
+    } else if (bytes !== null) this.estimatedDuration = 8000 * bytes / first.bitrate;
   }
 
   /** Decodes frames of one format for as long as they are at hand. Gives the count of samples. */

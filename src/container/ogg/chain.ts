@@ -123,28 +123,24 @@ export async function mapChain(
   return links;
 }
 
-/** A page near the last that ends at or before `granule`; `null` if even the first ends later. */
+/**
+ * A page shortly before `granule`, or `null` if even the first ends later. Never the link's last,
+ * whose end trim counts from the page before it.
+ */
 export async function findPage(
   reader: ByteReader,
   link: MappedLink,
   granule: number,
 ): Promise<PageHeader | null> {
+  granule = Math.min(granule, link.landmarks.at(-1)!.granule - 1);
   const index = link.landmarks.findLastIndex((page) => page.granule <= granule);
   if (index < 0) return null;
   let low = link.landmarks[index];
-  let { offset: high, granule: highGranule } = link.landmarks[index + 1] ?? low;
-  for (let step = 0; high - low.end > NEAR_BYTES; step++) {
+  let { offset: high, granule: highGranule } = link.landmarks[index + 1];
+  for (let step = 1; high - low.end > NEAR_BYTES; step++) {
     // A guess from the bitrate lands close. Plain halving in between bounds the worst case.
-    const share = step % 3 === 2 ? 0.5 : (granule - low.granule) / (highGranule - low.granule);
-    const guess = low.end + Math.floor(share * (high - low.end));
-    if (step % 3 !== 2 && guess - low.end < NEAR_BYTES && step > 0) {
-      // The target is close if the bitrate holds: one look just beyond it tells.
-      const beyond = await probe(reader, link, low.end + NEAR_BYTES, high);
-      if (beyond?.serial !== link.serial || beyond.granule > granule) break;
-      low = beyond;
-      continue;
-    }
-    const offset = Math.max(low.end, guess - NEAR_BYTES);
+    const share = step % 3 === 0 ? 0.5 : (granule - low.granule) / (highGranule - low.granule);
+    const offset = low.end + Math.max(0, Math.floor(share * (high - low.end)) - NEAR_BYTES);
     const page = await probe(reader, link, offset, high);
     if (page?.serial === link.serial && page.granule <= granule) low = page;
     else {

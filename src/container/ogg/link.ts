@@ -107,7 +107,9 @@ export class Link implements LinkOrigin {
     const lengths = packets.map((packet) => packetFrames(packet));
     const total = lengths.reduce((sum, frames) => sum + Math.max(0, frames), 0);
     const counted = page.granule < 0 || (this.ended && this.#granule !== undefined);
-    let granule = counted ? this.#granule ?? 0 : Math.max(0, page.granule - total);
+    // Only a last page may hold more than its granule position leaves room for.
+    const least = this.ended ? 0 : -Infinity;
+    let granule = counted ? this.#granule ?? 0 : Math.max(least, page.granule - total);
     this.firstGranule ??= granule;
     const trimmed = this.ended && page.granule >= granule;
     const lastGranule = trimmed ? page.granule : Infinity;

@@ -6,10 +6,20 @@ import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_tr
 import { endsInHeader, type Input, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
 import { Link } from "./link.ts";
-import { FIRST, type Page, readPage, startsOpus } from "./page.ts";
+import {
+  findHeader,
+  FIRST,
+  HEADER_BYTES,
+  type Page,
+  readPage,
+  startsOpus,
+  takePage,
+} from "./page.ts";
 
 /** Mapping a chain gives up after this much, since the first sound waits for it. */
 const MAX_MAPPED_BYTES = { local: 16 * 1024 * 1024, remote: 2 * 1024 * 1024 };
+
+const MAX_HEADLESS_BYTES = 32 * 1024 * 1024;
 
 const OTHER_CODECS = [
   ["\x01vorbis", "Vorbis"],
@@ -22,12 +32,20 @@ function codecOf(page: Page): string | undefined {
   return OTHER_CODECS.find(([magic]) => hasText(page.body, 0, magic))?.[1];
 }
 
+function noFirstPage(): AudioError {
+  return new AudioError(
+    "corrupt",
+    "the Ogg file's first page is damaged or missing, and it cannot be decoded without it.",
+  );
+}
+
 /** The first Opus stream of each link of an Ogg file, one link after the other. */
 export class OggDemuxer implements OpusDemuxer {
   header!: OpusHeader;
   frames: number | null = null;
   readonly #input: Input;
-  readonly #offset: number;
+  /** Where the first link starts. */
+  #offset = 0;
   #chain: MappedLink[] | null = null;
   #link?: Link;
   /** While among the first pages of a link's streams: whether one was Opus, and what else. */
@@ -40,7 +58,6 @@ export class OggDemuxer implements OpusDemuxer {
 
   private constructor(input: Input) {
     this.#input = input;
-    this.#offset = input.reader.position;
   }
 
   static async open(input: Input): Promise<OggDemuxer> {
@@ -69,17 +86,13 @@ export class OggDemuxer implements OpusDemuxer {
     const { firstGranule, header, startFrame } = link;
     const granule = firstGranule + header.preSkip + frame - startFrame - PRE_ROLL_FRAMES;
     const page = await findPage(reader.scout(0), link, granule);
-    // That page is read again, since the last one's end trim counts from the page before it.
-    const before = page && page.offset < link.landmarks.at(-1)!.offset
-      ? page
-      : link.landmarks.findLast(({ offset }) => offset < (page?.offset ?? 0));
     this.#link = new Link(link, warn);
-    this.#link.ended = !before;
-    reader.jump(before?.offset ?? link.offset);
+    reader.jump(page?.offset ?? link.offset);
   }
 
   async #readHeaders(): Promise<void> {
     const { reader, tags } = this.#input;
+    await this.#findFirstLink();
     while (!this.#link?.tags) {
       const packets = await this.#readPage();
       if (!packets) throw endsInHeader("Ogg");
@@ -94,6 +107,20 @@ export class OggDemuxer implements OpusDemuxer {
     const budget = reader.position + MAX_MAPPED_BYTES[remote ? "remote" : "local"];
     this.#chain = await optionally(mapChain(reader.scout(0, budget), this.#offset, remote));
     this.frames = this.#chain?.at(-1)?.endFrame ?? null;
+  }
+
+  /** A capture of a broadcast may start without headers, and be of use from its next link on. */
+  async #findFirstLink(): Promise<void> {
+    const { reader, warn } = this.#input;
+    const start = reader.position;
+    let page;
+    while ((page = await findHeader(reader, start + MAX_HEADLESS_BYTES)) && !(page.flags & FIRST)) {
+      await takePage(reader, page);
+    }
+    this.#offset = reader.position;
+    if (!page) throw this.#offset - start < 2 * HEADER_BYTES ? endsInHeader("Ogg") : noFirstPage();
+    if (page.offset === start) return;
+    warn("corrupt", `the Ogg file starts with ${page.offset - start} bytes that have no header.`);
   }
 
   async #readPage(): Promise<StoredPacket[] | null> {
@@ -139,12 +166,7 @@ export class OggDemuxer implements OpusDemuxer {
       const what = `Ogg ${opening.others.join(" and ") || "with an unknown codec"}`;
       if (!this.#link) throw unreadable(what);
       this.#input.warn("unsupported", `a part of the chain is ${what}, and was skipped.`);
-    } else if (!this.#link) {
-      throw new AudioError(
-        "corrupt",
-        "the Ogg file's first page is damaged or missing, and it cannot be decoded without it.",
-      );
-    }
+    } else if (!this.#link) throw noFirstPage();
   }
 
   #finish(end: number): null {
@@ -152,12 +174,12 @@ export class OggDemuxer implements OpusDemuxer {
     this.#atEnd = true;
     if (this.#opening) this.#closeOpening();
     const { reader, warn } = this.#input;
-    if (!this.#link || (!this.#link.tags && !this.header)) return null;
-    if (this.#link.ended) return null;
+    // Before the headers are whole, the end is an error and not a warning.
+    if (!this.header || this.#link?.ended) return null;
     const rest = reader.position + reader.available - end;
     warn(
       "truncated",
-      `the Ogg file is cut short: it has no last page` +
+      "the Ogg file is cut short: it has no last page" +
         (rest > 0 ? `, and its final ${rest} bytes are not a whole, sound page.` : "."),
     );
     return null;

@@ -10,7 +10,7 @@ import {
 } from "../bytes.ts";
 import { genreName } from "./id3_genres.ts";
 import { parsePicture, pictureTag } from "./picture.ts";
-import { PICTURE, type Tag } from "./tag_list.ts";
+import { MAX_TAGS, PICTURE, type Tag } from "./tag_list.ts";
 
 export const ID3_HEADER_BYTES = 10;
 export const ID3V1_BYTES = 128;
@@ -42,6 +42,9 @@ const FRAMES: Readonly<Record<string, readonly string[]>> = {
   comment: ["COMM", "COM"],
   lyrics: ["USLT", "ULT"],
 };
+
+/** The length and the size, which would be false in any other file. */
+const FILE_FACTS = /^T(LE|SI)/;
 
 const UTF8 = Uint8Array.of(3);
 
@@ -76,8 +79,10 @@ function firstText(encoding: number, bytes: Uint8Array): [text: string, rest: Ui
 
 function allTexts(encoding: number, bytes: Uint8Array): string[] {
   const texts: string[] = [];
-  while (bytes.length > 0 && texts.length < 1000) {
-    [texts[texts.length], bytes] = firstText(encoding, bytes);
+  while (bytes.length > 0 && texts.length < MAX_TAGS) {
+    const [text, rest] = firstText(encoding, bytes);
+    texts.push(text);
+    bytes = rest;
   }
   return texts;
 }
@@ -100,7 +105,7 @@ function parseFrame(id: string, frame: Uint8Array): Tag[] {
     if (name === "comment" && description) name = description;
     body = text;
   } else if (id === "TXXX" || id === "TXX") [name, body] = firstText(encoding, body);
-  else if (id[0] !== "T") return [];
+  else if (id[0] !== "T" || FILE_FACTS.test(id)) return [];
   return allTexts(encoding, body).map((text) => [
     name ?? id,
     name === "genre" ? genreName(text) : text,
@@ -121,7 +126,7 @@ export function parseId3(tag: Uint8Array): Tag[] {
   const isFrame = (at: number) => /^[A-Z0-9]{3,4}$/.test(idAt(bytes, at, idBytes));
   const isBoundary = (at: number) => at === bytes.length || bytes[at] === 0 || isFrame(at);
   const tags: Tag[] = [];
-  while (offset + headerBytes <= bytes.length && isFrame(offset) && tags.length < 10_000) {
+  while (offset + headerBytes <= bytes.length && isFrame(offset) && tags.length < MAX_TAGS) {
     const id = idAt(bytes, offset, idBytes);
     const sizeField = bytes.subarray(offset + idBytes, offset + 2 * idBytes);
     const start = offset + headerBytes;

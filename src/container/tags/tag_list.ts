@@ -7,12 +7,12 @@ export type Tag = readonly [name: string, value: string];
 
 /** The most that one block of tags may hold, pictures included. */
 export const MAX_TAG_BYTES = 32 * 1024 * 1024;
-const MAX_TAGS = 10_000;
+export const MAX_TAGS = 10_000;
 
 /** Cover art goes by the name and in the form that Ogg gives it. */
 export const PICTURE = "metadata_block_picture";
 
-const SEPARATOR = "; ";
+export const SEPARATOR = "; ";
 
 const ALIASES: Readonly<Record<string, string>> = {
   "album artist": "albumartist",

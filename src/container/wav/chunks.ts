@@ -11,7 +11,7 @@ import {
   usualLayout,
 } from "../../pcm/format.ts";
 import { hasText, idAt, joinBytes, littleEndian, looseText, untilZero, viewOf } from "../bytes.ts";
-import type { Tag } from "../tags/tag_list.ts";
+import { MAX_TAGS, SEPARATOR, type Tag } from "../tags/tag_list.ts";
 import { checkClaims, unreadable } from "../track.ts";
 
 const PCM = 1;
@@ -146,7 +146,7 @@ export function buildFormat(format: AudioFormat): Uint8Array {
 export function parseInfo(list: Uint8Array, little: boolean): Tag[] {
   if (!hasText(list, 0, "INFO")) return [];
   const tags: Tag[] = [];
-  for (let offset = 4; offset + 8 <= list.length && tags.length < 10_000;) {
+  for (let offset = 4; offset + 8 <= list.length && tags.length < MAX_TAGS;) {
     const id = idAt(list, offset);
     const size = viewOf(list).getUint32(offset + 4, little);
     const name = Object.keys(INFO_FIELDS).find((name) => INFO_FIELDS[name].includes(id)) ?? id;
@@ -160,7 +160,7 @@ export function parseInfo(list: Uint8Array, little: boolean): Tag[] {
 export function buildInfo(tags: readonly Tag[]): { chunk?: Uint8Array; complete: boolean } {
   const known = Map.groupBy(tags.filter(([name]) => Object.hasOwn(INFO_FIELDS, name)), (t) => t[0]);
   const fields = [...known].map(([name, group]) =>
-    buildChunk(INFO_FIELDS[name][0], group.map(([, value]) => value).join("; "), "\0")
+    buildChunk(INFO_FIELDS[name][0], group.map(([, value]) => value).join(SEPARATOR), "\0")
   );
   return {
     chunk: fields.length > 0 ? buildChunk("LIST", "INFO", ...fields) : undefined,

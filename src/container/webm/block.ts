@@ -26,8 +26,10 @@ export function packetsOf(block: Uint8Array): Uint8Array[] | null {
   while (sizes.length < count - 1) {
     let size = 0;
     if (lacing === FIXED) size = (block.length - at) / count;
-    else if (lacing === XIPH) { do size += block[at]; while (block[at++] === 255); }
-    else {
+    else if (lacing === XIPH) {
+      for (; block[at] === 255; at++) size += 255;
+      size += block[at++];
+    } else {
       // Each size after the first is a signed step from the one before.
       const length = vintBytes(block[at]);
       size = vintValue(block, at, length);

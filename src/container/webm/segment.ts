@@ -4,7 +4,7 @@ import { joinBytes, NO_BYTES } from "../bytes.ts";
 import type { ByteReader } from "../io/byte_reader.ts";
 import { type OpusHeader, parseOpusHead } from "../opus_header.ts";
 import { FRONT_COVER, pictureTag } from "../tags/picture.ts";
-import { MAX_TAG_BYTES, type Tag, type TagList } from "../tags/tag_list.ts";
+import { MAX_TAG_BYTES, MAX_TAGS, type Tag, type TagList } from "../tags/tag_list.ts";
 import { checkClaims, unreadable } from "../track.ts";
 import { child, children, float, Id, parseElement, signed, text, unsigned } from "./ebml.ts";
 
@@ -144,7 +144,7 @@ export class Segment {
         .map((tag): Tag => [text(tag, Id.tagName).toLowerCase(), text(tag, Id.tagString)])
         // Muxers note a track's statistics as tags, which would be false in any other file.
         .filter(([name]) => !/^(duration|bps|number_of_(frames|bytes)|_statistics_.*)$/.test(name))
-        .take(10_000).toArray();
+        .take(MAX_TAGS).toArray();
     const general = list(false);
     const names = new Set(general.map(([name]) => name));
     return [...general, ...list(true).filter(([name]) => !names.has(name))];
