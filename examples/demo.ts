@@ -48,7 +48,8 @@ const { version, backend } = await opusInfo();
 console.log(`Tune → ${version} (${backend}) → TCP → decoder → speaker`);
 
 using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-const [sender, receiver] = await Promise.all([Deno.connect(listener.addr), listener.accept()]);
+const { hostname, port } = listener.addr;
+const [sender, receiver] = await Promise.all([Deno.connect({ hostname, port }), listener.accept()]);
 await Promise.all([
   ReadableStream.from(TUNE.map(pluck))
     .pipeThrough(new OpusEncoderStream(format, { bitrate: 96000 }))

@@ -1,5 +1,6 @@
 /** Finds and opens shared libraries. */
 import { AudioError, messageOf } from "../src/errors.ts";
+import { toCString } from "./strings.ts";
 
 export interface LibrarySearch {
   /** The name that people know it by. */
@@ -32,10 +33,32 @@ export function pathFromEnv(variable: string): string[] | undefined {
   return path === undefined ? undefined : [path];
 }
 
+const LOADERS = {
+  linux: ["libdl.so.2", "dlopen"],
+  darwin: ["/usr/lib/libSystem.B.dylib", "dlopen"],
+  windows: ["kernel32.dll", "LoadLibraryA"],
+} as const;
+const RTLD_LAZY = 1;
+
 /**
- * Opens the first candidate that loads. The library stays open for the life of the thread, since
- * its own threads may outlive any one user. Throws `permission-denied` or `library-missing`.
+ * Deno unloads a thread's libraries when that thread ends, which crashes a library whose own
+ * threads still run. One more reference, never given back, keeps it in memory.
  */
+function pin(path: string): void {
+  const [loader, name] = LOADERS[SYSTEM];
+  if (Deno.permissions.querySync({ name: "ffi", path: loader }).state !== "granted") return;
+  try {
+    const system = Deno.dlopen(loader, {
+      load: { name, parameters: ["buffer", "i32"], result: "pointer" },
+    });
+    system.symbols.load(toCString(path), RTLD_LAZY);
+    system.close();
+  } catch {
+    // A C library with another loader, such as musl, which never unloads anything.
+  }
+}
+
+/** Opens the first candidate that loads, for good. Throws `permission-denied` or `library-missing`. */
 export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   search: LibrarySearch,
   symbols: S,
@@ -44,7 +67,9 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   let cause: unknown;
   for (const path of override?.[1] ?? search.paths[SYSTEM]) {
     try {
-      return { path, symbols: Deno.dlopen(path, symbols).symbols };
+      const library = { path, symbols: Deno.dlopen(path, symbols).symbols };
+      pin(path);
+      return library;
     } catch (error) {
       if (error instanceof Deno.errors.NotCapable) {
         const message = `loading ${search.name} needs the --allow-ffi flag.`;

@@ -46,6 +46,7 @@ export const AUDIO_CALLBACK = {
 export const INIT_AUDIO = 0x10;
 export const ALLOW_ANY_CHANGE = 0xf;
 export const STATUS_STOPPED = 0;
+export const STATUS_PLAYING = 1;
 
 const FILE_NAMES = {
   linux: ["libSDL2-2.0.so.0", "libSDL2.so"],

@@ -6,7 +6,7 @@ export const WATCH_INTERVAL = 100;
 export const realClock: Clock = {
   now: () => performance.now(),
   schedule(callback, delay, background) {
-    const timer = setTimeout(callback, delay);
+    const timer = setTimeout(callback, Math.max(0, delay));
     if (background) Deno.unrefTimer(timer);
     return () => clearTimeout(timer);
   },

@@ -42,6 +42,8 @@ export class Feeder {
   /** When the last frame sent will have been heard. */
   #heardAt = 0;
   #detached = false;
+  /** A copy of the converter's pending bytes, for the feeder that takes over. */
+  #cutFrame: Uint8Array = new Uint8Array(0);
 
   constructor(
     port: OutputPort,
@@ -97,6 +99,11 @@ export class Feeder {
       this.send();
       taken += size;
     }
+    const { pendingBytes } = this.#converter;
+    if (pendingBytes > 0) {
+      const last = bytes.subarray(Math.max(0, taken - pendingBytes), taken);
+      this.#cutFrame = Uint8Array.of(...this.#cutFrame, ...last).slice(-pendingBytes);
+    }
     return taken;
   }
 
@@ -134,7 +141,7 @@ export class Feeder {
     this.#rewrite((sounding) => {
       const fade = sounding ? this.#fadeFrames() : 0;
       this.#limit = this.#sent + fade;
-      if (fade > 0) this.#gain.moveTo(0, this.#sent, fade);
+      if (fade > 0) this.#gain.moveTo(0, this.#sent, fade - 1);
     });
   }
 
@@ -169,7 +176,11 @@ export class Feeder {
 
   /** Keeps its figures, and never touches the port again. */
   detach(): void {
+    if (this.#detached) return;
     this.#observe();
+    // Nobody saw when it was lost. To skip a moment is better than to repeat what is long past.
+    const left = Math.max(0, Math.round(this.#framesIn(this.#heardAt - this.#clock.now())));
+    if (!this.#open) this.#played = Math.max(this.#played, this.#sent - left);
     this.#detached = true;
   }
 
@@ -192,8 +203,8 @@ export class Feeder {
     const start = Math.ceil((old.#accepted - bytes.length / old.#frameBytes) * scale);
     this.#accepted = this.#sent = this.#played = start;
     this.#accept(converted.subarray(0, Math.min(length, this.latencyFrames * this.#frameBytes)));
-    // The rest of a frame that was cut in two is still to come.
-    this.#converter.convert(new Uint8Array(old.#converter.pendingBytes), this.#scratch);
+    this.#cutFrame = old.#cutFrame.subarray(0, old.#converter.pendingBytes);
+    this.#converter.convert(this.#cutFrame, this.#scratch);
     this.underruns = old.underruns;
     if (old.paused) this.#limit = start;
     this.send();

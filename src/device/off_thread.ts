@@ -8,10 +8,12 @@
  */
 import type { MessagePort, Worker } from "node:worker_threads";
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
-import { joinThreadLock, threadLock } from "../../ffi/thread_lock.ts";
+import { joinSharedState, type SharedState, sharedState } from "../../ffi/shared_state.ts";
 import { AudioError, type AudioErrorCode, messageOf } from "../errors.ts";
 import { chooseProvider, isBuiltIn } from "./choose.ts";
+import { clockOf, repeat, WATCH_INTERVAL } from "./clock.ts";
 import type { AudioProvider } from "./provider.ts";
+import { guardExit } from "./sdl/exit_guard.ts";
 
 /** What a task can do to the outside. */
 export interface TaskContext<Out> {
@@ -104,17 +106,17 @@ function host<Init, Ready, In, Out>(
 interface WorkerData {
   readonly init: unknown;
   readonly provider?: string;
-  readonly lock: Int32Array<SharedArrayBuffer>;
+  readonly shared: SharedState;
 }
 
 /** The first thing that a Worker runs. */
 export function serve(
   start: TaskStart<unknown, unknown, unknown, unknown>,
-  { init, provider, lock }: WorkerData,
+  { init, provider, shared }: WorkerData,
   port: MessagePort,
   process: { on(event: string, listener: (error: unknown) => void): void },
 ): void {
-  joinThreadLock(lock);
+  joinSharedState(shared);
   const chosen = provider === undefined ? undefined : chooseProvider(provider);
   const { receive, finish } = host(start, init, chosen, (message) => port.postMessage(message));
   port.on("message", receive);
@@ -132,6 +134,7 @@ async function spawn(url: string, workerData: WorkerData): Promise<Worker> {
       "starting a Worker needs the --allow-read flag, for the folder that holds audiopipe.",
     );
   }
+  await guardExit();
   const { Worker } = await import("node:worker_threads");
   // Only a data URL gets an https module into this kind of Worker.
   const source = `import { parentPort, workerData } from "node:worker_threads";
@@ -156,12 +159,14 @@ export async function startTask<Init, Ready, In, Out>(
   const settled = finished.promise.catch(ready.reject);
   const worker = provider && !isBuiltIn(provider)
     ? undefined
-    : await spawn(module.url, { init, provider: provider?.name, lock: threadLock() });
+    : await spawn(module.url, { init, provider: provider?.name, shared: sharedState() });
 
   let over = false;
+  let letExit: (() => void) | undefined;
   const end = async (error?: Error) => {
     if (over) return;
     over = true;
+    letExit?.();
     if (worker) {
       await worker.terminate();
       handleClosed();
@@ -186,7 +191,11 @@ export async function startTask<Init, Ready, In, Out>(
 
   const value = await ready.promise;
   worker?.unref();
-  const keepAlive = () => void (over || worker?.ref());
+  const keepAlive = () => {
+    if (over) return;
+    if (worker) worker.ref();
+    else letExit ??= repeat(clockOf(provider!), () => {}, WATCH_INTERVAL, false);
+  };
   return {
     ready: value,
     finished: finished.promise,

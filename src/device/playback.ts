@@ -61,7 +61,8 @@ export class Playback {
   /** Returns a promise only if it has to wait. One write at a time. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.check();
-    const taken = this.#healthy ? this.feeder.write(bytes) : 0;
+    if (!this.#healthy) return this.#writeRest(bytes);
+    const taken = this.feeder.write(bytes);
     if (taken < bytes.length) return this.#writeRest(bytes.subarray(taken));
   }
 
@@ -120,14 +121,14 @@ export class Playback {
 
   async #writeRest(bytes: Uint8Array): Promise<void> {
     const clears = this.#clears;
-    while (bytes.length > 0) {
+    do {
       this.unplacedBytes = bytes.length;
       if (this.#healthy) await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
       else await this.#recover();
       this.check();
       if (clears !== this.#clears) return;
       if (this.#healthy) bytes = bytes.subarray(this.feeder.write(bytes));
-    }
+    } while (bytes.length > 0);
     this.unplacedBytes = 0;
   }
 

@@ -4,6 +4,7 @@ import { AL, ALC, deviceInteger, type OpenAl, sourceInteger } from "../../../ffi
 import { AudioError } from "../../errors.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import type { OutputPort, Port, PortRequest } from "../provider.ts";
+import { playTail } from "../tail.ts";
 
 /** OpenAL Soft's default. It does not tell how many it uses. */
 const DRIVER_PERIODS = 3;
@@ -105,10 +106,7 @@ export class OpenAlOutputPort implements OutputPort {
 
   async close(): Promise<void> {
     const al = this.#al;
-    if (this.#spare.length + this.#lengths.length > 0 && this.status === "open") {
-      const tail = (this.delayFrames + this.periodFrames) * 1000 / this.format.sampleRate;
-      await new Promise((resolve) => setTimeout(resolve, tail));
-    }
+    if (this.#spare.length + this.#lengths.length > 0) await playTail(this);
     this.#inContext(() => {
       al.alSourceStop(this.#source);
       this.#reclaim(this.#lengths.length);

@@ -1,4 +1,5 @@
 // deno-lint-ignore-file require-await -- a failure must reject, not throw
+import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { AL, ALC, deviceInteger, loadOpenAl } from "../../../ffi/openal.ts";
 import { fromCString, fromCStringList, toCString } from "../../../ffi/strings.ts";
@@ -25,7 +26,9 @@ async function openInput(request: PortRequest): Promise<InputPort | null> {
   const format = audioFormat({ sampleRate, channels, sampleFormat: "f32" });
   const kind = channels === 1 ? AL.FORMAT_MONO_FLOAT32 : AL.FORMAT_STEREO_FLOAT32;
   const size = CAPTURE_SECONDS * sampleRate;
-  const device = al.alcCaptureOpenDevice(nameOf(request), sampleRate, kind, size);
+  const device = withAlsaSilenced(() =>
+    al.alcCaptureOpenDevice(nameOf(request), sampleRate, kind, size)
+  );
   if (device === null) return null;
   handleOpened();
   al.alcCaptureStart(device);
@@ -66,7 +69,7 @@ export const openAlProvider: AudioProvider = {
 
   async openOutput(request) {
     const al = loadOpenAl().symbols;
-    const device = al.alcOpenDevice(nameOf(request));
+    const device = withAlsaSilenced(() => al.alcOpenDevice(nameOf(request)));
     if (device === null) return null;
     try {
       return new OpenAlOutputPort(al, device, request);

@@ -3,6 +3,8 @@ import { AUDIO_CALLBACK } from "../../../ffi/sdl.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import type { PeriodCallback, Port, PortRequest } from "../provider.ts";
 import { quietByte } from "../silence.ts";
+import { tailFrames, waitWhile } from "../tail.ts";
+import { markCallbackDevice } from "./exit_guard.ts";
 import { SdlPort } from "./port.ts";
 
 type NativeCallback = Deno.UnsafeCallback<typeof AUDIO_CALLBACK>;
@@ -21,6 +23,7 @@ class SdlCallbackPort extends SdlPort {
     this.#native = native;
     this.#bytes = new Uint8Array(this.periodFrames * this.frameBytes);
     this.#size = BigInt(this.#bytes.length);
+    markCallbackDevice(this.id, true);
   }
 
   serve(stream: Deno.PointerValue, length: number): void {
@@ -35,11 +38,12 @@ class SdlCallbackPort extends SdlPort {
     if (this.#kind === "output") {
       const quiet = quietByte(this.format);
       this.callback = (bytes) => void bytes.fill(quiet);
-      const end = this.#movedFrames + this.tailFrames;
-      await this.waitWhile(() => this.#movedFrames < end);
+      const end = this.#movedFrames + tailFrames(this);
+      await waitWhile(this, () => this.#movedFrames < end);
     } else {
       this.callback = () => {};
     }
+    markCallbackDevice(this.id, false);
     await super.close();
     // Only now has SDL's thread ended. A call after this would crash.
     this.#native.close();

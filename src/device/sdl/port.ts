@@ -8,6 +8,7 @@ import {
   STATUS_STOPPED,
   unpackSpec,
 } from "../../../ffi/sdl.ts";
+import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { toCString } from "../../../ffi/strings.ts";
 import { AudioError } from "../../errors.ts";
 import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
@@ -17,10 +18,6 @@ import { FLOAT_CODE, formatOfSpec, specToAsk } from "./formats.ts";
 import { sdlError, Subsystem } from "./subsystem.ts";
 
 const ALLOW_FORMAT_CHANGE = 2;
-/** What a sound server may hold beyond the periods that it reports, in milliseconds. */
-const SERVER_MARGIN = 20;
-/** An idle sound server may take two seconds to move. One that takes longer is given up. */
-const TAIL_TIMEOUT = 3000;
 
 /** Always a power of two: SDL 2.26 overruns its heap on some other periods. */
 function periodToAsk({ period, periodFrames }: PortRequest, sampleRate: number): number {
@@ -49,7 +46,9 @@ export class SdlPort implements Port {
     const name = request.device === null ? null : toCString(request.device);
     const granted = new Uint8Array(SPEC_BYTES);
     const open = (spec: AudioSpec, allowed: number) =>
-      sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed);
+      withAlsaSilenced(() =>
+        sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed)
+      );
 
     let id = open(spec, ALLOW_ANY_CHANGE);
     if (id !== 0 && !formatOfSpec(unpackSpec(granted))) {
@@ -87,18 +86,6 @@ export class SdlPort implements Port {
   async start(): Promise<this> {
     await this.sdl.SDL_PauseAudioDevice(this.id, 0);
     return this;
-  }
-
-  /** Closing drops what the driver holds. This much silence pushes the last sample out first. */
-  protected get tailFrames(): number {
-    return 3 * this.periodFrames + Math.ceil(SERVER_MARGIN * this.format.sampleRate / 1000);
-  }
-
-  protected async waitWhile(busy: () => boolean): Promise<void> {
-    const end = performance.now() + TAIL_TIMEOUT;
-    while (this.status === "open" && busy() && performance.now() < end) {
-      await new Promise((resolve) => setTimeout(resolve, 3));
-    }
   }
 
   async close(): Promise<void> {

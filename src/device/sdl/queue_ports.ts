@@ -1,7 +1,7 @@
 /** `SDL_QueueAudio` and `SDL_DequeueAudio`. */
 import { AudioError } from "../../errors.ts";
 import type { InputPort, OutputPort, PortRequest } from "../provider.ts";
-import { silence } from "../silence.ts";
+import { playTail } from "../tail.ts";
 import { SdlPort } from "./port.ts";
 import { sdlError } from "./subsystem.ts";
 
@@ -56,10 +56,7 @@ export class SdlOutputPort extends SdlPort implements OutputPort {
   }
 
   override async close(): Promise<void> {
-    if (this.#used && this.status === "open") {
-      this.write(silence(this.format, this.tailFrames));
-      await this.waitWhile(() => this.queuedFrames > 0);
-    }
+    if (this.#used) await playTail(this);
     await super.close();
   }
 }

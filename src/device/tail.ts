@@ -1,0 +1,25 @@
+/** Closing a device drops what its driver holds, so silence has to push the last sample out first. */
+import type { OutputPort, Port } from "./provider.ts";
+import { silence } from "./silence.ts";
+
+/** What a sound server may hold beyond the periods that it reports, in milliseconds. */
+const SERVER_MARGIN = 20;
+/** An idle sound server may take two seconds to move. One that takes longer is given up. */
+const TIMEOUT = 3000;
+
+export function tailFrames({ delayFrames, periodFrames, format }: Port): number {
+  return delayFrames + 2 * periodFrames + Math.ceil(SERVER_MARGIN * format.sampleRate / 1000);
+}
+
+/** Goes by what the device has taken and not by time, since a device can stall. */
+export async function waitWhile(port: Port, busy: () => boolean): Promise<void> {
+  const end = performance.now() + TIMEOUT;
+  while (port.status === "open" && busy() && performance.now() < end) {
+    await new Promise((resolve) => setTimeout(resolve, 3));
+  }
+}
+
+export async function playTail(port: OutputPort): Promise<void> {
+  if (port.status === "open") port.write(silence(port.format, tailFrames(port)));
+  await waitWhile(port, () => port.queuedFrames > 0);
+}
