@@ -38,6 +38,8 @@ const EXTENSIONS = { wav: /\.wave?$/i, opus: /\.(opus|og[ga])$/i, raw: /\.(raw|p
 const TYPES = ["wav", "opus", "raw"] as const;
 /** In milliseconds. */
 const LIVE_PAGE_DELAY = 200;
+/** In milliseconds: how long a stopped recording waits for a pipe to take its last bytes. */
+const LAST_BYTES_TIMEOUT = 2000;
 
 async function checkDestination(
   destination: unknown,
@@ -162,9 +164,6 @@ export async function saveAudio(
     muxer?.close?.();
   }
 }
-
-/** In milliseconds: how long a stopped recording waits for a pipe to take its last bytes. */
-const LAST_BYTES_TIMEOUT = 2000;
 
 async function commit(sink: ByteSink, muxer: Muxer, stop: AbortSignal, live: boolean) {
   // A file on disk always finishes. The reader of a pipe may have stopped for good.

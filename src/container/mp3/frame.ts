@@ -1,5 +1,5 @@
 /** MPEG audio frames: their headers, and the summary that encoders put in the first one. */
-import { hasText, idAt, viewOf } from "../bytes.ts";
+import { bigEndianValue, hasText, idAt } from "../bytes.ts";
 import type { ByteReader } from "../io/byte_reader.ts";
 
 export const FRAME_HEADER_BYTES = 4;
@@ -39,6 +39,9 @@ const SAMPLE_RATES = [44_100, 48_000, 32_000];
 /** By the version's two bits: MPEG-2.5, none, MPEG-2, MPEG-1. */
 const RATE_DIVISORS = [4, NaN, 2, 1];
 
+/** For mono and stereo in MPEG-1, then in MPEG-2 and 2.5. */
+const SIDE_INFO_BYTES = [[17, 32], [9, 17]];
+
 /** The filter bank's delay, which every layer III decoder adds to the encoder's own. */
 const DECODER_DELAY_FRAMES = 529;
 
@@ -63,24 +66,24 @@ export function sameStream(a: FrameHeader, b: FrameHeader): boolean {
   return a.sampleRate === b.sampleRate && a.layer === b.layer;
 }
 
+const integerAt = (frame: Uint8Array, at: number) => bigEndianValue(frame.subarray(at, at + 4));
+
 export function parseSummary(frame: Uint8Array, header: FrameHeader): Summary | null {
   if (header.layer !== 3) return null;
-  const view = viewOf(frame);
-  const integer = (at: number) => at + 4 <= frame.length ? view.getUint32(at) : 0;
-  if (hasText(frame, 36, "VBRI")) {
-    const [bytes, frameCount] = [integer(46) || null, integer(50) || null];
-    return { frameCount, bytes, constantBitrate: false, startTrim: 0, endTrim: 0 };
-  }
-  const sideBytes = header.frames === 1152 ? [17, 32] : [9, 17];
-  let at = FRAME_HEADER_BYTES + sideBytes[header.channels - 1];
+  let at = FRAME_HEADER_BYTES +
+    SIDE_INFO_BYTES[header.frames === 1152 ? 0 : 1][header.channels - 1];
   const constantBitrate = hasText(frame, at, "Info");
+  if (hasText(frame, 36, "VBRI")) {
+    const [bytes, frameCount] = [integerAt(frame, 46) || null, integerAt(frame, 50) || null];
+    return { frameCount, bytes, constantBitrate, startTrim: 0, endTrim: 0 };
+  }
   if (!constantBitrate && !hasText(frame, at, "Xing")) return null;
-  const flags = integer(at += 4);
-  const frameCount = flags & 1 ? integer(at += 4) || null : null;
-  const bytes = flags & 2 ? integer(at += 4) || null : null;
+  const flags = integerAt(frame, at += 4);
+  const frameCount = flags & 1 ? integerAt(frame, at += 4) || null : null;
+  const bytes = flags & 2 ? integerAt(frame, at += 4) || null : null;
   at += 4 + (flags & 4 ? 100 : 0) + (flags & 8 ? 4 : 0);
   const gapless = /^(LAME|Lav[fc]|L3\.9)/.test(idAt(frame, at));
-  const trims = integer(at + 20);
+  const trims = integerAt(frame, at + 20);
   return {
     frameCount,
     bytes,

@@ -1,5 +1,3 @@
-import type { MPEGDecoder } from "npm:mpg123-decoder@1.0.3";
-import { AudioError, messageOf } from "../../errors.ts";
 import { type AudioFormat, audioFormat, floatFormat } from "../../pcm/format.ts";
 import { optionally } from "../io/byte_reader.ts";
 import { ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
@@ -13,23 +11,12 @@ import {
 } from "../track.ts";
 import { type FrameHeader, parseSummary, type Summary } from "./frame.ts";
 import { Mp3Demuxer, type Mp3Frame } from "./mp3_demuxer.ts";
+import { Mpg123 } from "./mpg123.ts";
 
 /** A frame may keep its data in the frames before it, a dozen of them at the lowest bitrates. */
 const PRE_ROLL_FRAMES = 16 * 1152;
 /** Tags at the end make a file longer than its summary says. More than this may be audio. */
 const MAX_TRAILER_BYTES = 2048;
-
-async function loadDecoder(): Promise<MPEGDecoder> {
-  try {
-    const { MPEGDecoder } = await import("npm:mpg123-decoder@1.0.3");
-    const decoder = new MPEGDecoder({ enableGapless: false });
-    await decoder.ready;
-    return decoder;
-  } catch (cause) {
-    const message = `cannot load the MP3 decoder, npm:mpg123-decoder: ${messageOf(cause)}`;
-    throw new AudioError("library-missing", message, { cause });
-  }
-}
 
 function formatOf({ sampleRate, channels }: FrameHeader): AudioFormat {
   return audioFormat({ sampleRate, channels, sampleFormat: "s16" });
@@ -43,7 +30,7 @@ async function countFrames(input: Input): Promise<number> {
   return Math.round(demuxer.position);
 }
 
-/** MPEG audio, decoded by mpg123. Its memory is the garbage collector's, so nothing is closed. */
+/** MPEG audio, decoded by mpg123. */
 export class Mp3Track implements Track {
   readonly format: AudioFormat;
   frames: number | null = null;
@@ -51,7 +38,7 @@ export class Mp3Track implements Track {
   readonly #input: Input;
   readonly #demuxer: Mp3Demuxer;
   #steady: Summary | null = null;
-  #decoder?: MPEGDecoder;
+  #decoder?: Mpg123;
   #target = 0;
   #decodedFormat: AudioFormat;
   /** A frame that did not belong in the last block. */
@@ -79,7 +66,7 @@ export class Mp3Track implements Track {
   }
 
   async read(): Promise<PcmBlock | null> {
-    const decoder = this.#decoder ??= await loadDecoder();
+    const decoder = this.#decoder ??= await Mpg123.create();
     while (this.#held || await this.#demuxer.fill()) {
       const count = this.#decode(decoder);
       if (count === 0) continue;
@@ -119,7 +106,7 @@ export class Mp3Track implements Track {
   }
 
   /** Decodes frames of one format for as long as they are at hand. Gives the count of samples. */
-  #decode(decoder: MPEGDecoder): number {
+  #decode(decoder: Mpg123): number {
     let count = 0;
     for (let frame; count < BLOCK_BYTES / 2 && (frame = this.#held ?? this.#demuxer.next());) {
       const { data, header, position, keepFrom, keepTo } = frame;
@@ -131,26 +118,16 @@ export class Mp3Track implements Track {
       }
       this.#held = null;
       if (position + header.frames < this.#target - PRE_ROLL_FRAMES) continue;
-      const { channelData, samplesDecoded } = decoder.decode(data);
+      const decoded = decoder.decode(data);
       const early = (this.#target - position) * header.sampleRate / this.format.sampleRate;
       const from = keepFrom + Math.max(0, Math.round(early));
       if (from >= keepTo) continue;
       const end = count + (keepTo - from) * header.channels;
       // A frame that mpg123 refuses keeps its place in time.
-      if (samplesDecoded !== header.frames) this.#samples.fill(0, count, end);
-      else interleave(channelData, header.channels, from, this.#samples.subarray(count, end));
+      if (decoded !== header.frames) this.#samples.fill(0, count, end);
+      else decoder.copyTo(this.#samples.subarray(count, end), from, header.channels);
       count = end;
     }
     return count;
-  }
-}
-
-/** mpg123 always gives two planes, the same twice for mono. */
-function interleave(planes: Float32Array[], channels: number, from: number, output: Float32Array) {
-  const [left, right] = planes;
-  if (channels === 1) return output.set(left.subarray(from, from + output.length));
-  for (let i = 0, frame = from; i < output.length; i += 2, frame++) {
-    output[i] = left[frame];
-    output[i + 1] = right[frame];
   }
 }

@@ -7,9 +7,8 @@ import { findHeader, FIRST, type PageHeader, readPage, startsOpus, takePage } fr
 export interface MappedLink extends LinkOrigin {
   readonly firstGranule: number;
   readonly endFrame: number;
-  /** Its first page, and where the next link starts. */
+  /** Of its first page. */
   readonly offset: number;
-  readonly end: number;
   /** Some of its pages in order, from the first with audio to the last. */
   readonly landmarks: readonly PageHeader[];
   /** Its own stream and those multiplexed beside it. */
@@ -106,19 +105,8 @@ export async function mapChain(
     }
     landmarks.push(last);
     const endFrame = startFrame + Math.max(0, last.granule - firstGranule - header.preSkip);
-    const end = page?.offset ?? size;
-    links.push({
-      serial,
-      header,
-      startFrame,
-      firstGranule,
-      endFrame,
-      offset,
-      end,
-      landmarks,
-      serials,
-    });
-    offset = end;
+    links.push({ serial, header, startFrame, firstGranule, endFrame, offset, landmarks, serials });
+    offset = page?.offset ?? size;
   }
   return links;
 }

@@ -17,7 +17,7 @@ export interface LinkOrigin {
 }
 
 /** One Opus stream of a chain: turns its pages into packets, placed in time and trimmed. */
-export class Link implements LinkOrigin {
+export class Link {
   readonly serial: number;
   readonly header: OpusHeader;
   readonly startFrame: number;
