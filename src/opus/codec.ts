@@ -13,6 +13,8 @@ export interface OpusInfo {
   readonly version: string;
   /** The name or path by which the system's library was opened. */
   readonly path?: string;
+  /** For the embedded codec: how to get the system's, which is faster and has multistream. */
+  readonly advice?: string;
 }
 
 /** One libopus state. It lives in garbage-collected memory, so nothing can outlive or leak it. */

@@ -139,8 +139,9 @@ export async function embeddedBackend(wayOut: string): Promise<OpusBackend> {
       `For these ${mapping.table.length} channels, ${wayOut}.`;
     throw new AudioError("unsupported", message);
   };
+  const advice = `For more speed and more than two channels, ${wayOut}.`;
   return {
-    info: () => ({ backend: "embedded", version: OPUS_WASM_VERSION }),
+    info: () => ({ backend: "embedded", version: OPUS_WASM_VERSION, advice }),
     encoder(format, mapping, application) {
       requireOneStream(mapping);
       return encoder(wasm, space, format, application);

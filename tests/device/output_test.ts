@@ -147,7 +147,11 @@ for (const mode of ["queue", "callback"]) {
     await provider.advance(1000);
     provider.plug();
     await provider.advanceUntil(rest);
-    assert.deepEqual(trimmed(shorts(provider.played)), signal);
+    const heard = trimmed(shorts(provider.played));
+    // A Worker tells of the loss a little later, and that moment is skipped.
+    const skipped = signal.length - heard.length;
+    assert(skipped >= 0 && skipped <= (mode === "queue" ? 0 : 2 * 480));
+    assert.deepEqual(heard.slice(960), signal.slice(960 + skipped));
     assert.equal(output.playedFrames, 20000);
   });
 

@@ -1,0 +1,68 @@
+import { type AudioFormat, bytesPerFrame } from "../../mod.ts";
+
+/** How long audio may lag behind the clock and still count, in milliseconds. */
+const GRACE = 500;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/**
+ * When `receive` ends of its own accord: on Ctrl+C, or after `--duration`. That counts from the
+ * first audio if some comes in time, and then cuts it to the frame.
+ */
+export class Deadline implements Disposable {
+  readonly interrupt: AbortSignal;
+  readonly reached: Promise<void>;
+  /** That `limit` has passed on. */
+  frames = 0;
+  readonly #duration: number;
+  readonly #end = new AbortController();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(duration: number, interrupt: AbortSignal) {
+    this.interrupt = interrupt;
+    this.#duration = duration;
+    this.reached = new Promise((resolve) =>
+      this.#end.signal.addEventListener("abort", () => resolve())
+    );
+    interrupt.addEventListener("abort", () => this.#end.abort());
+    if (interrupt.aborted) this.#end.abort();
+    this.#endIn(duration);
+  }
+
+  /** Gives `undefined` if the end comes first. Unlike `Promise.race`, it keeps nothing afterwards. */
+  race<T>(work: Promise<T>): Promise<T | undefined> {
+    const { signal } = this.#end;
+    return new Promise((resolve, reject) => {
+      const end = () => resolve(undefined);
+      if (signal.aborted) end();
+      signal.addEventListener("abort", end);
+      work.then(resolve, reject).finally(() => signal.removeEventListener("abort", end));
+    });
+  }
+
+  limit(
+    pcm: ReadableStream<Uint8Array>,
+    format: AudioFormat,
+    onProgress?: (position: number) => void,
+  ): ReadableStream<Uint8Array> {
+    const wanted = Math.round(this.#duration * format.sampleRate / 1000);
+    return ReadableStream.from(async function* (this: Deadline) {
+      for await (const chunk of pcm) {
+        if (this.frames === 0) this.#endIn(this.#duration + GRACE);
+        const kept = chunk.subarray(0, (wanted - this.frames) * bytesPerFrame(format));
+        this.frames += kept.length / bytesPerFrame(format);
+        onProgress?.(this.frames * 1000 / format.sampleRate);
+        yield kept;
+        if (this.frames === wanted) return this.#end.abort();
+      }
+    }.call(this));
+  }
+
+  [Symbol.dispose](): void {
+    clearTimeout(this.#timer);
+  }
+
+  #endIn(delay: number): void {
+    clearTimeout(this.#timer);
+    if (delay <= LONGEST_TIMER) this.#timer = setTimeout(() => this.#end.abort(), delay);
+  }
+}

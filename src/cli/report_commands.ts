@@ -1,0 +1,76 @@
+/** `info`, `devices` and `doctor`. */
+import {
+  AudioError,
+  type AudioFile,
+  bytesPerFrame,
+  type DeviceInfo,
+  listDevices,
+  openAudio,
+  opusInfo,
+  providerInfo,
+} from "../../mod.ts";
+import type { Arguments } from "./arguments.ts";
+import { describeFormat, deviceSettings, readSettings, source } from "./settings.ts";
+import { printJson, printLines } from "./terminal.ts";
+
+/** Of a tag's value in plain output. Cover art is far longer. */
+const SHOWN_CHARACTERS = 200;
+
+async function countFrames(file: AudioFile): Promise<number> {
+  let bytes = 0;
+  for await (const chunk of file.readable) bytes += chunk.length;
+  return bytes / bytesPerFrame(file.format);
+}
+
+export async function info(args: Arguments, signal: AbortSignal): Promise<void> {
+  await using file = await openAudio(source(args.operands[0]), { ...readSettings(args), signal });
+  // A stream's header may promise what never comes, and only reading finds damage.
+  const told = file.seekable && !args.has("strict") ? file.frames : null;
+  const frames = told ?? await countFrames(file);
+  const { type, format, tags } = file;
+  const seconds = frames / format.sampleRate;
+  if (args.has("json")) return printJson({ type, ...format, frames, seconds, tags });
+  const cut = (text: string) =>
+    text.length > SHOWN_CHARACTERS ? `${text.slice(0, 60)}… (${text.length} characters)` : text;
+  printLines([
+    `type: ${type}`,
+    `format: ${describeFormat(format)}${format.layout ? ` (${format.layout.join(" ")})` : ""}`,
+    `length: ${seconds.toFixed(3)} s (${frames} frames)`,
+    ...Object.entries(tags).map(([name, value]) => `${cut(name)}: ${cut(value)}`),
+  ]);
+}
+
+function describeDevice({ kind, name, isDefault, format }: DeviceInfo): string {
+  const notes = [isDefault && "default", format && describeFormat(format)].filter(Boolean);
+  return `${kind.padEnd(6)}  ${name}${notes.length > 0 ? `  (${notes.join(", ")})` : ""}`;
+}
+
+export async function devices(args: Arguments): Promise<void> {
+  const list = await listDevices({ provider: (await deviceSettings(args)).provider });
+  if (args.has("json")) return printJson(list);
+  printLines(list.length > 0 ? list.map(describeDevice) : ["There is no audio device."]);
+}
+
+function problem(error: unknown): { problem: string } {
+  if (error instanceof AudioError) return { problem: error.message };
+  throw error;
+}
+
+export async function doctor(args: Arguments): Promise<void> {
+  const opus = await opusInfo().catch(problem);
+  const providers = providerInfo();
+  const found = await listDevices().then((devices) => ({ devices }), problem);
+  if (args.has("json")) return printJson({ deno: Deno.version.deno, opus, providers, ...found });
+  printLines([
+    `Deno: ${Deno.version.deno} on ${Deno.build.target}`,
+    "problem" in opus
+      ? `Opus: ${opus.problem}`
+      : `Opus: ${opus.version} (${opus.path ?? opus.backend})${
+        opus.advice ? `. ${opus.advice}` : ""
+      }`,
+    ...providers.map((one) =>
+      `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
+    ),
+    ...("devices" in found ? found.devices.map(describeDevice) : [`No sound: ${found.problem}`]),
+  ]);
+}

@@ -1,0 +1,84 @@
+/** Picks the command, and turns its outcome into a message and an exit code. */
+import { AudioError } from "../../mod.ts";
+import { Arguments, UsageError } from "./arguments.ts";
+import { convert, play, record } from "./file_commands.ts";
+import { devices, doctor, info } from "./report_commands.ts";
+import { clearProgress, tell } from "./terminal.ts";
+import { type CommandName, COMMANDS, help } from "./usage.ts";
+
+export type Command = (args: Arguments, signal: AbortSignal) => Promise<void>;
+
+const RUN: Record<CommandName, Command> = {
+  play,
+  record,
+  convert,
+  info,
+  devices,
+  doctor,
+  // On demand, so that the other commands do not wait for the network code to load.
+  send: async (args, signal) => (await import("./send.ts")).send(args, signal),
+  receive: async (args, signal) => (await import("./receive.ts")).receive(args, signal),
+};
+
+const SIGNAL_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
+/** Milliseconds for a command to finish its files after a signal. */
+const INTERRUPT_PATIENCE = 3000;
+
+/** The library's messages name its options; here they are flags. */
+const AS_FLAGS: readonly (readonly [RegExp, string])[] = [
+  [/^(latency|volume|bitrate|duration) must/, "--$1 must"],
+  [/^frameDuration must/, "--frame must"],
+  [/^payloadType must/, "--payload-type must"],
+  [/^sampleRate must/, "the rate must"],
+  [/ask to overwrite it/, "pass --force"],
+  [/ Open it again, or pass reopen: true.*/, ""],
+];
+
+function report(error: unknown): number {
+  const message = error instanceof Error ? error.message : String(error);
+  tell(AS_FLAGS.reduce((text, [name, flag]) => text.replace(name, flag), message));
+  const misused = error instanceof AudioError && error.code === "invalid-option";
+  return misused || error instanceof UsageError ? 2 : 1;
+}
+
+export async function run(argv: string[]): Promise<number> {
+  const [name, ...rest] = argv;
+  const command = Object.hasOwn(COMMANDS, name) ? name as CommandName : undefined;
+  const options = argv.includes("--") ? argv.slice(0, argv.indexOf("--")) : argv;
+  if (name === "help" || options.includes("--help") || options.includes("-h")) {
+    console.log(
+      help(Object.hasOwn(COMMANDS, rest[0]) && !command ? rest[0] as CommandName : command),
+    );
+    return 0;
+  }
+  if (!command) {
+    if (name !== undefined) tell(`there is no command "${name}".`);
+    console.error(help());
+    return 2;
+  }
+
+  const interrupt = new AbortController();
+  let interrupted: number | undefined;
+  for (
+    const signal of Deno.build.os === "windows"
+      ? ["SIGINT"] as const
+      : ["SIGINT", "SIGTERM"] as const
+  ) {
+    Deno.addSignalListener(signal, () => {
+      // The first lets files be completed or removed. A second does not wait.
+      if (interrupted) Deno.exit(interrupted);
+      interrupted = SIGNAL_CODES[signal];
+      interrupt.abort();
+      // A write to a peer that has stalled cannot be called off.
+      setTimeout(() => Deno.exit(interrupted), INTERRUPT_PATIENCE);
+    });
+  }
+  try {
+    await RUN[command](new Arguments(command, rest), interrupt.signal);
+    return interrupted ?? 0;
+  } catch (error) {
+    return interrupted ?? report(error);
+  } finally {
+    clearProgress();
+  }
+}

@@ -1,0 +1,113 @@
+/** `send`. */
+import {
+  AudioError,
+  type AudioFile,
+  type AudioInput,
+  openAudio,
+  openInput,
+  OpusEncoderStream,
+  PcmConverterStream,
+} from "../../mod.ts";
+import { rtpSdp, sendRtp } from "../live/mod.ts";
+import type { Arguments } from "./arguments.ts";
+import { connect, parseUrl } from "./connections.ts";
+import { deviceSettings, opusSettings, readSettings, source } from "./settings.ts";
+import { clockTime, showPosition, watchProgress } from "./terminal.ts";
+
+/**
+ * A WebSocket's receiver cannot hold its sender back, so a file runs no further ahead of real time
+ * than this. It is a quarter of what our own receiver will keep.
+ */
+const WEB_SOCKET_LEAD_BYTES = 8 << 20;
+/** What that receiver counts for each message beside its bytes. */
+const MESSAGE_BYTES = 256;
+
+const FLOATS = { sampleFormat: "f32" } as const;
+
+function openFile(args: Arguments, signal: AbortSignal): Promise<AudioFile> {
+  return openAudio(source(args.operands[0]), { ...readSettings(args), as: FLOATS, signal });
+}
+
+async function openMicrophone(args: Arguments, signal: AbortSignal): Promise<AudioInput> {
+  const latency = args.number("latency") ?? (args.has("low-delay") ? 5 : undefined);
+  return openInput({ ...await deviceSettings(args), format: FLOATS, latency, signal });
+}
+
+/** Shows progress, and keeps the bytes that are ahead of real time within `leadBytes`. */
+function metered(
+  frameDuration: number,
+  leadBytes: number,
+): TransformStream<Uint8Array, Uint8Array> {
+  const start = performance.now();
+  let bytes = 0;
+  let position = 0;
+  return new TransformStream({
+    async transform(packet, controller) {
+      bytes += packet.length + MESSAGE_BYTES;
+      position += frameDuration;
+      const early = position * (1 - leadBytes / bytes) - (performance.now() - start);
+      if (early > 0) await new Promise((resolve) => setTimeout(resolve, early));
+      showPosition(position);
+      controller.enqueue(packet);
+    },
+  });
+}
+
+async function sendPackets(url: URL, args: Arguments, signal: AbortSignal): Promise<void> {
+  args.refuse(["payload-type", "sdp"], "only applies to rtp://");
+  const settings = {
+    frameDuration: args.has("low-delay") ? 2.5 : 20,
+    application: args.has("low-delay") ? "low-delay" : "audio",
+    ...opusSettings(args),
+  } as const;
+  await using microphone = args.operands[0] === "mic" ? await openMicrophone(args, signal) : null;
+  await using file = microphone ? null : await openFile(args, signal);
+  const { format, readable } = microphone ?? file!;
+  // Nothing on the wire could describe more than two channels.
+  const plain = { ...format, channels: Math.min(format.channels, 2), layout: undefined };
+  const encoder = new OpusEncoderStream(plain, settings);
+
+  // What a microphone hears while we connect would be delay for ever after.
+  microphone?.pause();
+  const transmit = await connect(url, signal);
+  microphone?.resume();
+  const lead = url.protocol === "tcp:" ? Infinity : WEB_SOCKET_LEAD_BYTES;
+  await transmit(
+    readable.pipeThrough(new PcmConverterStream(format, plain)).pipeThrough(encoder)
+      .pipeThrough(metered(settings.frameDuration, lead)),
+  );
+}
+
+async function writeSdp(path: string, text: string, force: boolean): Promise<void> {
+  await Deno.writeTextFile(path, text, { createNew: !force }).catch((cause) => {
+    const reason = cause instanceof Deno.errors.AlreadyExists
+      ? "it exists. Choose another name, or pass --force."
+      : cause.message;
+    throw new AudioError("io", `cannot write "${path}": ${reason}`, { cause });
+  });
+}
+
+async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Promise<void> {
+  const options = {
+    ...opusSettings(args),
+    ...await deviceSettings(args),
+    lowDelay: args.has("low-delay"),
+    latency: args.number("latency"),
+    payloadType: args.number("payload-type"),
+    signal,
+  };
+  await using file = args.operands[0] === "mic" ? null : await openFile(args, signal);
+  const sdp = args.text("sdp");
+  if (sdp) await writeSdp(sdp, rtpSdp(url, file ?? "mic", options), args.has("force"));
+  await using sender = await sendRtp(url, file ?? "mic", options);
+  using _progress = watchProgress(() =>
+    `${clockTime(sender.stats.duration)}  ${sender.stats.sent} packets`
+  );
+  await sender.finished;
+}
+
+export function send(args: Arguments, signal: AbortSignal): Promise<void> {
+  const url = parseUrl(args.operands[1], ["tcp", "ws", "wss", "rtp"]);
+  if (args.operands[0] !== "mic") args.refuse(["device", "provider"], "only applies to mic");
+  return (url.protocol === "rtp:" ? sendDatagrams : sendPackets)(url, args, signal);
+}

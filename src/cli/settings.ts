@@ -1,0 +1,122 @@
+/** From the options that commands share to the library's. */
+import type {
+  AudioFormat,
+  AudioFormatInit,
+  AudioSource,
+  DeviceOptions,
+  OpenAudioOptions,
+  OpusEncoderSettings,
+  SampleFormat,
+  SaveAudioOptions,
+} from "../../mod.ts";
+import { type Arguments, UsageError } from "./arguments.ts";
+import { tell } from "./terminal.ts";
+
+const ORDERS = { le: "little", be: "big" } as const;
+const TYPES = ["wav", "opus", "raw"] as const;
+const EXTENSIONS: Record<string, SaveAudioOptions["type"]> = {
+  wav: "wav",
+  opus: "opus",
+  ogg: "opus",
+  oga: "opus",
+  raw: "raw",
+  pcm: "raw",
+};
+
+function defined<T extends object>(object: T): T {
+  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as T;
+}
+
+function samples(args: Arguments, flag: "format" | "raw-format"): Partial<AudioFormatInit> {
+  const text = args.text(flag);
+  if (text === undefined) return {};
+  const match = /^(?:(u8|mulaw|alaw)|(s16|s24|s32|f32|f64)(le|be)?)$/.exec(text);
+  if (!match) {
+    const accepts = "u8, mulaw, alaw, or s16, s24, s32, f32 or f64 with le or be";
+    throw new UsageError(`--${flag} must be ${accepts}, not "${text}".`);
+  }
+  const sampleFormat = (match[1] ?? match[2]) as SampleFormat;
+  return { sampleFormat, byteOrder: ORDERS[(match[3] ?? "le") as keyof typeof ORDERS] };
+}
+
+export function describeFormat(
+  { sampleRate, channels, sampleFormat, byteOrder }: AudioFormat,
+): string {
+  const order = /\d\d/.test(sampleFormat) ? (byteOrder === "big" ? "be" : "le") : "";
+  return `${sampleRate} Hz, ${channels} channel${channels > 1 ? "s" : ""}, ${sampleFormat}${order}`;
+}
+
+export function source(operand: string): AudioSource {
+  return operand === "-" ? Deno.stdin.readable : operand;
+}
+
+export function readSettings(
+  args: Arguments,
+): Pick<OpenAudioOptions, "raw" | "strict" | "onWarning"> {
+  const isRaw = args.has("raw-format") || args.has("raw-rate") || args.has("raw-channels");
+  const raw: AudioFormatInit = {
+    sampleRate: args.number("raw-rate") ?? 48000,
+    channels: args.number("raw-channels") ?? 2,
+    sampleFormat: "s16",
+    byteOrder: "little",
+    ...samples(args, "raw-format"),
+  };
+  return {
+    raw: isRaw ? raw : undefined,
+    strict: args.has("strict"),
+    onWarning: (warning) => tell(`warning: ${warning.message}`),
+  };
+}
+
+export function opusSettings(args: Arguments): OpusEncoderSettings {
+  return defined({
+    bitrate: args.text("bitrate") === "auto" ? "auto" : args.number("bitrate"),
+    frameDuration: args.number("frame") as OpusEncoderSettings["frameDuration"],
+  });
+}
+
+export interface WriteSettings {
+  readonly destination: string | WritableStream<Uint8Array>;
+  /** What the PCM should be turned into before it is saved. */
+  readonly as: Partial<AudioFormatInit>;
+  readonly save: Pick<SaveAudioOptions, "type" | "opus" | "overwrite">;
+}
+
+export function writeSettings(args: Arguments, operand: string): WriteSettings {
+  const extension = /\.(\w+)$/.exec(operand)?.[1].toLowerCase() ?? "";
+  const type = args.choice("to", TYPES) ??
+    (operand === "-" ? "raw" : Object.hasOwn(EXTENSIONS, extension) && EXTENSIONS[extension]);
+  if (!type) {
+    throw new UsageError(
+      `cannot tell what to write to "${operand}". End it in .wav, .opus, .ogg or .raw, or pass --to.`,
+    );
+  }
+  if (operand === "-" && Deno.stdout.isTerminal() && !args.has("force")) {
+    throw new UsageError("stdout is a terminal. Redirect it, or pass --force.");
+  }
+  if (type === "opus") args.refuse(["format"], "does not apply to Opus");
+  else args.refuse(["bitrate", "frame"], "only applies to Opus output");
+  const stored = type === "opus" ? { sampleFormat: "f32" } as const : samples(args, "format");
+  if (type === "wav" && stored.byteOrder === "big") {
+    throw new UsageError("WAV is written little-endian. Use a --format that ends in le, or .raw.");
+  }
+  return {
+    destination: operand === "-" ? Deno.stdout.writable : operand,
+    as: defined({ sampleRate: args.number("rate"), channels: args.number("channels"), ...stored }),
+    save: {
+      type,
+      opus: type === "opus" ? opusSettings(args) : undefined,
+      overwrite: args.has("force"),
+    },
+  };
+}
+
+export async function deviceSettings(
+  args: Arguments,
+): Promise<Pick<DeviceOptions, "device" | "provider">> {
+  const device = args.text("device");
+  const provider = args.choice("provider", ["sdl2", "openal", "virtual"]);
+  if (provider !== "virtual") return { device, provider };
+  const { VirtualProvider } = await import("../testing/mod.ts");
+  return { device, provider: new VirtualProvider({ destination: new WritableStream() }) };
+}

@@ -1,0 +1,112 @@
+/** The commands and their options: what is parsed and what `--help` prints. */
+
+/** The name of each option's value, or `null` for a switch; and what it does. */
+export const FLAGS = {
+  "device": ["NAME", "a device's name, or a part of it"],
+  "provider": ["NAME", "sdl2, openal, or virtual (no sound)"],
+  "latency": ["MS", "the most audio to hold back"],
+  "mode": ["MODE", "queue or callback"],
+  "start": ["SECONDS", "where to begin"],
+  "volume": ["GAIN", "0 to 16; 1 leaves it as it is"],
+  "duration": ["SECONDS", "stop after this long"],
+  "rate": ["HZ", "the output's sample rate"],
+  "channels": ["N", "the output's channels"],
+  "format": ["FORMAT", "u8, s16le, s16be, s24le, s32le, f32le, f64le, mulaw, alaw, …"],
+  "bitrate": ["BITS", "Opus bits per second, such as 64000 or 64k"],
+  "frame": ["MS", "Opus frame length, 2.5 to 120"],
+  "to": ["TYPE", "wav, opus or raw; otherwise told from the extension"],
+  "force": [null, "overwrite the output"],
+  "raw-format": ["FORMAT", "read PCM with no header (default s16le)"],
+  "raw-rate": ["HZ", "its sample rate (default 48000)"],
+  "raw-channels": ["N", "its channels (default 2)"],
+  "strict": [null, "fail on a damaged file instead of warning"],
+  "low-delay": [null, "pick the settings for the least delay"],
+  "payload-type": ["N", "RTP payload type (default 111)"],
+  "sdp": ["FILE", "write the RTP session's description there"],
+  "out": ["FILE", "write there instead of playing"],
+  "json": [null, "print JSON"],
+} as const;
+
+export type Flag = keyof typeof FLAGS;
+
+const DEVICE = ["device", "provider"] as const;
+const INPUT = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
+export const OUTPUT_FLAGS = [
+  "rate",
+  "channels",
+  "format",
+  "bitrate",
+  "frame",
+  "to",
+  "force",
+] as const;
+
+interface Usage {
+  readonly operands: readonly string[];
+  readonly summary: string;
+  readonly flags: readonly Flag[];
+}
+
+export const COMMANDS = {
+  play: {
+    operands: ["IN"],
+    summary: "play a file, a URL or stdin (-)",
+    flags: [...DEVICE, "latency", "mode", "start", "volume", ...INPUT],
+  },
+  record: {
+    operands: ["OUT"],
+    summary: "record the microphone, until --duration or Ctrl+C",
+    flags: [...DEVICE, "duration", ...OUTPUT_FLAGS],
+  },
+  convert: {
+    operands: ["IN", "OUT"],
+    summary: "write IN as .wav, .opus, .ogg or .raw, or to stdout (-)",
+    flags: ["start", ...OUTPUT_FLAGS, ...INPUT],
+  },
+  send: {
+    operands: ["IN", "URL"],
+    summary: "send IN, or mic, as Opus to tcp://, ws:// or rtp://HOST:PORT",
+    flags: [
+      "bitrate",
+      "frame",
+      "low-delay",
+      "latency",
+      "payload-type",
+      "sdp",
+      "force",
+      ...DEVICE,
+      ...INPUT,
+    ],
+  },
+  receive: {
+    operands: ["URL"],
+    summary: "listen on tcp://, ws:// or rtp://HOST:PORT, and play or write what comes",
+    flags: ["out", "low-delay", "latency", "duration", "json", ...DEVICE, ...OUTPUT_FLAGS],
+  },
+  info: { operands: ["IN"], summary: "describe a file", flags: ["json", ...INPUT] },
+  devices: { operands: [], summary: "list outputs and inputs", flags: ["json", "provider"] },
+  doctor: { operands: [], summary: "show what is installed, and what is not", flags: ["json"] },
+} as const satisfies Record<string, Usage>;
+
+export type CommandName = keyof typeof COMMANDS;
+
+function table(rows: readonly (readonly [string, string])[]): string {
+  const width = Math.max(...rows.map(([left]) => left.length));
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join("\n");
+}
+
+export function synopsis(name: CommandName): string {
+  return [name, ...COMMANDS[name].operands].join(" ");
+}
+
+export function help(name?: CommandName): string {
+  if (name === undefined) {
+    const names = Object.keys(COMMANDS) as CommandName[];
+    const rows = names.map((name) => [synopsis(name), COMMANDS[name].summary] as const);
+    return `Usage: audiopipe COMMAND [options]\n\n${table(rows)}\n\n` +
+      "audiopipe COMMAND --help lists a command's options.";
+  }
+  const { summary, flags }: Usage = COMMANDS[name];
+  const rows = flags.map((flag) => [`--${flag} ${FLAGS[flag][0] ?? ""}`, FLAGS[flag][1]] as const);
+  return `Usage: audiopipe ${synopsis(name)} [options]\n  ${summary}\n\n${table(rows)}`;
+}
