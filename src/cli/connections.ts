@@ -27,11 +27,16 @@ function address(url: URL): { hostname: string; port: number } {
   return { hostname: url.hostname.replace(/^\[|\]$/g, ""), port: Number(url.port || 80) };
 }
 
+/** A WebSocket tells no more than this of a port that nobody listens on. */
+function isRefusal(error: unknown): boolean {
+  return error instanceof Deno.errors.ConnectionRefused || /tcp connect error/.test(`${error}`);
+}
+
 export function networkError(url: URL, action: string, cause: unknown): unknown {
   if (cause instanceof AudioError || !(cause instanceof Error)) return cause;
   const advice = cause instanceof Deno.errors.AddrInUse
     ? " The port is in use: stop what holds it, or pick another."
-    : cause instanceof Deno.errors.ConnectionRefused
+    : isRefusal(cause)
     ? " Start the receiver first."
     : "";
   return new AudioError("network", `cannot ${action} ${url}: ${cause.message}.${advice}`, {
@@ -70,8 +75,9 @@ export async function connect(
         (tcp ? packets.pipeThrough(new LengthPrefixEncoderStream()) : packets)
           .pipeTo(writable).catch((error) => Promise.reject(networkError(url, "send to", error)));
     } catch (error) {
-      const refused = error instanceof Error && /refused/i.test(error.message);
-      if (!refused || performance.now() > end) throw networkError(url, "connect to", error);
+      if (!isRefusal(error) || performance.now() > end) {
+        throw networkError(url, "connect to", error);
+      }
       await new Promise((resolve) => setTimeout(resolve, 50));
     }
   }

@@ -168,15 +168,15 @@ Deno.test("play starts where it is told, at the volume that it is told; record h
 for (const rate of [48000, 44100]) {
   testWithData(`real speech comes back whole from a card of ${rate} Hz`, async () => {
     await using server = await startSoundServer({ rate });
-    const file = dataPath("wav/hraban-speech.wav");
+    using dir = tempDir();
+    const file = `${dir.path}/speech.wav`;
+    await ffmpeg(["-ss", "1", "-t", "2", "-i", dataPath("wav/hraban-speech.wav"), file]);
     const ear = await server.listen();
-    await audiopipe(["play", file, "--start", "9"]);
+    await audiopipe(["play", file]);
     const played = await audiopipe([
       "convert",
       file,
       "-",
-      "--start",
-      "9",
       "--rate",
       `${rate}`,
       "--channels",

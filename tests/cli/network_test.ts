@@ -43,7 +43,7 @@ for (const scheme of ["tcp", "ws"]) {
       attempt(["receive", at(freePort()), "--provider", "virtual", "--duration", "0.2"]),
     ]);
     assert.deepEqual([refused.code, inUse.code, alone.code], [1, 1, 0]);
-    assert.match(refused.stderr, /refused.*Start the receiver/);
+    assert.match(refused.stderr, /Start the receiver/);
     assert.match(inUse.stderr, /port is in use/);
   });
 }

@@ -6,9 +6,9 @@ const root = fileURLToPath(new URL("../../../shared/data/", import.meta.url));
 
 export const hasData = existsSync(root);
 
-export const dataPath = (name) => root + name;
+export const dataPath = (name: string) => root + name;
 
-export function testWithData(name, fn) {
+export function testWithData(name: string, fn: () => void | Promise<void>) {
   Deno.test({
     name: hasData ? name : `${name} (skipped: no ../shared/data)`,
     ignore: !hasData,

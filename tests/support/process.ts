@@ -1,7 +1,13 @@
 import assert from "node:assert/strict";
 
+interface Options {
+  input?: Uint8Array;
+  env?: Record<string, string>;
+  cwd?: string | URL;
+}
+
 /** Runs a program to its end. A program that is not installed fails the test. */
-export async function run(command, args, { input, env, cwd } = {}) {
+export async function run(command: string, args: string[], { input, env, cwd }: Options = {}) {
   const child = new Deno.Command(command, {
     args,
     env: { NO_COLOR: "1", ...env },
@@ -28,7 +34,7 @@ export async function run(command, args, { input, env, cwd } = {}) {
 }
 
 /** The same, for a program that must succeed. */
-export async function succeed(command, args, options) {
+export async function succeed(command: string, args: string[], options?: Options) {
   const result = await run(command, args, options);
   assert.equal(result.code, 0, `${command} ${args.join(" ")}\n${result.stderr}`);
   return result;

@@ -1,8 +1,8 @@
 /** A private PulseAudio server: what is played to "speaker" comes back on "microphone". */
-import { concat } from "./streams.ts";
+import { Buffer } from "node:buffer";
 import { run } from "./process.ts";
 
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /**
  * Child processes reach it through `env`. Until it is disposed, this process does too: native
@@ -15,7 +15,7 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
     SDL_AUDIODRIVER: "pulseaudio",
     ALSOFT_DRIVERS: "pulse",
   };
-  const before = Object.keys(env).map((name) => [name, Deno.env.get(name)]);
+  const before = Object.keys(env).map((name) => [name, Deno.env.get(name)] as const);
   for (const [name, value] of Object.entries(env)) Deno.env.set(name, value);
 
   const map = channels === 6
@@ -29,7 +29,7 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
     "module-remap-source master=speaker.monitor source_name=microphone " +
     "source_properties=device.description=microphone",
   ];
-  let child;
+  let child: Deno.ChildProcess | undefined;
 
   async function start() {
     child = new Deno.Command("pulseaudio", {
@@ -66,8 +66,8 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
     args.push(`--channels=${channels}`, `--format=${format}`);
     if (map) args.push(`--${map.replace("_", "-")}`);
     const parec = new Deno.Command("parec", { args, env, stdout: "piped", stderr: "null" }).spawn();
-    const chunks = [];
-    const flowing = Promise.withResolvers();
+    const chunks: Uint8Array[] = [];
+    const flowing = Promise.withResolvers<void>();
     const done = (async () => {
       for await (const chunk of parec.stdout) if (chunks.push(chunk) === 3) flowing.resolve();
       flowing.resolve();
@@ -80,7 +80,7 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
         await pause(200);
         parec.kill();
         await done;
-        const bytes = concat(chunks);
+        const bytes = new Uint8Array(Buffer.concat(chunks));
         return bytes.slice(0, bytes.length - bytes.length % (4 * channels));
       },
     };
