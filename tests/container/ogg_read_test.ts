@@ -147,6 +147,14 @@ Deno.test("a damaged or missing page is skipped and reported once, and the rest 
   }
 });
 
+Deno.test("megabytes of false page headers are got past", async () => {
+  const fake = concat([f.text("OggS\0"), new Uint8Array(27).fill(255)]);
+  const flood = concat([...Array(2 ** 17).fill(fake), new Uint8Array(70_000)]);
+  const { pcm, codes } = await f.load(concat(PAGES.toSpliced(4, 0, flood)));
+  f.assertSame(pcm, PCM);
+  assert.deepEqual(codes, ["corrupt"]);
+});
+
 Deno.test("a file cut short gives all its whole pages and a warning", async () => {
   const whole = concat(PAGES.slice(0, 5)).length;
   for (const end of [whole, whole + 3, whole + 40, whole + 2000]) {

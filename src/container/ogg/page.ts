@@ -30,6 +30,13 @@ export interface Page extends PageHeader {
   readonly body: Uint8Array;
 }
 
+/**
+ * Bytes that each reader has checksummed in vain. False headers packed tight would cost 64 KiB
+ * each, so past a limit the search takes longer strides.
+ */
+const wastedBytes = new WeakMap<ByteReader, number>();
+const MAX_WASTED_BYTES = 16 * 1024 * 1024;
+
 let crcTables: Int32Array | undefined;
 
 /** Four tables, so that the checksum takes four bytes a step. */
@@ -100,14 +107,19 @@ export async function findHeader(reader: ByteReader, limit = Infinity): Promise<
   return null;
 }
 
-/** Reads the page whose header was just found. If it is not sound, moves on by one byte. */
+/** Reads the page whose header was just found. If it is not sound, moves on a little. */
 export async function takePage(reader: ByteReader, header: PageHeader): Promise<Page | null> {
   const size = header.end - header.offset;
   const whole = await reader.fill(size);
   const bytes = reader.bytes.subarray(0, size);
   const sound = whole && checksum(bytes) === viewOf(bytes).getInt32(CHECKSUM_AT, true);
-  reader.take(sound ? size : 1);
-  if (!sound) return null;
+  if (!sound) {
+    const wasted = (wastedBytes.get(reader) ?? 0) + size;
+    wastedBytes.set(reader, wasted);
+    reader.take(wasted > MAX_WASTED_BYTES ? Math.ceil(size / 16) : 1);
+    return null;
+  }
+  reader.take(size);
   const tableEnd = HEADER_BYTES + bytes[HEADER_BYTES - 1];
   const segments = bytes.subarray(HEADER_BYTES, tableEnd);
   return { ...header, segments, body: bytes.subarray(tableEnd) };
