@@ -60,7 +60,7 @@ export async function playPackets(
   checkKeys("playPackets", options, [...DEVICE_KEYS, "mode", "latency", "lowDelay"]);
   const mode = checkChoice("mode", options.mode, ["live", "lossless"]);
   const latency = checkLatency(options.latency);
-  const device = deviceInit(options, latency);
+  const device = deviceInit("output", options, latency);
   checkDeviceOptions(options);
   if (mode === "lossless") return await playLosslessly(packets, options, latency);
 
@@ -89,7 +89,7 @@ async function playLosslessly(
 ): Promise<LiveSession<StreamStats>> {
   const { lowDelay, signal, ...device } = options;
   const format = decodeFormat({});
-  const periodFrames = device.periodFrames ?? (lowDelay ? 64 : undefined);
+  const periodFrames = device.periodFrames ?? (lowDelay ? 128 : undefined);
   const playing = { ...device, periodFrames, signal, latency, mode: "queue" } as const;
   const playback = await openPlayback(format, false, playing);
   const closing = new AbortController();

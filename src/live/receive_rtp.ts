@@ -96,7 +96,7 @@ export async function receiveRtp(
   const { sampleRate, channels } = format;
   const latency = checkLatency(options.latency);
   const mixing = { sampleRate, channels, latency, ...checkSpeakerOptions(options) };
-  const device = deviceInit(options, latency);
+  const device = deviceInit("output", options, latency);
   const { signal } = options;
   checkDeviceOptions(options);
   if (output !== "device") return await record({ on, options: mixing, output }, format, signal);

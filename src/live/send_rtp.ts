@@ -75,7 +75,7 @@ function plan(
     throw invalidOption("source", '"mic" or { format, readable }', source);
   }
   const latency = checkNumber("latency", options.latency ?? 10_000, 1, 10_000);
-  const device = deviceInit(options, latency);
+  const device = deviceInit("input", options, latency);
   const format = live ? decodeFormat({ channels: options.channels ?? 1 }) : sendable(source.format);
 
   const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, options[name]]));

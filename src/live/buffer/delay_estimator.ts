@@ -19,6 +19,8 @@ const EKED_SHARE = 0.25;
 /** A rise in transit of this much beyond the known spread may be a new floor. */
 const LEAP_MS = 60;
 
+const wellAbove = (height: number): number => height * 1.5 + 2;
+
 /**
  * Decides how late a packet may be and still be worth waiting for. It works on transit, which is
  * arrival time less media time, and splits it into a floor that punctual packets have and peaks
@@ -62,8 +64,11 @@ export class DelayEstimator {
     return this.#usualPeak + this.packetMs + 1;
   }
 
-  /** `newest` is false for a packet that a later one overtook. */
-  observe(transit: number, arrival: number, newest: boolean): void {
+  /**
+   * `newest` is false for a packet that a later one overtook. `excused` is lateness that did no harm
+   * because the output was as late.
+   */
+  observe(transit: number, arrival: number, newest: boolean, excused: number): void {
     if (Number.isNaN(this.#median)) {
       this.#lows.fill(this.#median = this.#last = transit);
       this.#blockEnd = arrival + BLOCK_MS;
@@ -74,7 +79,7 @@ export class DelayEstimator {
     // The packets that queued up behind a late one are the same event, not new ones.
     if (transit > this.#last - 1) {
       const stalled = newest ? Math.max(0, transit - this.#median - this.stallAfter) : 0;
-      this.observePeak(transit - stalled * EKED_SHARE);
+      this.observePeak(transit - Math.max(stalled * EKED_SHARE, excused));
     }
     if (transit < this.#low) this.#low = transit;
     if (transit < this.#median + this.spread + LEAP_MS / 2) this.#leapBlocks = 0;
@@ -106,23 +111,38 @@ export class DelayEstimator {
     for (let age = 0; age <= FLOOR_REACH && age < known; age++) {
       heights[age] = Math.max(0, peaks[age] - Math.max(this.#median, floors[age]));
     }
+    if (known > FLOOR_REACH + 1) this.#joinHump();
     this.#low = Infinity;
     this.#peak = -Infinity;
     if (this.#leapBlocks > 0 && --this.#leapBlocks > 0) return;
     this.#usualPeak += (Math.min(heights[0], this.spread) - this.#usualPeak) / 8;
-    // Calms of 8 blocks are tried at every block, those of 16 at every second one, and so on.
-    for (let calm = 8; calm < known && this.#blocks % (calm / 8) === 0; calm *= 2) {
-      this.#closeEpisode(calm, known);
+    for (let age = 0, level = 0; age < known; age++) {
+      if (heights[age] <= level) continue;
+      const endsCalm = age > CALM_EVIDENCE && heights[age] > wellAbove(level);
+      if (endsCalm) this.#closeEpisode(age, level, known);
+      level = Math.max(level, heights[age]);
     }
     this.spread = this.#cheapestSpread(known);
   }
 
-  /** If the last `calm` blocks show that an episode has ended, lets it count as a single peak. */
-  #closeEpisode(calm: number, known: number): void {
+  /** Two peaks with no return toward the floor between them are one. Their heights are final. */
+  #joinHump(): void {
     const heights = this.#heights;
-    let level = 0;
-    for (let age = 0; age < calm; age++) if (heights[age] > level) level = heights[age];
-    const bar = level * 1.5 + 2;
+    const [newer, older] = [FLOOR_REACH, FLOOR_REACH + 1];
+    const lowAt = (age: number) => this.#lows[(this.#blocks - 1 - age) % FLOOR_BLOCKS];
+    const valley = Math.max(lowAt(newer), lowAt(older)) - this.#median;
+    if (valley < Math.min(heights[newer], heights[older]) / 2) return;
+    heights[newer] = Math.max(heights[newer], heights[older]);
+    heights[older] = 0;
+  }
+
+  /**
+   * The last `calm` blocks stayed within `level`. If that shows that the episode before them has
+   * ended, it counts as a single peak from now on.
+   */
+  #closeEpisode(calm: number, level: number, known: number): void {
+    const heights = this.#heights;
+    const bar = wellAbove(level);
     let count = 0;
     let oldest = calm;
     let tallest = calm;

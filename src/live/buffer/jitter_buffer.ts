@@ -130,7 +130,8 @@ export class JitterBuffer {
     const placement = queue.add(packet, arrivalTime, position);
     if (placement === "duplicate" || placement === "stray") return;
     this.#clock.arrive(arrivalTime);
-    this.#network.observe(queue.transit, arrivalTime, placement === "newest");
+    const excused = this.#clock.overdue(arrivalTime);
+    this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
     if (placement !== "newest") return;
     this.#drift.observe(queue.transit - this.#clock.offset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
@@ -200,8 +201,7 @@ export class JitterBuffer {
     // While packets come later than the target allows for, less delay would only run dry again.
     const spare = delay - this.#lead - this.#packetMargin - (queue.transit - network.floor);
     const error = delay > target ? Math.max(0, Math.min(delay - target, spare)) : delay - target;
-    const slack = Math.max(MIN_MARGIN_MS, this.#margin / 2, network.spread * SPREAD_MARGIN);
-    this.#pacer.steer(duration, error, slack, this.#drift.drift);
+    this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
   }
 
   /** Decodes or makes up audio until `frames` can be put out. */
@@ -223,7 +223,9 @@ export class JitterBuffer {
         continue;
       }
       const paused = gap > queue.lostTicks;
-      const untilDue = (target - this.#delayOf(head.start, time)) * TICKS_PER_MS;
+      // What is queued behind the head is delay too, whatever the clocks say after a stall.
+      const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
+      const untilDue = (target - Math.max(behind, this.#delayOf(head.start, time))) * TICKS_PER_MS;
       const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
       // A loss takes the time of what was lost. Any other gap ends when the head is due.
       const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;

@@ -1,4 +1,7 @@
-const WINDOW_MS = 500;
+/** Time that an output loses counts as delay within two of these. */
+const WINDOW_MS = 100;
+/** Arrivals tell less than pulls do, and pulls may vary in length, so those are kept longer. */
+const LONG_WINDOW_MS = 500;
 
 /** The least and greatest of the values seen in the last one or two windows. */
 class RecentRange {
@@ -7,11 +10,17 @@ class RecentRange {
   #newMin = Infinity;
   #newMax = -Infinity;
   #since = -Infinity;
+  readonly #window: number;
+
+  constructor(window: number) {
+    this.#window = window;
+  }
 
   add(value: number, time: number): void {
-    if (Math.abs(time - this.#since) >= WINDOW_MS) {
-      this.min = this.#newMin;
-      this.max = this.#newMax;
+    const age = Math.abs(time - this.#since);
+    if (age >= this.#window) {
+      this.min = age < 2 * this.#window ? this.#newMin : value;
+      this.max = age < 2 * this.#window ? this.#newMax : value;
       this.#newMin = this.#newMax = value;
       this.#since = time;
     }
@@ -34,12 +43,18 @@ export class OutputClock {
 
   #told = false;
   #bound = -Infinity;
-  readonly #offsets = new RecentRange();
-  readonly #periods = new RecentRange();
+  readonly #pulls = new RecentRange(WINDOW_MS);
+  readonly #arrivals = new RecentRange(LONG_WINDOW_MS);
+  readonly #periods = new RecentRange(LONG_WINDOW_MS);
 
   /** The longest recent pull, in milliseconds. */
   get period(): number {
     return Math.max(0, this.#periods.max);
+  }
+
+  /** By how much the next pull is late at `time`. */
+  overdue(time: number): number {
+    return this.#told ? Math.max(0, time - this.pulled - this.offset) : 0;
   }
 
   /** Counts a pull, and returns its time on the arrival clock. */
@@ -47,8 +62,8 @@ export class OutputClock {
     this.#periods.add(duration, this.pulled);
     if (now !== undefined && Number.isFinite(now)) {
       this.#told = true;
-      this.#offsets.add(now - this.pulled, this.pulled);
-      this.offset = this.#offsets.min;
+      this.#pulls.add(now - this.pulled, now);
+      this.offset = this.#pulls.min;
     }
     const time = this.pulled + this.offset;
     this.pulled += duration;
@@ -60,10 +75,10 @@ export class OutputClock {
     if (this.#told) return;
     const { period } = this;
     const offset = arrival - this.pulled;
-    this.#offsets.add(offset, arrival);
+    this.#arrivals.add(offset, arrival);
     // A bound that lies a whole pull above an arrival is out of date: the output has run ahead.
     const stale = this.#bound - offset > period - 1e-6;
-    this.#bound = stale ? this.#offsets.max : Math.max(this.#bound, offset);
-    this.offset = period > 0 ? Math.min(this.#bound, this.#offsets.min + period) : this.#bound;
+    this.#bound = stale ? this.#arrivals.max : Math.max(this.#bound, offset);
+    this.offset = period > 0 ? Math.min(this.#bound, this.#arrivals.min + period) : this.#bound;
   }
 }

@@ -16,7 +16,7 @@ const PATIENCE_MS_SQUARED = 30_000;
 const RETRY_MS = 10;
 
 /** Resampling starts after this much sound with no pause to make corrections in. */
-const UNBROKEN_MS = 1500;
+const UNBROKEN_MS = 1000;
 /** It removes an error over about this long, at no more than 3.5 cents of pitch. */
 const SETTLE_MS = 2000;
 const MAX_TRIM = 0.002;
@@ -59,11 +59,11 @@ export class Pacer {
    */
   steer(duration: number, error: number, slack: number, drift: number): void {
     this.#rest -= duration;
-    const beyond = error > slack + 1 || error < -slack;
+    const beyond = error > slack + 1 || error < -slack * 0.9;
     this.#pressure = beyond ? this.#pressure + Math.abs(error) * duration : 0;
     if (this.#decoder.quiet && this.#steerInPause(error, duration, slack)) return;
     this.#unbroken += duration;
-    this.#trim(duration, error - Math.max(-slack / 2, Math.min(slack / 2, error)), drift);
+    this.#trim(duration, error - Math.max(-slack / 4, Math.min(slack / 4, error)), drift);
     if (!beyond || this.#rest > 0) return;
     // Too little delay risks a dropout, so it is the more urgent.
     const urgency = error > 0 ? 1 : 4;
@@ -84,7 +84,7 @@ export class Pacer {
   #steerInPause(error: number, duration: number, slack: number): boolean {
     const { audio } = this.#decoder;
     const perMs = this.#framesPerMs;
-    const tolerable = Math.abs(error) < Math.max(QUIET_TOLERANCE_MS, slack / 2);
+    const tolerable = Math.abs(error) < Math.max(QUIET_TOLERANCE_MS, slack / 4);
     if (tolerable && !this.#corrector.engaged) {
       this.#unbroken = 0;
       return true;
@@ -122,7 +122,12 @@ export class Pacer {
     if (error > 0 && error < MIN_PERIOD_MS) return;
     const max = error > 0 ? Math.min(error, MAX_PERIOD_MS) : MAX_PERIOD_MS;
     this.#decodeAhead(((error > 0 ? max : 0) + FADE_MS) * perMs);
-    const lag = audio.findPeriod(error > 0 ? 1 : -1, max * perMs);
+    // Repeating much more than is needed would only have to be taken out again.
+    const modest = error < 0 && -error < MAX_PERIOD_MS / 2;
+    let lag = modest ? audio.findPeriod(-1, (MIN_PERIOD_MS - error) * perMs) : 0;
+    if (lag === 0 || audio.match < GOOD_MATCH) {
+      lag = audio.findPeriod(error > 0 ? 1 : -1, max * perMs);
+    }
     if (lag === 0) return;
     // A short reach may not hold the voice's period at all, and no wait makes that splice good.
     const floor = max < MAX_PERIOD_MS * 0.7 ? 0.7 : 0;

@@ -4,12 +4,13 @@ import type { TaskContext, TaskStart } from "../../device/off_thread.ts";
 import { openPullOutput } from "../../device/pull_output.ts";
 import { systemError } from "../../errors.ts";
 import { loadOpus } from "../../opus/backend.ts";
+import { MAX_PACKET_BYTES } from "../buffer/packet_queue.ts";
 import { decodeFormat } from "../live_format.ts";
 import { type RecordingSink, RtpRecorder } from "../record/rtp_recorder.ts";
 import { RtpMixer, type RtpMixerOptions } from "../rtp/rtp_mixer.ts";
 import type { RtpStats } from "../stats.ts";
 import { type DeviceInit, REPORT_MS } from "./session.ts";
-import { bindUdp, closeUdp, type Endpoint, resolveHost, showEndpoint } from "./udp.ts";
+import { bindUdp, closeUdp, type Endpoint, receiveUdp, resolveHost, showEndpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
 
@@ -35,8 +36,8 @@ interface Destination {
 }
 
 const RECORD_STEP_MS = 20;
-/** Room for the burst after a stall. The system may grant less. */
-const SOCKET_BUFFER_BYTES = 2 ** 21;
+/** Leaves room for a header with extensions, so that a datagram cut short is also too large. */
+const MAX_DATAGRAM_BYTES = MAX_PACKET_BYTES + 512;
 
 async function play(
   options: RtpMixerOptions,
@@ -92,16 +93,9 @@ export const start: TaskStart<ReceiveInit, { port: number; stats: RtpStats }, ne
   stack.defer(repeat(realClock, report, REPORT_MS, false));
 
   const socket = stack.adopt(await bindUdp({ ...on, host: await resolveHost(on.host) }), closeUdp);
-  socket.on("message", destination.push);
-  socket.on("error", (error) => {
+  receiveUdp(socket, MAX_DATAGRAM_BYTES, destination.push, (error) => {
     context.finish(systemError(error, `receive on ${showEndpoint(on)}`, "network"));
   });
-  try {
-    socket.setRecvBufferSize(SOCKET_BUFFER_BYTES);
-  } catch {
-    // Some systems refuse a size above their limit. Their default serves all but long bursts.
-  }
-
   // Datagrams that the system already holds belong in a recording.
   if (typeof output === "string") {
     stack.defer(() => new Promise((resolve) => setTimeout(resolve, RECORD_STEP_MS)));

@@ -31,13 +31,21 @@ export interface DeviceInit {
 /** How often a task reports its statistics, in milliseconds. */
 export const REPORT_MS = 100;
 
-const USUAL_PERIOD_MS = 6;
-const LOW_DELAY_PERIOD_MS = 1.5;
+/**
+ * In milliseconds; SDL rounds down to 512, 256, 128 and 64 frames. A sound server holds only one
+ * period of an output, so that is all it has to outlast a busy moment. A late input loses nothing.
+ */
+const PERIODS = { output: { usual: 12, least: 3 }, input: { usual: 6, least: 1.5 } };
 
-export function deviceInit(options: LiveDeviceOptions, latency = Infinity): DeviceInit {
+export function deviceInit(
+  kind: "output" | "input",
+  options: LiveDeviceOptions,
+  latency: number,
+): DeviceInit {
   const { device, periodFrames, reopen, lowDelay = false } = options;
-  const usual = checkBoolean("lowDelay", lowDelay) ? LOW_DELAY_PERIOD_MS : USUAL_PERIOD_MS;
-  const period = Math.max(LOW_DELAY_PERIOD_MS, Math.min(usual, latency / 2));
+  const { usual, least } = PERIODS[kind];
+  const fitted = Math.max(least, Math.min(usual, latency / 3));
+  const period = checkBoolean("lowDelay", lowDelay) ? least : fitted;
   return { device, period, periodFrames, reopen };
 }
 

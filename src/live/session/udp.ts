@@ -74,6 +74,30 @@ const BIND_FAILURES: Readonly<Record<string, string>> = {
   EADDRNOTAVAIL: "that is no address of this machine. Use 0.0.0.0 to listen on all of them.",
 };
 
+/** Datagrams longer than `maxBytes` may come cut short. */
+export function receiveUdp(
+  socket: Socket,
+  maxBytes: number,
+  take: (datagram: Uint8Array) => void,
+  fail: (error: unknown) => void,
+): void {
+  socket.on("error", fail).on("message", (datagram) => {
+    // Deno would swallow the exception.
+    try {
+      take(datagram);
+    } catch (error) {
+      fail(error);
+    }
+  });
+  // Deno takes the "receive buffer" for the size to allocate for each datagram, and 64 KiB costs
+  // more than decoding it. Windows alone reports a datagram that does not fit as an error.
+  socket.once("message", (datagram) => {
+    const perDatagram = datagram.buffer.byteLength === socket.getRecvBufferSize();
+    if (!perDatagram || Deno.build.os === "windows") return;
+    socket.setRecvBufferSize(Deno.build.os === "linux" ? maxBytes / 2 : maxBytes);
+  });
+}
+
 export function closeUdp(socket: Socket): Promise<void> {
   return new Promise((resolve) => socket.close(resolve));
 }
