@@ -27,7 +27,7 @@ export interface Race {
   per?: number;
 }
 
-export const measurements: (() => Promise<Figure[]>)[] = [];
+export const measurements: { name: string; run: () => Promise<Figure[]> }[] = [];
 
 export function quantile(values: readonly number[], share: number): number {
   const sorted = values.toSorted((a, b) => a - b);
@@ -57,7 +57,7 @@ async function callsPerRound(work: () => unknown): Promise<number> {
 export function race({ work, baseline, target, ours, theirs, per = 1 }: Race): void {
   Deno.bench({ group: work, name: baseline, baseline: true, fn: theirs as () => void });
   Deno.bench({ group: work, name: "audiopipe", fn: ours as () => void });
-  measurements.push(async () => {
+  const run = async () => {
     const sides = [];
     for (const fn of [ours, theirs]) {
       sides.push({ fn, calls: await callsPerRound(fn), times: [] as number[] });
@@ -69,12 +69,13 @@ export function race({ work, baseline, target, ours, theirs, per = 1 }: Race): v
     const [a, b] = sides.map(({ times }) => median(times) / per);
     const [unit, scale] = Math.min(a, b) < 1 ? ["µs", 1000] : ["ms", 1];
     return [{ work, unit, ours: a * scale, baseline, theirs: b * scale, target }];
-  });
+  };
+  measurements.push({ name: work, run });
 }
 
 /** For what is not the time of a call: delay, memory, quality, a whole process. Runs once. */
 export function measure(name: string, fn: () => Figure[] | Promise<Figure[]>): void {
-  measurements.push(async () => await fn());
+  measurements.push({ name, run: async () => await fn() });
   let done = false;
   Deno.bench({ name, n: 1, warmup: 0 }, async () => {
     if (done) return;

@@ -44,18 +44,24 @@ const RTLD_LAZY = 1;
  * Deno unloads a thread's libraries when that thread ends, which crashes a library whose own
  * threads still run. One more reference, never given back, keeps it in memory.
  */
-function pin(path: string): void {
+function pin(path: string, nonblocking = false): void {
   const [loader, name] = LOADERS[SYSTEM];
   if (Deno.permissions.querySync({ name: "ffi", path: loader }).state !== "granted") return;
   try {
     const system = Deno.dlopen(loader, {
-      load: { name, parameters: ["buffer", "i32"], result: "pointer" },
+      load: { name, parameters: ["buffer", "i32"], result: "pointer", nonblocking },
     });
-    system.symbols.load(toCString(path), RTLD_LAZY);
-    system.close();
+    const loading = system.symbols.load(toCString(path), RTLD_LAZY);
+    if (loading instanceof Promise) loading.finally(() => system.close());
+    else system.close();
   } catch {
     // A C library with another loader, such as musl, which never unloads anything.
   }
+}
+
+/** Starts loading the likeliest candidate on another thread, for an `openLibrary` that follows. */
+export function preloadLibrary({ overrides, paths }: LibrarySearch): void {
+  pin((Object.values(overrides).find(Boolean) ?? paths[SYSTEM])[0], true);
 }
 
 /** Opens the first candidate that loads, for good. Throws `permission-denied` or `library-missing`. */

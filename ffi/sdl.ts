@@ -1,5 +1,13 @@
 /** SDL2's audio calls and `SDL_AudioSpec`, as `SDL_audio.h` declares them for 64-bit systems. */
-import { type Library, openLibrary, pathFromEnv, readEnv, SYSTEM } from "./library.ts";
+import {
+  type Library,
+  type LibrarySearch,
+  openLibrary,
+  pathFromEnv,
+  preloadLibrary,
+  readEnv,
+  SYSTEM,
+} from "./library.ts";
 
 const SYMBOLS = {
   SDL_GetVersion: { parameters: ["buffer"], result: "void" },
@@ -56,11 +64,10 @@ const FILE_NAMES = {
 
 let library: Library<typeof SYMBOLS> | undefined;
 
-export function loadSdl(): Library<typeof SYMBOLS> {
-  if (library) return library;
+function search(): LibrarySearch {
   // deno_sdl2 takes this for a folder. The name of a file works too.
   const shared = readEnv("DENO_SDL2_PATH");
-  return library = openLibrary({
+  return {
     name: "SDL2",
     overrides: {
       AUDIOPIPE_SDL2_PATH: pathFromEnv("AUDIOPIPE_SDL2_PATH"),
@@ -78,7 +85,15 @@ export function loadSdl(): Library<typeof SYMBOLS> {
       darwin: "brew install sdl2",
       windows: "put SDL2.dll from libsdl.org in a folder on PATH",
     },
-  }, SYMBOLS);
+  };
+}
+
+export function loadSdl(): Library<typeof SYMBOLS> {
+  return library ??= openLibrary(search(), SYMBOLS);
+}
+
+export function preloadSdl(): void {
+  if (!library) preloadLibrary(search());
 }
 
 export interface AudioSpec {

@@ -38,6 +38,13 @@ export function checkBoolean(name: string, value: unknown): boolean {
   throw invalidOption(name, "true or false", value);
 }
 
+/** For a callback that may be left out. */
+export function checkCallback(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== "function") {
+    throw invalidOption(name, "a function", value);
+  }
+}
+
 /** Refuses a misspelt option, which would otherwise be ignored without a word. */
 export function checkKeys(name: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null) {

@@ -1,9 +1,9 @@
 import { type AudioSource, openAudio, type OpenAudioOptions } from "./container/open_audio.ts";
+import { preloadDefaultProvider } from "./device/choose.ts";
 import { repeat } from "./device/clock.ts";
 import { checkPlaybackOptions, openPlayback, PLAYBACK_KEYS } from "./device/open_playback.ts";
-import { Output } from "./device/output.ts";
 import type { PlaybackOptions } from "./device/output_types.ts";
-import { checkKeys, checkNumber, invalidOption } from "./options.ts";
+import { checkCallback, checkKeys, checkNumber } from "./options.ts";
 
 /** Options of {@linkcode play}. */
 export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as" | "signal"> {
@@ -42,22 +42,28 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   checkPlaybackOptions(options);
   const { raw, strict, onWarning, onProgress, signal } = options;
   const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
-  if (onProgress !== undefined && typeof onProgress !== "function") {
-    throw invalidOption("onProgress", "a function", onProgress);
-  }
+  checkCallback("onProgress", onProgress);
+  if (options.provider === undefined) preloadDefaultProvider();
   // Floats, so that lossy sound is rounded once, by the last step before the device.
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
   await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
   if (start > 0) await file.seek(start);
 
   const playback = (await openPlayback(file.format, false, options))!;
-  await using output = new Output(playback, signal);
+  const abort = () => playback.stop(signal!.reason);
+  signal?.addEventListener("abort", abort);
   const report = () =>
-    onProgress!(start + output.playedFrames * 1000 / file.format.sampleRate, file.duration);
+    onProgress!(start + playback.durationOf(playback.feeder.playedFrames), file.duration);
   const stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+  const feed = async () => {
+    for await (const pcm of file.readable) await playback.write(pcm);
+  };
   try {
-    await file.readable.pipeTo(output.writable, { preventAbort: true });
+    if (signal?.aborted) abort();
+    await feed().finally(() => playback.drain());
   } finally {
     stop?.();
+    signal?.removeEventListener("abort", abort);
+    await playback.stop(undefined);
   }
 }

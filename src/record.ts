@@ -7,13 +7,11 @@ import { bytesPerFrame } from "./pcm/format.ts";
 export interface RecordOptions
   extends
     Omit<InputOptions, "exact" | "maxDelay" | "signal">,
-    Pick<SaveAudioOptions, "type" | "opus" | "tags" | "overwrite"> {
+    Pick<SaveAudioOptions, "type" | "opus" | "tags" | "overwrite" | "onProgress"> {
   /** Ends the recording after exactly this many milliseconds of audio. */
   readonly duration?: number;
   /** Ends the recording, which is then complete: the promise resolves. */
   readonly signal?: AbortSignal;
-  /** Told how many milliseconds have been recorded, as they are. */
-  readonly onProgress?: (position: number) => void;
 }
 
 /** What was recorded, in frames of the recording. */
@@ -66,7 +64,6 @@ export async function record(
         const kept = chunk.subarray(0, (wanted - frames) * frameBytes);
         frames += kept.length / frameBytes;
         controller.enqueue(kept);
-        onProgress?.(frames * 1000 / format.sampleRate);
         if (frames === wanted) controller.terminate();
       },
     }),
@@ -75,7 +72,15 @@ export async function record(
   signal?.addEventListener("abort", stop);
   if (signal?.aborted) stop();
   try {
-    await saveAudio(destination, pcm, { format, type, opus, tags, overwrite, live: true });
+    await saveAudio(destination, pcm, {
+      format,
+      type,
+      opus,
+      tags,
+      overwrite,
+      onProgress,
+      live: true,
+    });
   } finally {
     signal?.removeEventListener("abort", stop);
   }

@@ -5,6 +5,7 @@ const NEEDS: Record<string, { library: string } | { command: string[] }> = {
   "libopus0": { library: "libopus.so.0" },
   "libsdl2-2.0-0": { library: "libSDL2-2.0.so.0" },
   "libopenal1": { library: "libopenal.so.1" },
+  "libmpg123-0": { library: "libmpg123.so.0" },
   "libsoxr0": { library: "libsoxr.so.0" },
   "opus-tools": { command: ["opusdec", "--version"] },
   "ffmpeg": { command: ["ffmpeg", "-version"] },

@@ -1,8 +1,15 @@
-import { parseArgs } from "node:util";
 import { type CommandName, COMMANDS, type Flag, FLAGS, synopsis } from "./usage.ts";
 
 /** The command line is wrong, as opposed to the job having failed. */
 export class UsageError extends Error {}
+
+function valueOf(flag: Flag, attached: string | undefined, rest: string[]): string {
+  const [kind] = FLAGS[flag];
+  if (!kind && attached !== undefined) throw new UsageError(`--${flag} takes no value.`);
+  const value = attached ?? (kind && !rest[0]?.startsWith("--") ? rest.shift() : "");
+  if (kind && !value) throw new UsageError(`--${flag} needs a value: --${flag} ${kind}`);
+  return value!;
+}
 
 /** One command's operands and options. Values are checked as they are asked for. */
 export class Arguments {
@@ -11,22 +18,16 @@ export class Arguments {
 
   constructor(command: CommandName, args: string[]) {
     const flags: readonly Flag[] = COMMANDS[command].flags;
-    const options = Object.fromEntries(
-      flags.map((flag) => [flag, { type: FLAGS[flag][0] ? "string" : "boolean" } as const]),
-    );
-    for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
-      if (token.kind === "positional") this.operands.push(token.value);
-      if (token.kind !== "option") continue;
-      const flag = token.name as Flag;
-      if (!flags.includes(flag)) {
-        throw new UsageError(`${command} has no option ${token.rawName}. See: ${command} --help`);
+    const rest = [...args];
+    for (let arg; (arg = rest.shift()) !== undefined;) {
+      if (arg === "--") this.operands.push(...rest.splice(0));
+      else if (arg === "-" || !arg.startsWith("-")) this.operands.push(arg);
+      else {
+        const [name, attached] = arg.split(/=(.*)/s);
+        const flag = flags.find((flag) => name === `--${flag}`);
+        if (!flag) throw new UsageError(`${command} has no option ${name}. See: ${command} --help`);
+        this.#values.set(flag, valueOf(flag, attached, rest));
       }
-      const [value] = FLAGS[flag];
-      if (value && (!token.value || token.value.startsWith("--"))) {
-        throw new UsageError(`--${flag} needs a value: --${flag} ${value}`);
-      }
-      if (!value && token.value !== undefined) throw new UsageError(`--${flag} takes no value.`);
-      this.#values.set(flag, token.value ?? "");
     }
     if (this.operands.length !== COMMANDS[command].operands.length) {
       throw new UsageError(`usage: audiopipe ${synopsis(command)} [options]`);

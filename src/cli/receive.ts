@@ -123,7 +123,7 @@ async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void
   }
 }
 
-export async function receive(args: Arguments, signal: AbortSignal): Promise<void> {
+export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const url = parseUrl(args.operands[0], ["tcp", "ws", "rtp"]);
   const path = args.text("out");
   if (path === undefined) args.refuse(OUTPUT_FLAGS, "needs --out");

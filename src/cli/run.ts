@@ -1,23 +1,21 @@
 /** Picks the command, and turns its outcome into a message and an exit code. */
-import { AudioError } from "../../mod.ts";
+import { AudioError } from "../errors.ts";
 import { Arguments, UsageError } from "./arguments.ts";
-import { convert, play, record } from "./file_commands.ts";
-import { devices, doctor, info } from "./report_commands.ts";
 import { clearProgress, tell } from "./terminal.ts";
 import { type CommandName, COMMANDS, help } from "./usage.ts";
 
-export type Command = (args: Arguments, signal: AbortSignal) => Promise<void>;
+type Command = (args: Arguments, signal: AbortSignal) => Promise<void>;
 
-const RUN: Record<CommandName, Command> = {
-  play,
-  record,
-  convert,
-  info,
-  devices,
-  doctor,
-  // On demand, so that the other commands do not wait for the network code to load.
-  send: async (args, signal) => (await import("./send.ts")).send(args, signal),
-  receive: async (args, signal) => (await import("./receive.ts")).receive(args, signal),
+/** Each loads only what it uses: the whole package would delay the first sound by a fifth. */
+const LOAD: Record<CommandName, () => Promise<Command>> = {
+  play: async () => (await import("./play.ts")).run,
+  record: async () => (await import("./record.ts")).run,
+  convert: async () => (await import("./convert.ts")).run,
+  send: async () => (await import("./send.ts")).run,
+  receive: async () => (await import("./receive.ts")).run,
+  info: async () => (await import("./reports.ts")).info,
+  devices: async () => (await import("./reports.ts")).devices,
+  doctor: async () => (await import("./reports.ts")).doctor,
 };
 
 const SIGNAL_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
@@ -74,7 +72,8 @@ export async function run(argv: string[]): Promise<number> {
     });
   }
   try {
-    await RUN[command](new Arguments(command, rest), interrupt.signal);
+    const args = new Arguments(command, rest);
+    await (await LOAD[command]())(args, interrupt.signal);
     return interrupted ?? 0;
   } catch (error) {
     return interrupted ?? report(error);

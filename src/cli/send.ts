@@ -106,7 +106,7 @@ async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Pr
   await sender.finished;
 }
 
-export function send(args: Arguments, signal: AbortSignal): Promise<void> {
+export function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const url = parseUrl(args.operands[1], ["tcp", "ws", "wss", "rtp"]);
   if (args.operands[0] !== "mic") args.refuse(["device", "provider"], "only applies to mic");
   return (url.protocol === "rtp:" ? sendDatagrams : sendPackets)(url, args, signal);

@@ -1,5 +1,5 @@
 import { AudioError } from "../errors.ts";
-import { checkBoolean, checkKeys, invalidOption } from "../options.ts";
+import { checkBoolean, checkCallback, checkKeys, invalidOption } from "../options.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { detect } from "./detect.ts";
@@ -8,16 +8,11 @@ import { ByteReader } from "./io/byte_reader.ts";
 import { blobSource, type ByteSource, memorySource, streamSource } from "./io/byte_source.ts";
 import { fileSource } from "./io/file_source.ts";
 import { httpSource, responseSource } from "./io/http_source.ts";
-import { Mp3Track } from "./mp3/mp3_track.ts";
-import { OggDemuxer } from "./ogg/ogg_demuxer.ts";
 import { OpenFile } from "./open_file.ts";
-import { OpusTrack } from "./opus_track.ts";
 import { openRaw } from "./raw_track.ts";
 import { formatAs } from "./reformatter.ts";
 import { TagList } from "./tags/tag_list.ts";
 import type { Input, Track } from "./track.ts";
-import { WavTrack } from "./wav/wav_track.ts";
-import { WebmDemuxer } from "./webm/webm_demuxer.ts";
 
 /** Where audio can be read from. A string is a URL if it starts like one, and else a path. */
 export type AudioSource = string | URL | Response | Blob | Uint8Array | ReadableStream<Uint8Array>;
@@ -44,9 +39,7 @@ export function checkOpenOptions(options: OpenAudioOptions): void {
   const anyFormat = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
   formatAs(audioFormat(raw === undefined ? anyFormat : raw), as);
   checkBoolean("strict", strict);
-  if (onWarning !== undefined && typeof onWarning !== "function") {
-    throw invalidOption("onWarning", "a function", onWarning);
-  }
+  checkCallback("onWarning", onWarning);
   checkSignal(signal);
 }
 
@@ -72,10 +65,20 @@ function refuseSource(source: unknown): never {
 async function openTrack(input: Input, raw?: AudioFormatInit): Promise<[AudioFile["type"], Track]> {
   if (raw) return ["raw", openRaw(input, audioFormat(raw))];
   const type = await detect(input);
-  if (type === "wav") return [type, await WavTrack.open(input)];
-  if (type === "mp3") return [type, await Mp3Track.open(input)];
-  const demuxer = await (type === "ogg" ? OggDemuxer.open(input) : WebmDemuxer.open(input));
-  return [type, new OpusTrack(demuxer, input)];
+  // Each reader is loaded on demand, which brings the first sound sooner.
+  if (type === "wav") {
+    return [type, await (await import("./wav/wav_track.ts")).WavTrack.open(input)];
+  }
+  if (type === "mp3") {
+    return [type, await (await import("./mp3/mp3_track.ts")).Mp3Track.open(input)];
+  }
+  const [{ OpusTrack }, Demuxer] = await Promise.all([
+    import("./opus_track.ts"),
+    type === "ogg"
+      ? import("./ogg/ogg_demuxer.ts").then((module) => module.OggDemuxer)
+      : import("./webm/webm_demuxer.ts").then((module) => module.WebmDemuxer),
+  ]);
+  return [type, new OpusTrack(await Demuxer.open(input), input)];
 }
 
 /**

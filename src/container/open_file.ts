@@ -5,7 +5,7 @@ import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { untilAborted } from "./io/abort.ts";
 import type { OpusHeader } from "./opus_header.ts";
-import { OpusTrack } from "./opus_track.ts";
+import type { OpusTrack } from "./opus_track.ts";
 import { Reformatter } from "./reformatter.ts";
 import type { Input, Track } from "./track.ts";
 
@@ -65,8 +65,9 @@ export class OpenFile implements AudioFile {
     this.#life = life;
     this.#reformatter = new Reformatter(format);
     this.readable = this.#stream(() => this.#readPcm());
-    this.packets = track instanceof OpusTrack ? this.#stream(() => this.#readPacket(track)) : null;
-    this.opusHeader = track instanceof OpusTrack ? track.header : null;
+    const opus = "readPacket" in track ? track as OpusTrack : null;
+    this.packets = opus && this.#stream(() => this.#readPacket(opus));
+    this.opusHeader = opus && opus.header;
     if (identity) streamOrigins.set(this.readable, identity);
     life.signal.addEventListener("abort", () => track.close?.());
   }

@@ -1,7 +1,7 @@
 import { AudioError } from "../errors.ts";
-import { checkBoolean, checkChoice, checkKeys, invalidOption } from "../options.ts";
+import { checkBoolean, checkCallback, checkChoice, checkKeys, invalidOption } from "../options.ts";
 import { checkSettings, type OpusEncoderSettings } from "../opus/settings.ts";
-import { audioFormat, type AudioFormatInit, type PcmChunk } from "../pcm/format.ts";
+import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
 import { checkSignal, untilAborted } from "./io/abort.ts";
 import { type ByteSink, streamSink } from "./io/byte_sink.ts";
 import { FileSink } from "./io/file_sink.ts";
@@ -29,11 +29,23 @@ export interface SaveAudioOptions {
   readonly overwrite?: boolean;
   /** For a recording: writes in place and promptly, and keeps what it has however it ends. */
   readonly live?: boolean;
+  /** Told how many milliseconds have been taken, after each chunk. */
+  readonly onProgress?: (position: number) => void;
   /** Stops it. The promise then rejects with the signal's reason, also when `live`. */
   readonly signal?: AbortSignal;
 }
 
-const OPTIONS = ["format", "type", "as", "opus", "tags", "overwrite", "live", "signal"];
+const OPTIONS = [
+  "format",
+  "type",
+  "as",
+  "opus",
+  "tags",
+  "overwrite",
+  "live",
+  "onProgress",
+  "signal",
+];
 const EXTENSIONS = { wav: /\.wave?$/i, opus: /\.(opus|og[ga])$/i, raw: /\.(raw|pcm)$/i };
 const TYPES = ["wav", "opus", "raw"] as const;
 /** In milliseconds. */
@@ -74,6 +86,7 @@ function plan(
   checkKeys("saveAudio", options, OPTIONS);
   checkBoolean("overwrite", options.overwrite ?? false);
   checkSignal(options.signal);
+  checkCallback("onProgress", options.onProgress);
   const pageDelay = checkBoolean("live", options.live ?? false) ? LIVE_PAGE_DELAY : undefined;
   const from = audioFormat(options.format);
   const to = formatAs(from, options.as);
@@ -90,11 +103,15 @@ async function pump(
   muxer: Muxer,
   sink: ByteSink,
   stop: AbortSignal,
+  { format, onProgress }: SaveAudioOptions,
 ): Promise<void> {
-  for (;;) {
+  const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
+  for (let bytes = 0;;) {
     const { done, value } = await reader.read();
     if (done || stop.aborted) return;
     muxer.push(value);
+    bytes += value.byteLength;
+    onProgress?.(bytes / bytesPerMs);
     await sink.ready();
   }
 }
@@ -147,7 +164,7 @@ export async function saveAudio(
     const output = sink;
     muxer = await createMuxer((bytes) => output.write(bytes), sink.rewritable);
     let failure: { error: unknown } | undefined;
-    await untilAborted(pump(reader, muxer, sink, stop), stop).catch((error) => {
+    await untilAborted(pump(reader, muxer, sink, stop, options), stop).catch((error) => {
       if (!live || broken.signal.aborted) throw error;
       failure = { error };
       reader.cancel(error).catch(() => {});

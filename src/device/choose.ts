@@ -1,4 +1,5 @@
 /** From the options that every kind of device shares to a provider and a request. */
+import { preloadSdl } from "../../ffi/sdl.ts";
 import { AudioError } from "../errors.ts";
 import { checkBoolean, checkInteger, checkKeys, invalidOption } from "../options.ts";
 import type { AudioFormat } from "../pcm/format.ts";
@@ -71,6 +72,9 @@ export function chooseProvider(choice: DeviceOptions["provider"] | string): Audi
   }
   throw invalidOption("provider", `"sdl2", "openal" or an AudioProvider`, choice);
 }
+
+/** Loading SDL2 takes about as long as opening a file, so the two can overlap. */
+export const preloadDefaultProvider = preloadSdl;
 
 function quoted(names: readonly string[]): string {
   return names.map((name) => JSON.stringify(name)).join(", ") || "none";

@@ -12,7 +12,6 @@ import type { PlaybackOptions } from "./output_types.ts";
 import { Playback } from "./playback.ts";
 import type { PortRequest } from "./provider.ts";
 import { MAX_VOLUME } from "./ramp.ts";
-import { openRingPort } from "./ring_port.ts";
 
 export const PLAYBACK_KEYS = [...DEVICE_KEYS, "latency", "mode", "volume"] as const;
 
@@ -44,8 +43,10 @@ export async function openPlayback(
   const { latency, mode, volume } = checkPlaybackOptions(options);
   const provider = chooseProvider(options.provider);
   const request = await makeRequest(provider, "output", options, format, periodFor(latency));
-  const open = (request: PortRequest) =>
-    mode === "queue" ? provider.openOutput(request) : openRingPort(provider, { request, latency });
+  const open = async (request: PortRequest) => {
+    if (mode === "queue") return await provider.openOutput(request);
+    return await (await import("./ring_port.ts")).openRingPort(provider, { request, latency });
+  };
 
   const port = await open(request);
   if (!port && !exact) throw noDevice(provider, "output");

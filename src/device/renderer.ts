@@ -1,5 +1,5 @@
 import { AudioError } from "../errors.ts";
-import { checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { checkCallback, checkKeys, checkNumber, invalidOption } from "../options.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
 import { checkDeviceOptions, chooseProvider, DEVICE_KEYS, type DeviceOptions } from "./choose.ts";
 import { startTask } from "./off_thread.ts";
@@ -75,9 +75,7 @@ export async function openRenderer(
   if (!URL.canParse(module)) {
     throw invalidOption("module", 'a URL, such as import.meta.resolve("./synth.ts")', module);
   }
-  if (onMessage !== undefined && typeof onMessage !== "function") {
-    throw invalidOption("onMessage", "a function", onMessage);
-  }
+  checkCallback("onMessage", onMessage);
   const format = floatFormat({
     sampleRate: 48000,
     channels: 2,

@@ -45,7 +45,7 @@ Deno.test("a failure is one line and exit 1, wrong usage is exit 2, and no file 
   const before = await Deno.readFile(source);
   const out = `${dir.path}/out.opus`;
   const cases = [
-    [1, /--force/, "convert", source, source],
+    [1, /--force/, "convert", "-", source, "--raw-rate", "8000"],
     [1, /in\.wav/, "convert", source, source, "--force"],
     [1, /missing\.wav/, "convert", `${dir.path}/missing.wav`, out],
     [1, /virtual speaker/, "play", source, "--provider", "virtual", "--device", "headset"],

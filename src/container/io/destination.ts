@@ -110,7 +110,7 @@ export async function openDestination(
   if (existing?.isDirectory) throw new AudioError("io", `"${path}" is a folder. Name a file.`);
   if (existing && origin && identityOf(existing) === origin) {
     throw new AudioError(
-      "invalid-option",
+      "already-exists",
       `"${path}" is the file that the audio comes from. Save it under another name.`,
     );
   }

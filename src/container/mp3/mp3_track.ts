@@ -11,7 +11,7 @@ import {
 } from "../track.ts";
 import { type FrameHeader, parseSummary, type Summary } from "./frame.ts";
 import { Mp3Demuxer, type Mp3Frame } from "./mp3_demuxer.ts";
-import { Mpg123 } from "./mpg123.ts";
+import { createFrameDecoder, type FrameDecoder } from "./frame_decoder.ts";
 
 /** A frame may keep its data in the frames before it, a dozen of them at the lowest bitrates. */
 const PRE_ROLL_FRAMES = 16 * 1152;
@@ -38,7 +38,8 @@ export class Mp3Track implements Track {
   readonly #input: Input;
   readonly #demuxer: Mp3Demuxer;
   #steady: Summary | null = null;
-  #decoder?: Mpg123;
+  #decoder?: FrameDecoder;
+  #closed = false;
   #target = 0;
   #decodedFormat: AudioFormat;
   /** A frame that did not belong in the last block. */
@@ -66,7 +67,8 @@ export class Mp3Track implements Track {
   }
 
   async read(): Promise<PcmBlock | null> {
-    const decoder = this.#decoder ??= await Mpg123.create();
+    const decoder = this.#decoder ??= await createFrameDecoder();
+    if (this.#closed) this.close();
     while (this.#held || await this.#demuxer.fill()) {
       const count = this.#decode(decoder);
       if (count === 0) continue;
@@ -83,7 +85,14 @@ export class Mp3Track implements Track {
     this.#held = null;
     await this.#demuxer.seek(frame - PRE_ROLL_FRAMES, this.#steady);
     // The first frames have no pre-roll to clear what the decoder remembers.
-    if (frame <= PRE_ROLL_FRAMES) this.#decoder = undefined;
+    if (frame > PRE_ROLL_FRAMES) return;
+    this.#decoder?.close?.();
+    this.#decoder = undefined;
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#decoder?.close?.();
   }
 
   async #measure(): Promise<void> {
@@ -106,7 +115,7 @@ export class Mp3Track implements Track {
   }
 
   /** Decodes frames of one format for as long as they are at hand. Gives the count of samples. */
-  #decode(decoder: Mpg123): number {
+  #decode(decoder: FrameDecoder): number {
     let count = 0;
     for (let frame; count < BLOCK_BYTES / 2 && (frame = this.#held ?? this.#demuxer.next());) {
       const { data, header, position, keepFrom, keepTo } = frame;
@@ -118,7 +127,7 @@ export class Mp3Track implements Track {
       }
       this.#held = null;
       if (position + header.frames < this.#target - PRE_ROLL_FRAMES) continue;
-      const decoded = decoder.decode(data);
+      const decoded = decoder.decode(data, header.channels);
       const early = (this.#target - position) * header.sampleRate / this.format.sampleRate;
       const from = keepFrom + Math.max(0, Math.round(early));
       if (from >= keepTo) continue;

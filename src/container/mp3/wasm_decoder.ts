@@ -4,6 +4,7 @@
  * errors. The fields used here are not documented, so the version is pinned.
  */
 import { AudioError, messageOf } from "../../errors.ts";
+import type { FrameDecoder } from "./frame_decoder.ts";
 
 interface Allocation<View> {
   readonly ptr: number;
@@ -27,7 +28,7 @@ interface Internals {
 const NEW_FORMAT = -11;
 
 /** Its memory is the garbage collector's, so there is nothing to close. */
-export class Mpg123 {
+export class WasmDecoder implements FrameDecoder {
   readonly #internals: Internals;
   /** Frames in the last result. */
   #frames = 0;
@@ -36,19 +37,18 @@ export class Mpg123 {
     this.#internals = internals;
   }
 
-  static async create(): Promise<Mpg123> {
+  static async create(): Promise<WasmDecoder> {
     try {
       const { MPEGDecoder } = await import("npm:mpg123-decoder@1.0.3");
       const decoder = new MPEGDecoder({ enableGapless: false });
       await decoder.ready;
-      return new Mpg123(decoder as unknown as Internals);
+      return new WasmDecoder(decoder as unknown as Internals);
     } catch (cause) {
       const message = `cannot load the MP3 decoder, npm:mpg123-decoder: ${messageOf(cause)}`;
       throw new AudioError("library-missing", message, { cause });
     }
   }
 
-  /** Decodes one MPEG frame, and gives the number of PCM frames that `copyTo` can take. */
   decode(frame: Uint8Array): number {
     const { _common: { wasm }, _decoder, _input, _output } = this.#internals;
     const { _samplesDecodedPtr: count, _sampleRatePtr, _errorStringPtr } = this.#internals;
@@ -69,7 +69,6 @@ export class Mpg123 {
     return this.#frames = count.buf[0];
   }
 
-  /** Fills `output` with interleaved samples of the last result, from its frame `from` on. */
   copyTo(output: Float32Array, from: number, channels: number): void {
     const planes = this.#internals._output.buf;
     if (channels === 1) return output.set(planes.subarray(from, from + output.length));

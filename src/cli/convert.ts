@@ -1,0 +1,20 @@
+/** `convert`. */
+import { openAudio } from "../container/open_audio.ts";
+import { saveAudio } from "../container/save_audio.ts";
+import type { Arguments } from "./arguments.ts";
+import { readSettings, source, writeSettings } from "./settings.ts";
+import { showPosition } from "./terminal.ts";
+
+export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
+  const { destination, as, save } = writeSettings(args, args.operands[1]);
+  const start = args.milliseconds("start") ?? 0;
+  await using file = await openAudio(source(args.operands[0]), {
+    ...readSettings(args),
+    as,
+    signal,
+  });
+  if (start > 0) await file.seek(start);
+  const { format, tags, duration } = file;
+  const onProgress = (position: number) => showPosition(start + position, duration);
+  await saveAudio(destination, file.readable, { ...save, format, tags, onProgress, signal });
+}

@@ -1,0 +1,24 @@
+/** mpg123 in one of two forms. The system's library is three times as fast, and loads at once. */
+import { loadMpg123 } from "../../../ffi/mpg123.ts";
+import { SystemDecoder } from "./system_decoder.ts";
+import { WasmDecoder } from "./wasm_decoder.ts";
+
+export interface FrameDecoder {
+  /** Decodes one MPEG frame, and gives the number of PCM frames that `copyTo` can take. */
+  decode(frame: Uint8Array, channels: number): number;
+  /** Fills `output` with interleaved samples of the last result, from its frame `from` on. */
+  copyTo(output: Float32Array, from: number, channels: number): void;
+  close?(): void;
+}
+
+export async function createFrameDecoder(): Promise<FrameDecoder> {
+  // Nobody is asked for a permission that only brings speed.
+  if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") {
+    try {
+      return new SystemDecoder(loadMpg123());
+    } catch {
+      // The wasm does the same job.
+    }
+  }
+  return await WasmDecoder.create();
+}
