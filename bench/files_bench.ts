@@ -2,9 +2,10 @@
  * `convert` runs as a whole process, start-up included, on ten seconds of stereo music repeated to
  * length: Opus at 96 kb/s and complexity 9, MP3 at 192 kb/s, 16-bit WAV. Times on ten minutes are
  * the best of three alternating runs (two for encoding); time and peak resident memory on an hour
- * and on six minutes come from one run each. The "decoder alone" rows time only the calls into
- * libopus or mpg123-decoder, which is the floor for `convert`. mediabunny has no codecs under Deno,
- * so it is compared on reading packets, from bytes in memory.
+ * and on six minutes come from one run each. The "alone" rows time only the calls into a decoder:
+ * libopus is the floor for `convert`, since ffmpeg has a faster Opus decoder of its own, and
+ * mpg123-decoder is what we fall back on without libmpg123. mediabunny has no codecs under Deno, so
+ * it is compared on reading packets, from bytes in memory.
  */
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -95,7 +96,7 @@ measure("Opus to WAV", async () => {
   return [
     seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 1.15 }),
     seconds(work, ours, "opusdec", opusdec, { atMost: 1.15 }),
-    seconds(work, ours, "decoder alone", Math.min(decode(), decode())),
+    seconds(work, ours, "libopus alone", Math.min(decode(), decode())),
   ];
 });
 
@@ -115,7 +116,7 @@ measure("MP3 to WAV", async () => {
   const work = "MP3 → WAV, ten minutes";
   return [
     seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 2 }),
-    seconds(work, ours, "decoder alone", Math.min(decode(), decode())),
+    seconds(work, ours, "mpg123-decoder alone", Math.min(decode(), decode())),
   ];
 });
 
