@@ -17,6 +17,7 @@ import {
   closeUdp,
   type Endpoint,
   localAddressFor,
+  requireNet,
   resolveHost,
   showEndpoint,
 } from "./udp.ts";
@@ -38,6 +39,7 @@ type Report = { stats: SenderStats };
 /** A socket that counts what it sends, and can be closed with nothing left in flight. */
 async function openLink(to: Endpoint, stats: SenderStats, fail: (error: unknown) => void) {
   const address = await resolveHost(to.host);
+  requireNet({ host: address, port: to.port });
   const socket = await bindUdp({ host: localAddressFor(address), port: 0 });
   let inFlight = 0;
   let drained: (() => void) | undefined;

@@ -47,8 +47,19 @@ export function localAddressFor(address: string): string {
   return address.startsWith("127.") ? "127.0.0.1" : "0.0.0.0";
 }
 
+/**
+ * `node:dgram` hides a missing permission: `bind` throws where nobody can catch it, and `send`
+ * reports an unknown error. So it is asked for first.
+ */
+export function requireNet(endpoint: Endpoint): void {
+  const host = showEndpoint(endpoint).replace("rtp://", "");
+  if (Deno.permissions.requestSync({ name: "net", host }).state === "granted") return;
+  throw new AudioError("permission-denied", `RTP needs the --allow-net flag, for ${host}.`);
+}
+
 /** `host` must be an address. Throws `network` or `permission-denied`. */
 export async function bindUdp(local: Endpoint): Promise<Socket> {
+  requireNet(local);
   const { createSocket } = await import("node:dgram");
   const socket = createSocket(isIpv6(local.host) ? "udp6" : "udp4");
   try {
