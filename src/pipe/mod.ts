@@ -15,7 +15,7 @@ export type { ByteSink, ByteWriter } from "./sinks.ts";
 export { slice } from "./slice.ts";
 export type { ByteReader, ByteSource, SyncByteReader } from "./sources.ts";
 export {
-  type Chunk,
+  type TextOrBytes,
   toReadable,
   type ToStreamOptions,
   toStreams,

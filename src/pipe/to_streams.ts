@@ -20,7 +20,7 @@ export interface ToStreamOptions<Text extends boolean = boolean> extends Ownersh
 }
 
 /** A stream's chunk: a string with `text`, and otherwise bytes. */
-export type Chunk<Text extends boolean> = Text extends true ? string : Uint8Array;
+export type TextOrBytes<Text extends boolean> = Text extends true ? string : Uint8Array;
 
 const STREAM_OPTIONS = ["leaveOpen", "text"];
 
@@ -77,7 +77,7 @@ export function pullStream<T>(
 export function toReadable<Text extends boolean = false>(
   reader: PipeReader,
   options: ToStreamOptions<Text> = {},
-): ReadableStream<Chunk<Text>> {
+): ReadableStream<TextOrBytes<Text>> {
   checkReader(reader);
   checkOptions("toReadable", options, STREAM_OPTIONS);
   const decoder = options.text ? new TextDecoder("utf-8", { ignoreBOM: true }) : null;
@@ -90,7 +90,7 @@ export function toReadable<Text extends boolean = false>(
       reader.advanceTo(size);
       const atEnd = completed && size === 0;
       const chunk = decoder ? decoder.decode(bytes, { stream: !atEnd }) : bytes;
-      if (chunk.length > 0) return chunk as Chunk<Text>;
+      if (chunk.length > 0) return chunk as TextOrBytes<Text>;
       if (atEnd) return null;
     }
   };
@@ -129,7 +129,7 @@ function textEncoder(): (text: unknown, isLast?: boolean) => Uint8Array {
 export function toWritable<Text extends boolean = false>(
   writer: PipeWriter,
   options: ToStreamOptions<Text> = {},
-): WritableStream<Chunk<Text>> {
+): WritableStream<TextOrBytes<Text>> {
   checkWriter(writer);
   checkOptions("toWritable", options, STREAM_OPTIONS);
   const encode = options.text ? textEncoder() : null;
@@ -184,7 +184,7 @@ export function toWritable<Text extends boolean = false>(
 export function toStreams<Text extends boolean = false>(
   pipe: DuplexPipe,
   options: ToStreamOptions<Text> = {},
-): StreamPair<Chunk<Text>> {
+): StreamPair<TextOrBytes<Text>> {
   return {
     readable: toReadable(pipe?.reader, options),
     writable: toWritable(pipe.writer, options),
