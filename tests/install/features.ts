@@ -1,0 +1,100 @@
+/**
+ * A program, or the command's arguments, for each row of the manual's table of permissions. The
+ * table's words in capitals stand for the same things here. Standard input is an MP3, and so is
+ * what the server on PORT sends.
+ */
+
+export const PRELUDE = `
+import * as audio from "@audiopipe/audiopipe";
+import * as live from "@audiopipe/audiopipe/live";
+import { MessageHandler } from "@audiopipe/audiopipe/message";
+import { duplexPair } from "@audiopipe/audiopipe/pipe";
+import { VirtualProvider } from "@audiopipe/audiopipe/testing";
+import assert from "node:assert/strict";
+
+addEventListener("unhandledrejection", ({ reason }) => console.error("code:", reason.code));
+addEventListener("error", ({ error }) => console.error("code:", error.code));
+
+const format = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
+const pcm = () => ReadableStream.from([new Int16Array(2400).fill(1000)]);
+const bytes = (stream) => new Response(stream).bytes();
+const play = (source, options) => audio.play(source, { raw: format, ...options });
+const hear = async (receiver) => {
+  while (receiver.stats.received === 0) await new Promise((go) => setTimeout(go, 5));
+};
+`;
+
+export const FEATURES = {
+  "Pipes and messages": `
+    const [a, b] = duplexPair().map((end) => new MessageHandler(end));
+    await a.write(Uint8Array.of(7));
+    assert.deepEqual([...await b.read()], [7]);`,
+
+  "Converting PCM": `
+    const converter = new audio.PcmConverterStream(format, { ...format, sampleRate: 16000 });
+    assert.equal((await bytes(pcm().pipeThrough(converter))).length, 1600);`,
+
+  "WAV, MP3 and embedded Opus, in memory or in streams": `
+    await using mp3 = await audio.openAudio(Deno.stdin.readable);
+    const ogg = mp3.readable.pipeThrough(new audio.OggOpusEncoderStream(mp3.format));
+    await using opus = await audio.openAudio(await bytes(ogg));
+    const wav = opus.readable.pipeThrough(new audio.WavEncoderStream(opus.format));
+    await using file = await audio.openAudio(wav, { as: format });
+    assert.equal((await bytes(file.readable)).length, 9600);`,
+
+  "The virtual sound card": `
+    await using provider = new VirtualProvider({ format });
+    await play(new Uint8Array(new Int16Array(2400).fill(1000).buffer), { provider });
+    assert(new Int16Array(provider.played.buffer).includes(1000));`,
+
+  "The system's libopus": `
+    const { backend, advice } = await audio.opusInfo();
+    assert.equal(backend, "system", "Opus fell back: " + advice);
+    assert((await bytes(pcm().pipeThrough(new audio.OpusEncoderStream(format)))).length > 0);`,
+
+  "Reading a file": `
+    await using file = await audio.openAudio("FILE", { as: format });
+    assert.equal((await bytes(file.readable)).length, 9600);`,
+
+  "Reading a URL": `
+    await using file = await audio.openAudio("http://HOST:PORT/tone.mp3", { as: format });
+    assert.equal((await bytes(file.readable)).length, 9600);`,
+
+  "Saving a file": `await audio.saveAudio("FOLDER/saved.opus", pcm(), { format });`,
+
+  "Speaker and microphone": `
+    await play(new Uint8Array(4800));
+    await using input = await audio.openInput();
+    assert((await input.readable.getReader().read()).value.length > 0);`,
+
+  "Recording to a file": `
+    const { frames } = await audio.record("FOLDER/memo.wav", { format, duration: 50 });
+    assert.equal(frames, 2400);`,
+
+  "Callback mode": `await play(new Uint8Array(4800), { mode: "callback" });`,
+
+  "A renderer": `
+    const { promise, resolve } = Promise.withResolvers();
+    await using renderer = await audio.openRenderer("file://MODULE", { onMessage: resolve });
+    await Promise.race([promise, renderer.finished]);`,
+
+  "`playPackets`": `
+    const packets = pcm().pipeThrough(new audio.OpusEncoderStream(format));
+    await using session = await live.playPackets(packets, { mode: "live" });
+    await session.finished;
+    assert(session.stats.received > 0);`,
+
+  "RTP, from and to streams": `
+    await using receiver = await live.receiveRtp("rtp://HOST:0", { output: "mix" });
+    await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, { format, readable: pcm() });
+    await hear(receiver);`,
+
+  "RTP, from and to devices": `
+    await using receiver = await live.receiveRtp("rtp://HOST:0");
+    await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, "mic");
+    await hear(receiver);`,
+
+  "`audiopipe convert`": ["convert", "FILE", "FOLDER/converted.opus"],
+
+  "`audiopipe play`": ["play", "FILE"],
+};

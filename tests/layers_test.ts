@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import { dirname, relative } from "node:path";
+import { pathToFileURL } from "node:url";
+import { CONFIG, ROOT } from "./install/fixtures.ts";
+import { succeed, tempDir } from "./support/process.ts";
+
+/** From the bottom up: each layer, and the others that it may import, types included. */
+const LAYERS = {
+  base: [],
+  ffi: ["base"],
+  pipe: ["base"],
+  pcm: ["base"],
+  message: ["base", "pipe"],
+  opus: ["base", "ffi", "pipe", "pcm"],
+  container: ["base", "ffi", "pipe", "pcm", "opus"],
+  device: ["base", "ffi", "pipe", "pcm"],
+  live: ["base", "pcm", "opus", "device"],
+  testing: ["base", "pcm", "container", "device"],
+  top: ["base", "pipe", "pcm", "message", "opus", "container", "device"],
+};
+const BASE = ["src/errors.ts", "src/options.ts"];
+
+const ROOT_URL = pathToFileURL(ROOT).href;
+const ENTRIES = Object.values(CONFIG.exports).map((path) => path.replace("./", ""));
+const FILES = ["ffi", "src"]
+  .flatMap((top) => readdirSync(ROOT + top, { recursive: true }).map((file) => `${top}/${file}`))
+  .filter((file) => file.endsWith(".ts"))
+  .concat("mod.ts");
+
+function layerOf(file) {
+  if (BASE.includes(file)) return "base";
+  if (FILES.includes(file)) return /^([^/]+)\//.exec(file.replace(/^src\//, ""))?.[1] ?? "top";
+}
+
+/** What Deno finds from the entry points: each file with its imports, dynamic ones included. */
+async function importGraph() {
+  const all = ENTRIES.map((entry) => `import "${ROOT_URL}${entry}";`).join("");
+  const args = ["info", "--json", `data:text/typescript,${encodeURIComponent(all)}`];
+  const { modules } = JSON.parse((await succeed(Deno.execPath(), args, { cwd: ROOT })).text);
+  const short = (url) => url.replace(ROOT_URL, "");
+  return new Map(
+    modules.filter(({ specifier }) => specifier.startsWith(ROOT_URL)).map((module) => [
+      short(module.specifier),
+      (module.dependencies ?? []).map(({ code, type }) => short((code ?? type).specifier)),
+    ]),
+  );
+}
+
+const GRAPH = await importGraph();
+const IMPORTS = [...GRAPH].flatMap(([from, targets]) => targets.map((to) => ({ from, to })));
+const isExternal = ({ to }) => /^[a-z]+:/.test(to);
+
+Deno.test("every source file is reached from an entry point", () => {
+  assert.deepEqual([...GRAPH.keys()].sort(), FILES.toSorted());
+});
+
+Deno.test("imports point one way", () => {
+  const order = Object.keys(LAYERS);
+  for (const [layer, below] of Object.entries(LAYERS)) {
+    assert(below.every((other) => order.indexOf(other) < order.indexOf(layer)), layer);
+  }
+  const allowed = ({ from, to }) => {
+    const layer = layerOf(from);
+    if (layer === "cli") return true;
+    assert(layer in LAYERS, `${from} is in no known layer`);
+    return layer === layerOf(to) || LAYERS[layer].includes(layerOf(to));
+  };
+  assert.deepEqual(IMPORTS.filter((edge) => !isExternal(edge) && !allowed(edge)), []);
+});
+
+// It may take a name from the file that defines it, which starts sooner than a whole entry point.
+Deno.test("the command uses only what the package exports", async () => {
+  const exported = await Promise.all(ENTRIES.map((entry) => import(ROOT_URL + entry)));
+  const direct = IMPORTS.filter(({ from, to }) =>
+    layerOf(from) === "cli" && layerOf(to) && layerOf(to) !== "cli" && !ENTRIES.includes(to)
+  );
+  for (const { from, to } of direct) {
+    const source = Deno.readTextFileSync(ROOT + from);
+    const specifier = `"${relative(dirname(from), to)}"`;
+    const [before, ...after] = source.split(specifier);
+    const names = /import \{([^}]*)\} from $/.exec(before)?.[1];
+    assert(names && after.length === 1, `${from} must import ${to} once, and by name`);
+    const module = await import(ROOT_URL + to);
+    for (const name of names.match(/\w+/g)) {
+      const isPublic = name in module && exported.some((entry) => entry[name] === module[name]);
+      assert(isPublic, `${from} takes ${name} from ${to}: that is no exported class or function`);
+    }
+  }
+});
+
+Deno.test("the only outside code is Node's built-ins and two codecs, at exact versions", () => {
+  const packages = IMPORTS.filter(isExternal).filter(({ to }) => !to.startsWith("node:"))
+    .map(({ to }) => /^npm:(.+?)@\d+\.\d+\.\d+(\/|$)/.exec(to)?.[1] ?? to);
+  assert.deepEqual([...new Set(packages)].sort(), ["@evan/opus", "mpg123-decoder"]);
+});
+
+Deno.test("only ffi/library.ts opens a native library", () => {
+  const opens = (file) => /\bdlopen\b/.test(Deno.readTextFileSync(ROOT + file));
+  assert.deepEqual(FILES.filter(opens), ["ffi/library.ts"]);
+});
+
+/** Runs `code` with every permission. Tells which it used, and what it loaded or asked about. */
+async function effectsOf(code) {
+  using dir = tempDir();
+  const spy = `const calls = [];
+    for (const [owner, names] of [
+      [Deno, ["dlopen"]],
+      [Deno.permissions, ["query", "querySync"]],
+      [WebAssembly, ["Module", "compile", "instantiate"]],
+    ]) {
+      for (const name of names) {
+        const note = (call) => (...args) => (calls.push(name), call(...args));
+        const value = new Proxy(owner[name], { apply: note(Reflect.apply), construct: note(Reflect.construct) });
+        Object.defineProperty(owner, name, { value });
+      }
+    }`;
+  await Deno.writeTextFile(`${dir.path}/main.js`, `${spy}\n${code}\nconsole.log(calls.join());`);
+  const env = { DENO_AUDIT_PERMISSIONS: `${dir.path}/audit` };
+  const { text } = await succeed(Deno.execPath(), ["run", "-A", "main.js"], { cwd: dir.path, env });
+  return { calls: text.trim(), permissions: await Deno.readTextFile(env.DENO_AUDIT_PERMISSIONS) };
+}
+
+Deno.test("importing loads nothing native, compiles no wasm and uses no permission", async () => {
+  const imports = ENTRIES.map((entry) => `await import("${ROOT_URL}${entry}");`).join("\n");
+  assert.deepEqual(await effectsOf(imports), { calls: "", permissions: "" });
+
+  // The same watch does see those things once the package is used.
+  const used = await effectsOf(`const audio = await import("${ROOT_URL}mod.ts");
+    await audio.opusInfo();
+    const format = { sampleRate: 8000, channels: 1, sampleFormat: "s16" };
+    new audio.PcmConverter(format, { ...format, sampleRate: 16000 }).flush(new Uint8Array(9999));`);
+  assert.match(used.calls, /querySync.*dlopen.*Module/);
+  assert.match(used.permissions, /"ffi"/);
+});
