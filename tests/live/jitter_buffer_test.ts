@@ -3,7 +3,7 @@ import { JitterBuffer } from "../../src/live/mod.ts";
 import { OpusDecoder } from "../../src/opus/decoder.ts";
 import { dataPath, testWithData } from "../support/data.ts";
 import { alternating, inOrder, jittery, lossy, seeded, stalling } from "./networks.ts";
-import { pitch, rms, sounding, worstClick } from "./signals.ts";
+import { assertSameSamples, pitch, rms, sounding, worstClick } from "./signals.ts";
 import { arrivals, decode, drive, encode, MONO, readSpeech, tone } from "./simulation.ts";
 
 const HERTZ = 250;
@@ -25,9 +25,9 @@ async function call(list, options = {}) {
   const history = [];
   drive(list, period, end, ({ index, time }) => {
     buffer.push(packet(index), time, position(index));
-  }, (now, turn) => {
+  }, (_now, turn) => {
     buffer.pull(output.subarray(turn * size, (turn + 1) * size));
-    history.push({ now, ...buffer.stats });
+    history.push({ buffered: buffer.buffered, ...buffer.stats });
   });
   const played = output.subarray(0, history.length * size);
   assert(played.every(Number.isFinite));
@@ -37,7 +37,7 @@ async function call(list, options = {}) {
 
 function assertContains(output, expected) {
   const from = output.findIndex((sample) => sample !== 0) - expected.findIndex((x) => x !== 0);
-  assert.deepEqual(output.slice(from, from + expected.length), expected);
+  assertSameSamples(output.slice(from, from + expected.length), expected);
 }
 
 for (
@@ -135,6 +135,7 @@ Deno.test("latency bounds the delay, whatever the jitter", async () => {
   const list = arrivals(inOrder(jittery(seeded(2), 60)), 1000);
   const { history } = await call(list, { latency: 60 });
   assert(history.every(({ targetDelay }) => targetDelay <= 60));
+  assert(history.every(({ buffered }) => buffered <= 60 + 40), "two packets more at most");
   assert((await call(list)).history.some(({ targetDelay }) => targetDelay > 100));
 });
 
@@ -164,6 +165,21 @@ Deno.test("a pause of the sender's is neither loss nor concealment, and keeps it
   assert.deepEqual([stats.lost, stats.concealed], [0, 0]);
   assert.equal(rms(output, 1300 * 48, 4000 * 48), 0);
   assert(Math.abs(at(4500).delay - at(900).delay) < 1);
+});
+
+Deno.test("a sender with DTX is played with nothing concealed", async () => {
+  const spurts = tone(HERTZ, 12_000).map((sample, i) => i % 144_000 < 48_000 ? sample : 0);
+  const coded = await encode(spurts, { application: "voip", bitrate: 24000, dtx: true });
+  const sent = arrivals(clean, 600).filter(({ index }) => coded[index].length > 2);
+  const position = (i) => ({
+    sequence: sent.findIndex(({ index }) => index === i),
+    timestamp: i * 960,
+  });
+  const { stats, output } = await call(sent, { position, packet: (i) => coded[i] });
+  assert(sent.length < 400);
+  assert.deepEqual([stats.lost, stats.concealed], [0, 0]);
+  const onset = output.subarray(8500 * 48).findIndex((sample) => Math.abs(sample) > 0.05) / 48;
+  assert(Math.abs(onset - (500 + 6.5 + stats.targetDelay)) < 4, `${onset}`);
 });
 
 Deno.test("with no numbers, a pause does not raise the delay", async () => {

@@ -1,4 +1,5 @@
 /** Measures of sound, and RTP built byte by byte from RFC 3550. */
+import assert from "node:assert/strict";
 
 export function rms(samples, from = 0, to = samples.length) {
   let sum = 0;
@@ -69,4 +70,10 @@ export async function until(condition) {
     if (Date.now() > end) throw new Error(`timed out waiting for ${condition}`);
     await new Promise((resolve) => setTimeout(resolve, 10));
   }
+}
+
+/** `deepEqual` would take minutes to describe a difference between long arrays. */
+export function assertSameSamples(actual, expected) {
+  assert.equal(actual.length, expected.length);
+  assert.equal(actual.findIndex((sample, i) => sample !== expected[i]), -1);
 }

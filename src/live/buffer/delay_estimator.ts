@@ -7,8 +7,8 @@ const FLOOR_BLOCKS = 2 * FLOOR_REACH + 1;
 
 /** The exchange rate: 1 % of the audio concealed is as bad as this much more delay. */
 const DELAY_PER_PERCENT_MS = 50;
-/** However short a dropout is, it is as bad as one this much longer. */
-const DROPOUT_PENALTY_MS = 20;
+/** A sender of packets shorter than this cares more about delay, so the rate falls with them. */
+const USUAL_PACKET_MS = 20;
 /** A peak this many blocks old has half the weight of a fresh one. */
 const HALF_WEIGHT_BLOCKS = 100;
 const PEAKS_WEIGHED = 24;
@@ -131,7 +131,7 @@ export class DelayEstimator {
     const [newer, older] = [FLOOR_REACH, FLOOR_REACH + 1];
     const lowAt = (age: number) => this.#lows[(this.#blocks - 1 - age) % FLOOR_BLOCKS];
     const valley = Math.max(lowAt(newer), lowAt(older)) - this.#median;
-    if (valley < Math.min(heights[newer], heights[older]) / 2) return;
+    if (valley <= Math.max(heights[newer], heights[older]) / 3) return;
     heights[newer] = Math.max(heights[newer], heights[older]);
     heights[older] = 0;
   }
@@ -173,18 +173,21 @@ export class DelayEstimator {
     // One peak alone is no evidence that another as tall will come.
     const ceiling = count > 1 ? heights[tallest[1]] * 1.1 : 0;
     const span = Math.log(1 + Math.max(known, HALF_WEIGHT_BLOCKS) / HALF_WEIGHT_BLOCKS) * BLOCK_MS;
+    const packetMs = Math.min(this.packetMs, USUAL_PACKET_MS);
+    const rate = 100 * DELAY_PER_PERCENT_MS * Math.sqrt(packetMs / USUAL_PACKET_MS);
     let best = 0;
     let bestCost = Infinity;
     let weights = 0;
     let weighted = 0;
     for (let i = 0; i < count; i++) {
       const height = Math.min(heights[tallest[i]], ceiling);
-      const cost = height + weighted + weights * (DROPOUT_PENALTY_MS - height);
+      // However short a dropout is, it is as bad as one a packet longer.
+      const cost = height + weighted + weights * (packetMs - height);
       if (cost < bestCost) {
         best = height;
         bestCost = cost;
       }
-      const weight = DELAY_PER_PERCENT_MS * 100 / ((tallest[i] + HALF_WEIGHT_BLOCKS) * span);
+      const weight = rate / ((tallest[i] + HALF_WEIGHT_BLOCKS) * span);
       weights += weight;
       weighted += weight * height;
     }

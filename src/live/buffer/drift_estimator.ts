@@ -1,7 +1,7 @@
 const SAMPLE_MS = 2000;
 const SAMPLES = 48;
 const MIN_SAMPLES = 5;
-const MAX_DRIFT = 0.001;
+const MAX_DRIFT = 0.002;
 
 /**
  * Measures how fast the best transit changes. It takes the median of slopes over a quarter of its

@@ -139,7 +139,7 @@ export class JitterBuffer {
     if (sequencer.missing > missing && packetHasFec(packet)) {
       this.#network.observePeak(queue.transit + packetMs);
     }
-    const room = Math.max(this.#latency, this.#targetDelay + packetMs) + packetMs;
+    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#packetMargin + packetMs;
     const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
     while (queue.queuedTicks / TICKS_PER_MS > Math.max(room - decodedMs, packetMs)) queue.drop();
   }

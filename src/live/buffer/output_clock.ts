@@ -42,6 +42,7 @@ export class OutputClock {
   offset = 0;
 
   #told = false;
+  #lastLateness = 0;
   #bound = -Infinity;
   readonly #pulls = new RecentRange(WINDOW_MS);
   readonly #arrivals = new RecentRange(LONG_WINDOW_MS);
@@ -52,9 +53,9 @@ export class OutputClock {
     return Math.max(0, this.#periods.max);
   }
 
-  /** By how much the next pull is late at `time`. */
+  /** How late the output is running at `time`, by its last pull or by the wait for its next. */
   overdue(time: number): number {
-    return this.#told ? Math.max(0, time - this.pulled - this.offset) : 0;
+    return this.#told ? Math.max(this.#lastLateness, time - this.pulled - this.offset) : 0;
   }
 
   /** Counts a pull, and returns its time on the arrival clock. */
@@ -64,6 +65,7 @@ export class OutputClock {
       this.#told = true;
       this.#pulls.add(now - this.pulled, now);
       this.offset = this.#pulls.min;
+      this.#lastLateness = now - this.pulled - this.offset;
     }
     const time = this.pulled + this.offset;
     this.pulled += duration;

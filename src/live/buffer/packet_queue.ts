@@ -78,16 +78,16 @@ export class PacketQueue {
     return gap >= head.ticks && this.lostTicks === gap && packetHasFec(head.bytes) ? head.ticks : 0;
   }
 
-  /** The tick up to which no packet is missing. */
-  get unbrokenEnd(): number {
-    let end = this.nextStart;
+  /** The length of the queued packets that come before any missing one. */
+  get unbrokenTicks(): number {
+    let ticks = 0;
     let index = this.#nextIndex;
     for (const packet of this.#packets) {
       if (packet.index !== index && index > -Infinity) break;
-      end = packet.start + packet.ticks;
+      ticks += packet.ticks;
       index = packet.index + 1;
     }
-    return end;
+    return ticks;
   }
 
   /** Counts the packet, and queues a copy unless its turn has passed. */

@@ -71,6 +71,7 @@ export class Timeline {
 
   /** Gives the rest. If nobody was sending, that is silence up to `now`. */
   finish(now: number): void {
+    this.advance(now);
     let end = -Infinity;
     for (const track of this.#tracks) end = Math.max(end, track.end);
     const clock = (now - this.#epoch) * TICKS_PER_MS;

@@ -36,7 +36,12 @@ export class Track {
 
   /** Where the newest packet ends. */
   get end(): number {
-    return this.#origin + this.#queue.sequencer.end;
+    // Timestamps may wobble, so what has been decoded is the better measure.
+    return this.#queue.head ? this.#origin + this.#queue.sequencer.end : this.#decodedEnd;
+  }
+
+  get #decodedEnd(): number {
+    return this.#written - Math.round(this.#decoder.filledTicks);
   }
 
   push(packet: Uint8Array, arrivalTime: number, position: PacketPosition): void {
@@ -57,10 +62,10 @@ export class Track {
       this.#origin -= repaid;
       this.#displaced -= repaid;
     }
-    const decoded = this.#written - this.#decoder.filledTicks;
-    // Timestamps that wobble must not promise more audio than the packets hold.
-    const wobble = this.#origin + queue.nextStart - decoded;
-    const unbroken = this.#origin + queue.unbrokenEnd - (wobble > 0 ? wobble : 0);
+    const { head, unbrokenTicks } = queue;
+    const resumes = head && (queue.gapTicks > 0 || queue.lastTicks === 0);
+    const from = Math.max(this.#written, resumes ? this.#origin + head.start : 0);
+    const unbroken = unbrokenTicks > 0 ? from + unbrokenTicks : this.#decodedEnd;
     return Math.max(unbroken, this.present(now) - PATIENCE_TICKS);
   }
 
