@@ -16,8 +16,13 @@ import { type Figure, measure, race } from "./harness.ts";
 import { type Panel, plot } from "./jitter_plot.ts";
 
 const { arrivals, bestFixedDelay, drive, encode, measureCall, MONO } = simulation;
-const { dataPath } = await import(new URL("../tests/support/data.ts", import.meta.url).href);
-const speech = simulation.readSpeech(dataPath("wav/hraban-speech.wav"));
+const { dataPath, hasData } = await import(
+  new URL("../tests/support/data.ts", import.meta.url).href
+);
+if (!hasData) console.error("no ../shared/data: bursts of a tone stand in for speech");
+const speech = hasData
+  ? simulation.readSpeech(dataPath("wav/hraban-speech.wav"))
+  : simulation.tone(150, 10_000).map((sample, i) => sample * Math.max(0, Math.sin(i / 3000)));
 const VOICE = { application: "voip", bitrate: 32000 } as const;
 const packets = await encode(speech, VOICE);
 

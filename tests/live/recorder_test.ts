@@ -101,6 +101,23 @@ Deno.test("a wild timestamp writes no hours of silence", async () => {
   assertSameSamples((await record(list, 4100)).output, whole);
 });
 
+Deno.test("nor do many timestamps that are each a little ahead", async () => {
+  const list = low.map((packet, i) => ({
+    time: i,
+    datagram: rtp(packet, { sequence: i, timestamp: 9600 * i }),
+  }));
+  const { output } = await record(list, 300);
+  assert(output.length / 48 <= 4000 + 5000 + 300, "the audio, the allowance and the time");
+});
+
+Deno.test("nor does a straggler that claims to be from long ago", async () => {
+  const straggler = rtp(low[0], { sequence: 90, timestamp: -60 * 48000 });
+  const list = [...stream(low, { sequence: 100, start: 1 }), { time: 22, datagram: straggler }];
+  const { output, stats } = await record(list, 4100);
+  assertSameSamples(output, whole);
+  assert.equal(stats.ignored, 1);
+});
+
 Deno.test("timestamps that wobble or overlap put no gap in the sound", async () => {
   const random = seeded(2);
   const list = low.map((packet, i) => ({

@@ -7,12 +7,16 @@ export const MIN_PACKET_TICKS = 120;
 const MEMORY = 1024;
 /** How far ahead of the earliest arrivals so far a packet may claim to be. */
 const MAX_EARLY_MS = 200;
+/** Gaps are paid for with time that has really passed, of which this much can be saved up. */
+const MAX_SAVED_TICKS = 5000 * TICKS_PER_MS;
 /** After this much silence, numbers that fit nothing are a restart and not a stray packet. */
 const RESTART_SILENCE_MS = 200;
 /** Old numbers that keep coming this long after the last new one are a restart too. */
 const REPEAT_SILENCE_MS = 500;
 /** Without sequence numbers, a longer gap in the timestamps is a pause and not a loss. */
 const MAX_GUESSED_LOSS_TICKS = 200 * TICKS_PER_MS;
+/** How much older than the first packet to arrive a straggler may be. */
+const MAX_OVERTAKEN_TICKS = 1000 * TICKS_PER_MS;
 
 /** `newest` extends the stream, `older` fills a gap in it, and `stray` fits nowhere. */
 export type Placement = "newest" | "older" | "duplicate" | "stray";
@@ -38,6 +42,7 @@ export class Sequencer {
   #timestamp = 0;
   #bestTransit = Infinity;
   #restartSequence = -1;
+  #gapAllowance = MAX_SAVED_TICKS;
   readonly #seenIndex = new Float64Array(MEMORY).fill(NaN);
   readonly #seenStart = new Float64Array(MEMORY);
 
@@ -103,7 +108,7 @@ export class Sequencer {
     sequence = 0,
     timestamp = 0,
   ): Placement {
-    this.#remember(this.#newestIndex += steps, this.end - this.#newestTicks + advance);
+    this.#remember(this.#newestIndex += steps, this.end + this.#afford(advance, arrival));
     this.missing += steps - 1;
     this.end = this.start + ticks;
     // The best transit relaxes by 1 %, so that it follows a slow clock or a longer route.
@@ -117,13 +122,36 @@ export class Sequencer {
     return "newest";
   }
 
+  /** The gap before the next packet. Gaps that are each plausible must not add up to hours. */
+  #afford(advance: number, arrival: number): number {
+    const passed = this.end > 0 ? Math.max(0, arrival - this.lastArrival) * TICKS_PER_MS : 0;
+    const allowance = Math.min(this.#gapAllowance, MAX_SAVED_TICKS) + passed;
+    const gap = Math.min(advance - this.#newestTicks, Math.floor(allowance));
+    this.#gapAllowance = allowance - Math.max(0, gap);
+    return gap;
+  }
+
   #fill(steps: number, advance: number): Placement {
     const index = this.#newestIndex + steps;
     if (this.#seenIndex[index & (MEMORY - 1)] === index) return "duplicate";
-    this.#remember(index, this.end - this.#newestTicks + advance);
+    const start = this.end - this.#newestTicks + advance;
+    if (start < this.#earliestStart(index)) return "stray";
+    this.#remember(index, start);
     this.missing += Math.max(0, this.#oldestIndex - index) - 1;
     this.#oldestIndex = Math.min(this.#oldestIndex, index);
     return "older";
+  }
+
+  /** A straggler lies after the packet before it or, with none known, near the one after it. */
+  #earliestStart(index: number): number {
+    const oldest = Math.max(this.#oldestIndex, this.#newestIndex - MEMORY + 1);
+    for (let before = index - 1; before >= oldest; before--) {
+      const slot = before & (MEMORY - 1);
+      if (this.#seenIndex[slot] === before) return this.#seenStart[slot];
+    }
+    let after = index + 1;
+    while (this.#seenIndex[after & (MEMORY - 1)] !== after) after++;
+    return this.#seenStart[after & (MEMORY - 1)] - MAX_OVERTAKEN_TICKS;
   }
 
   #remember(index: number, start: number): void {
