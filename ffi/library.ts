@@ -1,6 +1,6 @@
 /** Finds and opens shared libraries. */
 import { AudioError, messageOf } from "../src/errors.ts";
-import { toCString } from "./strings.ts";
+import { toCString, toWideString } from "./strings.ts";
 
 export interface LibrarySearch {
   /** The name that people know it by. */
@@ -36,7 +36,7 @@ export function pathFromEnv(variable: string): string[] | undefined {
 const LOADERS = {
   linux: ["libdl.so.2", "dlopen"],
   darwin: ["/usr/lib/libSystem.B.dylib", "dlopen"],
-  windows: ["kernel32.dll", "LoadLibraryA"],
+  windows: ["kernel32.dll", "LoadLibraryW"],
 } as const;
 const RTLD_LAZY = 1;
 
@@ -51,9 +51,11 @@ function pin(path: string, nonblocking = false): void {
     const system = Deno.dlopen(loader, {
       load: { name, parameters: ["buffer", "i32"], result: "pointer", nonblocking },
     });
-    const loading = system.symbols.load(toCString(path), RTLD_LAZY);
-    if (loading instanceof Promise) loading.finally(() => system.close());
-    else system.close();
+    const bytes = (SYSTEM === "windows" ? toWideString : toCString)(path);
+    const loading = system.symbols.load(bytes, RTLD_LAZY);
+    if (!(loading instanceof Promise)) return system.close();
+    // The other thread reads `bytes` in place, so they are held until it is done.
+    loading.then(() => bytes).finally(() => system.close());
   } catch {
     // A C library with another loader, such as musl, which never unloads anything.
   }
@@ -71,6 +73,8 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
 ): Library<S> {
   const override = Object.entries(search.overrides).find(([, paths]) => paths !== undefined);
   let cause: unknown;
+  /** A candidate that loaded, but lacks a function. */
+  let unfit: string | undefined;
   for (const path of override?.[1] ?? search.paths[SYSTEM]) {
     try {
       const library = { path, symbols: Deno.dlopen(path, symbols).symbols };
@@ -81,12 +85,16 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
         const message = `loading ${search.name} needs the --allow-ffi flag.`;
         throw new AudioError("permission-denied", message, { cause: error });
       }
+      if (!unfit && /register symbol/.test(messageOf(error))) [unfit, cause] = [path, error];
       cause ??= error;
     }
   }
   const message = override
     ? `${search.name} did not load from ${override[0]} (${messageOf(cause)}). ` +
       `Correct or unset that variable. To install ${search.name}: ${search.install[SYSTEM]}`
+    : unfit
+    ? `${unfit} is too old, or is not ${search.name} (${messageOf(cause)}). ` +
+      `To install ${search.name}: ${search.install[SYSTEM]}`
     : `${search.name} was not found. To install it: ${search.install[SYSTEM]}`;
   throw new AudioError("library-missing", message, { cause });
 }

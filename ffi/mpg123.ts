@@ -1,10 +1,12 @@
 /** libmpg123's feed interface, from `mpg123.h`. */
+import { AudioError } from "../src/errors.ts";
 import { type Library, openLibrary, pathFromEnv, SYSTEM } from "./library.ts";
 
 const LONG = SYSTEM === "windows" ? "i32" : "i64";
 
 const SYMBOLS = {
   mpg123_init: { parameters: [], result: "i32" },
+  mpg123_feature: { parameters: ["i32"], result: "i32" },
   mpg123_new: { parameters: ["pointer", "pointer"], result: "pointer" },
   mpg123_delete: { parameters: ["pointer"], result: "void" },
   mpg123_param: { parameters: ["pointer", "i32", LONG, "f64"], result: "i32" },
@@ -26,6 +28,8 @@ export const MPG123 = {
   NEW_FORMAT: -11,
 } as const;
 
+const FEATURE_OUTPUT_FLOAT32 = 16;
+
 let library: LibMpg123 | undefined;
 
 export function loadMpg123(): LibMpg123 {
@@ -46,5 +50,9 @@ export function loadMpg123(): LibMpg123 {
   }, SYMBOLS);
   // Needed before 1.27, and harmless since.
   symbols.mpg123_init();
+  // A build may give doubles for floats, or neither. Versions that cannot be asked say no.
+  if (!symbols.mpg123_feature(FEATURE_OUTPUT_FLOAT32)) {
+    throw new AudioError("library-missing", "this libmpg123 does not decode to 32-bit floats.");
+  }
   return library = symbols;
 }

@@ -41,8 +41,12 @@ const SYMBOLS = {
   SDL_CloseAudioDevice: { parameters: ["u32"], result: "void", nonblocking: true },
   closeUnstarted: { name: "SDL_CloseAudioDevice", parameters: ["u32"], result: "void" },
   // A view of the callback's buffer would be an allocation in every period.
-  copyToNative: { name: "SDL_memcpy", parameters: ["pointer", "buffer", "u64"], result: "void" },
-  copyFromNative: { name: "SDL_memcpy", parameters: ["buffer", "pointer", "u64"], result: "void" },
+  copyToNative: { name: "SDL_memcpy", parameters: ["pointer", "buffer", "usize"], result: "void" },
+  copyFromNative: {
+    name: "SDL_memcpy",
+    parameters: ["buffer", "pointer", "usize"],
+    result: "void",
+  },
 } as const;
 
 export type Sdl = Library<typeof SYMBOLS>["symbols"];
@@ -52,6 +56,7 @@ export const AUDIO_CALLBACK = {
   result: "void",
 } as const;
 export const INIT_AUDIO = 0x10;
+export const ALLOW_FORMAT_CHANGE = 2;
 export const ALLOW_ANY_CHANGE = 0xf;
 export const STATUS_STOPPED = 0;
 export const STATUS_PLAYING = 1;

@@ -4,6 +4,11 @@ export function toCString(text: string): Uint8Array<ArrayBuffer> {
   return new TextEncoder().encode(`${text}\0`);
 }
 
+/** UTF-16, for Windows, whose narrow strings are not UTF-8. */
+export function toWideString(text: string): Uint16Array<ArrayBuffer> {
+  return Uint16Array.from(`${text}\0`.split(""), (unit) => unit.charCodeAt(0));
+}
+
 function bytesAt(pointer: Deno.PointerObject, offset: number): Uint8Array {
   const view = new Deno.UnsafePointerView(pointer);
   const bytes: number[] = [];
