@@ -19,7 +19,8 @@ const PROGRESS_INTERVAL = 100;
  * Plays a file, URL or stream of any type that `openAudio` reads, as soon as its start has arrived.
  * It resolves when the last sample has sounded. If reading fails, what came before is played first.
  *
- * Rejects with the errors of `openAudio` and `openOutput`, and with `device-lost`.
+ * Rejects with the errors of `openAudio` and `openOutput`, with `device-lost`, and with what
+ * `onProgress` throws.
  *
  * @example
  * ```ts
@@ -50,10 +51,20 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   if (start > 0) await file.seek(start);
 
   const playback = (await openPlayback(file.format, false, options))!;
-  const abort = () => playback.stop(signal!.reason);
+  // Closing the file ends a wait for a source that has stalled.
+  const fail = playback.onLost = (reason) => {
+    playback.stop(reason);
+    file.close();
+  };
+  const abort = () => fail(signal!.reason);
   signal?.addEventListener("abort", abort);
-  const report = () =>
-    onProgress!(start + playback.durationOf(playback.feeder.playedFrames), file.duration);
+  const report = () => {
+    try {
+      onProgress!(start + playback.durationOf(playback.feeder.playedFrames), file.duration);
+    } catch (error) {
+      fail(error);
+    }
+  };
   const stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
   const feed = async () => {
     for await (const pcm of file.readable) await playback.write(pcm);

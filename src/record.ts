@@ -1,6 +1,7 @@
 import { saveAudio, type SaveAudioOptions } from "./container/save_audio.ts";
+import { checkDeviceOptions } from "./device/choose.ts";
 import { INPUT_KEYS, type InputOptions, openInput } from "./device/open_input.ts";
-import { checkKeys, checkNumber } from "./options.ts";
+import { checkCallback, checkKeys, checkNumber } from "./options.ts";
 import { bytesPerFrame } from "./pcm/format.ts";
 
 /** Options of {@linkcode record}. */
@@ -10,7 +11,10 @@ export interface RecordOptions
     Pick<SaveAudioOptions, "type" | "opus" | "tags" | "overwrite" | "onProgress"> {
   /** Ends the recording after exactly this many milliseconds of audio. */
   readonly duration?: number;
-  /** Ends the recording, which is then complete: the promise resolves. */
+  /**
+   * Ends the recording, which is then complete: the promise resolves. Only if the destination then
+   * takes nothing for a second does it reject, with the signal's reason.
+   */
   readonly signal?: AbortSignal;
 }
 
@@ -24,6 +28,8 @@ export interface RecordResult {
 
 /** In milliseconds. A recording would rather be late than have a hole. */
 const MAX_DELAY = 60_000;
+/** In milliseconds: how long a stopped recording waits for a destination that takes nothing. */
+const STOP_PATIENCE = 1000;
 
 /**
  * Records the microphone as WAV, Ogg Opus or raw PCM, until `duration` or `signal`. The file is
@@ -51,7 +57,8 @@ export async function record(
   const { type, opus, tags, overwrite, duration = Infinity, signal, onProgress, ...device } =
     options;
   checkNumber("duration", duration, 0, Infinity);
-  signal?.throwIfAborted();
+  checkCallback("onProgress", onProgress);
+  checkDeviceOptions({ signal });
 
   await using input = await openInput({ ...device, maxDelay: MAX_DELAY });
   const { format } = input;
@@ -68,7 +75,17 @@ export async function record(
       },
     }),
   );
-  const stop = () => input.close();
+  const stalled = new AbortController();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const allowTime = () => {
+    clearTimeout(timer);
+    if (signal?.aborted) timer = setTimeout(() => stalled.abort(signal.reason), STOP_PATIENCE);
+  };
+  const stop = () => {
+    // Disposing the input reports a failure to close it.
+    input.close().catch(() => {});
+    allowTime();
+  };
   signal?.addEventListener("abort", stop);
   if (signal?.aborted) stop();
   try {
@@ -78,10 +95,15 @@ export async function record(
       opus,
       tags,
       overwrite,
-      onProgress,
+      onProgress(position) {
+        allowTime();
+        onProgress?.(position);
+      },
       live: true,
+      signal: stalled.signal,
     });
   } finally {
+    clearTimeout(timer);
     signal?.removeEventListener("abort", stop);
   }
   return { frames, droppedFrames: input.droppedFrames };

@@ -2,7 +2,7 @@
 import { preloadSdl } from "../../ffi/sdl.ts";
 import { AudioError } from "../errors.ts";
 import { checkBoolean, checkInteger, checkKeys, invalidOption } from "../options.ts";
-import type { AudioFormat } from "../pcm/format.ts";
+import type { AudioFormat, AudioFormatInit } from "../pcm/format.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo, PortRequest } from "./provider.ts";
 import { describeSdl, sdlProvider } from "./sdl/provider.ts";
@@ -44,6 +44,18 @@ export function checkDeviceOptions(options: DeviceOptions): void {
     throw invalidOption("signal", "an AbortSignal", signal);
   }
   signal?.throwIfAborted();
+}
+
+/** The fields that a partial format states. A layout states the count of channels too. */
+export function statedFields(format: Partial<AudioFormatInit> = {}): Partial<AudioFormatInit> {
+  if (typeof format !== "object" || format === null) {
+    throw invalidOption("format", "an object", format);
+  }
+  const fields = {
+    ...format,
+    channels: format.channels ?? (Array.isArray(format.layout) ? format.layout.length : undefined),
+  };
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 }
 
 /** Only these can be found again on a Worker. */

@@ -40,14 +40,15 @@ export class Sleeper {
     this.#clock = clock;
   }
 
-  sleep(duration: number): Promise<void> {
+  /** A `background` sleep lets the process exit. */
+  sleep(duration: number, background = false): Promise<void> {
     return new Promise((resolve) => {
       const wake = () => {
         cancel();
         this.#sleeping.delete(wake);
         resolve();
       };
-      const cancel = this.#clock.schedule(wake, Math.min(duration, WATCH_INTERVAL), false);
+      const cancel = this.#clock.schedule(wake, Math.min(duration, WATCH_INTERVAL), background);
       this.#sleeping.add(wake);
     });
   }

@@ -59,7 +59,7 @@ export class Input implements AudioInput {
     this.#capture = new Capture(port, settings.format, settings.maxDelay);
     this.readable = new ReadableStream<Uint8Array<ArrayBuffer>>({
       start: (controller) => void (this.#controller = controller),
-      pull: () => this.#pull(),
+      pull: () => this.#pull().catch((error) => this.#fail(error)),
       cancel: () => this.#release(),
     }, { highWaterMark: 0 });
     // The device's own queue has no limit, so it is trimmed even when nobody reads.
@@ -103,9 +103,11 @@ export class Input implements AudioInput {
   }
 
   close(): Promise<void> {
-    if (!this.#released) {
+    try {
       if (this.#tend()) this.#capture.takeRest().forEach((rest) => this.#controller.enqueue(rest));
-      this.#controller.close();
+      if (!this.#released) this.#controller.close();
+    } catch (error) {
+      this.#fail(error);
     }
     return this.#release();
   }
@@ -127,9 +129,14 @@ export class Input implements AudioInput {
       this.#recovering = this.#recover();
       return false;
     }
-    if (this.#paused) capture.discard();
-    this.#dropped += capture.trim() * this.format.sampleRate / this.deviceFormat.sampleRate;
-    return !this.#paused;
+    try {
+      if (this.#paused) capture.discard();
+      this.#dropped += capture.trim() * this.format.sampleRate / this.deviceFormat.sampleRate;
+      return !this.#paused;
+    } catch (error) {
+      this.#fail(error);
+      return false;
+    }
   }
 
   async #pull(): Promise<void> {
@@ -164,7 +171,7 @@ export class Input implements AudioInput {
 
   #fail(error: unknown): void {
     this.#controller.error(error);
-    this.#release();
+    this.#release().catch(() => {});
   }
 
   #release(): Promise<void> {

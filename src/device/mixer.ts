@@ -1,8 +1,13 @@
 import { AudioError } from "../errors.ts";
 import { checkKeys, checkNumber, invalidOption } from "../options.ts";
 import { PcmConverter } from "../pcm/converter.ts";
-import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
-import type { PcmChunk } from "../pcm/format.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type AudioFormatInit,
+  floatFormat,
+  type PcmChunk,
+} from "../pcm/format.ts";
 import { MixBus } from "../pcm/mix_bus.ts";
 import { Sleeper, WATCH_INTERVAL } from "./clock.ts";
 import { type MixerSource, Source } from "./mixer_source.ts";
@@ -72,6 +77,7 @@ export class Mixer implements AsyncDisposable {
     }
     checkKeys("Mixer", options, ["latency"]);
     const asked = checkNumber("latency", options.latency ?? 50, 1, 10_000);
+    output.checkOpen();
     if (output.writable.locked) {
       throw new AudioError("invalid-state", "the output has a writer already. Release it first.");
     }
@@ -146,8 +152,6 @@ export class Mixer implements AsyncDisposable {
         this.#seeOff();
         const busy = [...this.#sources].some((source) => source.availableFrames > 0);
         if (!busy && this.#leaving.size === 0) return;
-        // Only a write finds out that the device is gone.
-        await this.#writer.write(this.#bytes.subarray(0, 0));
         await this.#sleeper.sleep(this.#output.paused ? WATCH_INTERVAL / 10 : step);
       }
     } finally {

@@ -22,6 +22,8 @@ export interface TaskContext<Out> {
   send(message: Out): void;
   /** Has the task stopped, and `finished` settled: rejected if there is an error. */
   finish(error?: unknown): void;
+  /** Resolves once the task is to stop, for a start that could wait for ever. */
+  readonly stopping: Promise<void>;
 }
 
 export interface Task<Ready, In> {
@@ -49,6 +51,13 @@ export interface RunningTask<Ready, In> {
   stop(): Promise<void>;
 }
 
+interface TaskOptions<Out> {
+  readonly provider?: AudioProvider;
+  readonly onMessage?: (message: Out) => void;
+  /** Calls off the start. It has no effect once the task is ready. */
+  readonly signal?: AbortSignal;
+}
+
 interface PackedError {
   readonly code?: AudioErrorCode;
   readonly message: string;
@@ -58,13 +67,22 @@ interface PackedError {
 type ToTask<In> = { message: In } | { stop: true };
 type ToOwner<Ready, Out> = { ready: Ready } | { message: Out } | { finished: PackedError | null };
 
+/** An error whose own cause cannot be cloned would never arrive. */
+function cloneable(error: unknown): Error | undefined {
+  if (!(error instanceof Error) || error instanceof DOMException) return undefined;
+  try {
+    return structuredClone(error) && error;
+  } catch {
+    return undefined;
+  }
+}
+
 function pack(error: unknown): PackedError {
   const ours = error instanceof AudioError;
-  const cause = ours ? error.cause : error;
   return {
     code: ours ? error.code : undefined,
     message: messageOf(error),
-    cause: cause instanceof Error && !(cause instanceof DOMException) ? cause : undefined,
+    cause: cloneable(ours ? error.cause : error),
   };
 }
 
@@ -81,16 +99,18 @@ function host<Init, Ready, In, Out>(
 ): { receive(message: ToTask<In>): void; finish(error: unknown): void } {
   let task: Task<Ready, In> | undefined;
   let finishing = false;
+  const stopping = Promise.withResolvers<void>();
   const finish = async (error?: unknown) => {
     if (finishing) return;
     finishing = true;
+    stopping.resolve();
     await started;
     await task?.stop().catch((failure) => error ??= failure);
     post({ finished: error === undefined ? null : pack(error) });
   };
   const send = (message: Out) => post({ message });
   const started: Promise<void> = Promise.resolve()
-    .then(() => start(init, { provider: provider!, send, finish }))
+    .then(() => start(init, { provider: provider!, send, finish, stopping: stopping.promise }))
     .then((running) => post({ ready: (task = running).ready }), (error) => void finish(error));
   const receive = (message: ToTask<In>) => {
     if ("stop" in message) return void finish();
@@ -152,11 +172,11 @@ async function spawn(url: string, workerData: WorkerData): Promise<Worker> {
 export async function startTask<Init, Ready, In, Out>(
   module: { readonly url: string; readonly start: TaskStart<Init, Ready, In, Out> },
   init: Init,
-  { provider, onMessage }: { provider?: AudioProvider; onMessage?: (message: Out) => void } = {},
+  { provider, onMessage, signal }: TaskOptions<Out> = {},
 ): Promise<RunningTask<Ready, In>> {
   const ready = Promise.withResolvers<Ready>();
   const finished = Promise.withResolvers<void>();
-  const settled = finished.promise.catch(ready.reject);
+  const settled = finished.promise.catch(() => {});
   const worker = provider && !isBuiltIn(provider)
     ? undefined
     : await spawn(module.url, { init, provider: provider?.name, shared: sharedState() });
@@ -171,6 +191,7 @@ export async function startTask<Init, Ready, In, Out>(
       await worker.terminate();
       handleClosed();
     }
+    ready.reject(signal?.aborted ? signal.reason : error);
     if (error) finished.reject(error);
     else finished.resolve();
   };
@@ -183,13 +204,19 @@ export async function startTask<Init, Ready, In, Out>(
   let post: (message: ToTask<In>) => void;
   if (worker) {
     handleOpened();
-    worker.on("message", receive).on("error", end).on("exit", () => end());
+    worker.on("message", receive).on("error", end).on(
+      "exit",
+      () => end(new AudioError("device-failed", "the audio Worker ended before its time.")),
+    );
     post = (message) => over || worker.postMessage(message);
   } else {
     post = host(module.start, init, provider, receive).receive;
   }
 
-  const value = await ready.promise;
+  const callOff = () => post({ stop: true });
+  if (signal?.aborted) callOff();
+  signal?.addEventListener("abort", callOff);
+  const value = await ready.promise.finally(() => signal?.removeEventListener("abort", callOff));
   worker?.unref();
   const keepAlive = () => {
     if (over) return;

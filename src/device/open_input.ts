@@ -1,4 +1,4 @@
-import { checkBoolean, checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { checkBoolean, checkKeys, checkNumber } from "../options.ts";
 import { audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,
@@ -7,6 +7,7 @@ import {
   type DeviceOptions,
   makeRequest,
   noDevice,
+  statedFields,
 } from "./choose.ts";
 import { clockOf } from "./clock.ts";
 import { type AudioInput, Input } from "./input.ts";
@@ -53,13 +54,8 @@ export function openInput(options: InputOptions): Promise<AudioInput | null>;
 export async function openInput(options: InputOptions = {}): Promise<AudioInput | null> {
   checkKeys("openInput", options, [...INPUT_KEYS, "exact", "maxDelay"]);
   checkDeviceOptions(options);
-  const { signal, format: partial = {} } = options;
-  if (typeof partial !== "object" || partial === null) {
-    throw invalidOption("format", "an object", partial);
-  }
-  const asked = Object.fromEntries(
-    Object.entries(partial).filter(([, value]) => value !== undefined),
-  );
+  const { signal } = options;
+  const asked = statedFields(options.format);
   const wish = audioFormat({ ...USUAL, ...asked });
   const exact = checkBoolean("exact", options.exact ?? false);
   const latency = checkNumber("latency", options.latency ?? 20, 1, 10_000);
@@ -75,11 +71,7 @@ export async function openInput(options: InputOptions = {}): Promise<AudioInput 
   }
   const { sampleRate, channels, sampleFormat, layout } = port.format;
   const own = { sampleRate, channels, sampleFormat, layout: asked.channels ? undefined : layout };
-  const format = audioFormat({
-    ...own,
-    ...(asked.layout ? { channels: wish.channels } : {}),
-    ...asked,
-  });
+  const format = audioFormat({ ...own, ...asked });
   if (signal?.aborted || (exact && !sameFormat(port.format, format))) {
     await port.close();
     signal?.throwIfAborted();

@@ -1,10 +1,10 @@
 import { AudioError } from "../errors.ts";
 import { checkNumber } from "../options.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
-import { pipeWriter } from "../pipe/pipe_writer.ts";
 import type { PipeWriter } from "../pipe/types.ts";
 import { type DecoderFactory, Decoding } from "./decoding.ts";
 import type { AudioOutput, ClearResult } from "./output_types.ts";
+import { OutputWriter } from "./output_writer.ts";
 import type { Playback } from "./playback.ts";
 import { MAX_VOLUME } from "./ramp.ts";
 
@@ -20,7 +20,7 @@ export class Output implements AudioOutput {
   readonly #decoder: DecoderFactory | undefined;
   readonly #forgetSignal: () => void;
   #decoding: Decoding | undefined;
-  #writer: PipeWriter | undefined;
+  #writer: OutputWriter | undefined;
   #controller!: WritableStreamDefaultController;
   /** Chunks wait in the stream where we cannot reach them, so we count them in and out. */
   #given = 0;
@@ -28,7 +28,9 @@ export class Output implements AudioOutput {
   /** The size of the chunks that wait there and have not been cleared. */
   #givenBytes = 0;
   #clearedUpTo = 0;
-  #closing: { upTo: number; reached: PromiseWithResolvers<void>; done: Promise<void> } | undefined;
+  /** The last chunk that `close` lets through, and when that has been queued. */
+  #closing: { upTo: number; reached: PromiseWithResolvers<void> } | undefined;
+  #closed: Promise<void> | undefined;
   #ending: Promise<void> | undefined;
 
   constructor(playback: Playback, signal?: AbortSignal, decoder?: DecoderFactory) {
@@ -53,10 +55,11 @@ export class Output implements AudioOutput {
         return 1;
       },
     });
-    const abort = () => {
-      this.#controller.error(signal!.reason);
-      this.#stop(signal!.reason);
+    const fail = playback.onLost = (reason) => {
+      this.#controller.error(reason);
+      this.#stop(reason);
     };
+    const abort = () => fail(signal!.reason);
     signal?.addEventListener("abort", abort);
     this.#forgetSignal = () => signal?.removeEventListener("abort", abort);
   }
@@ -94,31 +97,36 @@ export class Output implements AudioOutput {
   }
 
   set volume(volume: number) {
-    this.#checkOpen();
+    this.checkOpen();
     this.playback.volume = checkNumber("volume", volume, 0, MAX_VOLUME);
   }
 
   get writer(): PipeWriter {
-    return this.#writer ??= pipeWriter(this.writable);
+    return this.#writer ??= new OutputWriter(this.writable);
   }
 
   get decodes(): boolean {
     return this.#decoder !== undefined;
   }
 
+  checkOpen(): void {
+    if (this.playback.ended) throw closedError();
+  }
+
   pause(): void {
-    this.#checkOpen();
+    this.checkOpen();
     this.playback.feeder.pause();
   }
 
   resume(): void {
-    this.#checkOpen();
+    this.checkOpen();
     this.playback.resume();
   }
 
   clear(): ClearResult {
-    this.#checkOpen();
-    const unqueued = this.playback.unplacedBytes + (this.#decoder ? 0 : this.#givenBytes);
+    this.checkOpen();
+    const waiting = this.#givenBytes + (this.#writer?.clear() ?? 0);
+    const unqueued = this.playback.unplacedBytes + (this.#decoder ? 0 : waiting);
     this.#clearedUpTo = this.#given;
     this.#givenBytes = 0;
     this.#dropDecoder();
@@ -130,31 +138,31 @@ export class Output implements AudioOutput {
   }
 
   close(): Promise<void> {
-    if (this.#closing) return this.#closing.done.catch(() => {});
-    const reached = Promise.withResolvers<void>();
-    const closing = this.#closing = { upTo: this.#given, reached, done: reached.promise };
     if (this.paused) this.#stop(closedError());
-    if (this.#handled === this.#given || this.playback.ended) reached.resolve();
-    return closing.done = reached.promise.then(async () => {
-      try {
-        // A failure that a write or the stream's own close has met was reported there.
-        await (this.#ending?.catch(() => {}) ?? (this.#ending = this.#drain()));
-      } finally {
-        this.#controller.error(closedError());
-      }
-    });
+    return this.#closed?.catch(() => {}) ?? (this.#closed = this.#close());
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
-  #ownFrames(deviceFrames: number): number {
-    return Math.round(deviceFrames * this.format.sampleRate / this.deviceFormat.sampleRate);
+  async #close(): Promise<void> {
+    if (this.#writer && !this.playback.ended) {
+      this.#writer.complete();
+      await this.#writer.readerCompleted.finally(() => this.#ending?.catch(() => {}));
+    }
+    this.#closing = { upTo: this.#given, reached: Promise.withResolvers() };
+    if (this.#handled < this.#given && !this.playback.ended) await this.#closing.reached.promise;
+    try {
+      // A failure that a write or the stream itself has met was reported there.
+      await (this.#ending?.catch(() => {}) ?? (this.#ending = this.#drain()));
+    } finally {
+      this.#controller.error(closedError());
+    }
   }
 
-  #checkOpen(): void {
-    if (this.playback.ended) throw closedError();
+  #ownFrames(deviceFrames: number): number {
+    return Math.round(deviceFrames * this.format.sampleRate / this.deviceFormat.sampleRate);
   }
 
   #write(chunk: PcmChunk): Promise<void> | undefined {

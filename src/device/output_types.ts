@@ -46,7 +46,10 @@ export interface AudioOutput extends AsyncDisposable {
    * silent at once. Fails with `device-lost`, `closed`, or `truncated` for an end inside a frame.
    */
   readonly writable: WritableStream<PcmChunk>;
-  /** The same as a pipe writer, whose flush resolves once all is queued. Asking locks `writable`. */
+  /**
+   * The same as a pipe writer, whose flush resolves once all is queued. Asking locks `writable`.
+   * `clear` drops what it holds, and `close` completes it.
+   */
   readonly writer: PipeWriter;
   /** Frames that have left the speaker. Silence for want of audio does not count. */
   readonly playedFrames: number;

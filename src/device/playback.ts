@@ -1,6 +1,6 @@
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
-import { Sleeper, WATCH_INTERVAL } from "./clock.ts";
+import { repeat, Sleeper, WATCH_INTERVAL } from "./clock.ts";
 import { Feeder } from "./feeder.ts";
 import type { Clock, OutputPort } from "./provider.ts";
 import { nextPort, type Opener } from "./reopen.ts";
@@ -19,7 +19,10 @@ export class Playback {
   feeder: Feeder;
   /** Bytes that the write in progress has not yet placed. */
   unplacedBytes = 0;
+  /** Told when the device is gone for good, also while nothing is being written. */
+  onLost: (reason: unknown) => void = () => {};
   readonly #sleeper: Sleeper;
+  readonly #stopWatching: () => void;
   #volume: number;
   #clears = 0;
   #stopped: { reason: unknown } | undefined;
@@ -34,6 +37,7 @@ export class Playback {
     this.#volume = settings.volume;
     this.feeder = this.#feederFor(port);
     this.#open = port;
+    this.#stopWatching = repeat(settings.clock, () => this.#tend(), WATCH_INTERVAL, true);
   }
 
   get volume(): number {
@@ -61,7 +65,7 @@ export class Playback {
   /** Returns a promise only if it has to wait. One write at a time. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.check();
-    if (!this.#healthy) return this.#writeRest(bytes);
+    if (!this.#tend()) return this.#writeRest(bytes);
     const taken = this.feeder.write(bytes);
     if (taken < bytes.length) return this.#writeRest(bytes.subarray(taken));
   }
@@ -84,14 +88,15 @@ export class Playback {
     this.check();
     const oddBytes = this.feeder.finish();
     for (;;) {
-      if (!this.#healthy) await this.#recover();
-      this.check();
-      if (this.feeder.send()) this.feeder.port.end?.();
-      const { waitingFrames } = this.feeder;
-      if (waitingFrames === 0 && this.#healthy) break;
+      const open = this.#tend();
+      if (open && this.feeder.send()) this.feeder.port.end?.();
+      const { waitingFrames, paused } = this.feeder;
+      // With nothing left to play, there is no need to wait for another device.
+      if (waitingFrames === 0 && (open || this.settings.opener.reopen)) break;
       await this.#sleeper.sleep(
-        this.feeder.paused ? WATCH_INTERVAL : this.durationOf(waitingFrames) / 2,
+        open && !paused ? this.durationOf(waitingFrames) / 2 : WATCH_INTERVAL,
       );
+      this.check();
     }
     await this.#release();
     this.feeder.playedToTheEnd();
@@ -102,13 +107,21 @@ export class Playback {
   stop(reason: unknown): Promise<void> {
     if (!this.#stopped) {
       this.#stopped = { reason };
-      this.clear();
+      try {
+        this.clear();
+      } catch {
+        // A port that refuses the fade is closed all the same.
+      }
     }
     return this.#release();
   }
 
-  get #healthy(): boolean {
-    return this.#open?.status === "open";
+  /** Looks after a lost device. True if it can be written to. */
+  #tend(): boolean {
+    const port = this.#open;
+    if (port?.status === "open") return true;
+    if (port) this.#recovering = this.#recover(port);
+    return false;
   }
 
   #feederFor(port: OutputPort): Feeder {
@@ -123,48 +136,51 @@ export class Playback {
     const clears = this.#clears;
     do {
       this.unplacedBytes = bytes.length;
-      if (this.#healthy) await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
-      else await this.#recover();
+      await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
       this.check();
       if (clears !== this.#clears) return;
-      if (this.#healthy) bytes = bytes.subarray(this.feeder.write(bytes));
+      if (this.#tend()) bytes = bytes.subarray(this.feeder.write(bytes));
     } while (bytes.length > 0);
     this.unplacedBytes = 0;
   }
 
   /** A deep queue is topped up in a few large steps, and a shallow one as often as timers allow. */
   #timeUntilRoom(bytes: number): number {
-    if (this.feeder.paused) return WATCH_INTERVAL;
+    if (this.feeder.paused || !this.#open) return WATCH_INTERVAL;
     const { format } = this.settings;
     const needed = bytes / bytesPerFrame(format) * 1000 / format.sampleRate;
     const latency = this.durationOf(this.feeder.latencyFrames);
     return Math.max(1, Math.min(latency / 8, Math.max(needed, latency / 16)));
   }
 
-  #recover(): Promise<void> {
-    const old = this.#open;
-    if (!old) return this.#recovering ?? Promise.resolve();
+  async #recover(old: OutputPort): Promise<void> {
     this.#open = null;
     this.feeder.detach();
-    const stopped = () => this.ended;
-    return this.#recovering = nextPort(old, this.settings.opener, this.#sleeper, stopped).then(
-      (port) => {
-        if (!port) return;
-        const feeder = this.#feederFor(this.#open = port);
-        feeder.takeOver(this.feeder);
-        this.feeder = feeder;
-      },
-      (reason) => void (this.#stopped ??= { reason }),
-    );
+    try {
+      const port = await nextPort(old, this.settings.opener, this.#sleeper, () => !!this.#released);
+      if (!port) return;
+      const feeder = this.#feederFor(this.#open = port);
+      feeder.takeOver(this.feeder);
+      this.feeder = feeder;
+      this.#sleeper.wake();
+    } catch (reason) {
+      this.stop(reason);
+      this.onLost(reason);
+    }
   }
 
+  /** Never an unhandled rejection, since a signal or a timer may be what stops it. */
   #release(): Promise<void> {
-    return this.#released ??= (async () => {
-      await this.#recovering;
+    if (this.#released) return this.#released;
+    this.#stopWatching();
+    this.#sleeper.wake();
+    this.#released = Promise.resolve(this.#recovering).then(() => {
       const port = this.#open;
       this.#open = null;
       this.feeder.detach();
-      await port?.close();
-    })();
+      return port?.close();
+    });
+    this.#released.catch(() => {});
+    return this.#released;
   }
 }

@@ -1,9 +1,10 @@
 /** The Worker's half of a renderer: the user's module fills each period. */
-import { AudioError, messageOf, systemError } from "../errors.ts";
+import { AudioError, messageOf } from "../errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import type { TaskStart } from "./off_thread.ts";
 import { type DrivenOptions, openPullOutput } from "./pull_output.ts";
 import { Ramp, VOLUME_RAMP } from "./ramp.ts";
+import { letFade } from "./tail.ts";
 
 export const url: string = import.meta.url;
 
@@ -44,7 +45,11 @@ function failure(module: string, what: string, cause: unknown): AudioError {
 
 async function load(module: string): Promise<RenderModule> {
   const loaded: Partial<RenderModule> = await import(module).catch((cause) => {
-    if (cause instanceof Deno.errors.NotCapable) throw systemError(cause, `load ${module}`);
+    // The module loader reports a missing permission as a TypeError.
+    if (/run again with the --allow-/.test(messageOf(cause))) {
+      const message = `cannot load ${module}: ${messageOf(cause)}`;
+      throw new AudioError("permission-denied", message, { cause });
+    }
     throw failure(module, "did not load", cause);
   });
   if (typeof loaded.render === "function") return loaded as RenderModule;
@@ -58,17 +63,25 @@ export const start: TaskStart<RenderInit, RenderReady, RenderCommand, unknown> =
   init,
   task,
 ) => {
-  const user = await load(init.module);
+  const user = await Promise.race([load(init.module), task.stopping]);
+  if (!user) throw new AudioError("closed", "the renderer was stopped while its module loaded.");
   const { format } = init.device;
   const context: RenderContext = { format, postMessage: task.send };
   const gain = new Ramp(init.volume);
   let position = 0;
   let paused = false;
+  let failed = false;
   let delayFrames = 0;
+  const fadeTo = (level: number) =>
+    gain.moveTo(level, position, VOLUME_RAMP * format.sampleRate / 1000);
+  const onError = (error: unknown) => {
+    failed = true;
+    task.finish(error);
+  };
 
   const device = await openPullOutput(
     task.provider,
-    { ...init.device, onError: task.finish },
+    { ...init.device, onError },
     (samples) => {
       samples.fill(0);
       if (paused && gain.at(position) === 0) return void (init.played[0] = position);
@@ -94,8 +107,7 @@ export const start: TaskStart<RenderInit, RenderReady, RenderCommand, unknown> =
     receive(command) {
       if ("volume" in command) {
         paused = command.paused;
-        const frames = VOLUME_RAMP * format.sampleRate / 1000;
-        return gain.moveTo(paused ? 0 : command.volume, position, frames);
+        return fadeTo(paused ? 0 : command.volume);
       }
       try {
         user.onMessage?.(command.message, context);
@@ -103,6 +115,11 @@ export const start: TaskStart<RenderInit, RenderReady, RenderCommand, unknown> =
         throw failure(init.module, "failed in onMessage", cause);
       }
     },
-    stop: () => device.close(),
+    async stop() {
+      paused = true;
+      fadeTo(0);
+      await letFade(task.provider, () => !failed && gain.at(position) > 0);
+      await device.close();
+    },
   };
 };

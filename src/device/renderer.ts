@@ -1,7 +1,13 @@
 import { AudioError } from "../errors.ts";
 import { checkCallback, checkKeys, checkNumber, invalidOption } from "../options.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS, type DeviceOptions } from "./choose.ts";
+import {
+  checkDeviceOptions,
+  chooseProvider,
+  DEVICE_KEYS,
+  type DeviceOptions,
+  statedFields,
+} from "./choose.ts";
 import { startTask } from "./off_thread.ts";
 import { MAX_VOLUME } from "./ramp.ts";
 import * as renderTask from "./render_task.ts";
@@ -41,7 +47,7 @@ export interface AudioRenderer extends AsyncDisposable {
   pause(): void;
   /** Calls `render` again, and fades in. */
   resume(): void;
-  /** Frees the device and the Worker. Rejects with a failure that has not been reported yet. */
+  /** Fades out, and frees the device and the Worker. Rejects with a failure not yet reported. */
   close(): Promise<void>;
 }
 
@@ -80,7 +86,7 @@ export async function openRenderer(
     sampleRate: 48000,
     channels: 2,
     sampleFormat: "f32",
-    ...options.format,
+    ...statedFields(options.format),
   });
   let volume = checkNumber("volume", options.volume ?? 1, 0, MAX_VOLUME);
   let paused = false;
@@ -90,7 +96,7 @@ export async function openRenderer(
     volume,
     device: { device, format, period: PERIOD, periodFrames, reopen },
     played,
-  }, { provider: chooseProvider(options.provider), onMessage });
+  }, { provider: chooseProvider(options.provider), onMessage, signal });
 
   let closed = false;
   let reported = false;

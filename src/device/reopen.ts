@@ -13,7 +13,8 @@ export interface Opener<P extends Port> {
 
 /**
  * Closes a port that is no longer open and finds the one that follows it. Gives `null` once
- * `stopped` is true, and throws `device-lost` unless the caller asked to reopen.
+ * `stopped` is true, and throws `device-lost` unless the caller asked to reopen. The search does
+ * not keep the process alive: whatever waits for the device has to.
  */
 export async function nextPort<P extends Port>(
   old: P,
@@ -22,12 +23,13 @@ export async function nextPort<P extends Port>(
   stopped: () => boolean,
 ): Promise<P | null> {
   const wasReset = old.status === "reset";
-  await old.close();
+  // That it is gone is the news, not that it then failed to close.
+  await old.close().catch(() => {});
   const attempt = (request: PortRequest) => opener.open(request).catch(() => null);
   let port = wasReset ? await attempt(opener.request) : null;
   while (!port && opener.reopen && !stopped()) {
     port = await attempt({ ...opener.request, device: null });
-    if (!port) await sleeper.sleep(WATCH_INTERVAL);
+    if (!port) await sleeper.sleep(WATCH_INTERVAL, true);
   }
   if (stopped()) {
     await port?.close();

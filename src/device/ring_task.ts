@@ -6,6 +6,7 @@ import { GapFiller } from "./gap_filler.ts";
 import type { TaskStart } from "./off_thread.ts";
 import type { PortRequest } from "./provider.ts";
 import { SharedRing } from "./shared_ring.ts";
+import { letFade } from "./tail.ts";
 
 export const url: string = import.meta.url;
 
@@ -41,9 +42,10 @@ export const start: TaskStart<RingInit, RingReady | null> = async (init, { provi
   const { format, periodFrames, delayFrames } = port;
   return {
     ready: { memory, format, periodFrames, delayFrames },
-    stop() {
+    async stop() {
       stopWatching();
-      return port.close();
+      await letFade(provider, () => port.status === "open" && ring.queuedFrames > 0);
+      await port.close();
     },
   };
 };

@@ -1,8 +1,8 @@
 /** The queue forms of a virtual card's ports. */
+import { ByteQueue } from "../device/byte_queue.ts";
 import type { InputPort, OutputPort, Port } from "../device/provider.ts";
 import { quietByte } from "../device/silence.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
-import { ByteQueue } from "./byte_queue.ts";
 import type { VirtualCard } from "./virtual_card.ts";
 
 class QueuePort implements Port {

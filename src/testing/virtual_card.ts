@@ -1,8 +1,8 @@
+import { ByteQueue } from "../device/byte_queue.ts";
 import type { Clock, PeriodCallback, Port } from "../device/provider.ts";
 import { FloatBridge } from "../device/ramp.ts";
 import { quietByte } from "../device/silence.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
-import { ByteQueue } from "./byte_queue.ts";
 
 interface Client {
   readonly kind: "output" | "input";

@@ -1,4 +1,5 @@
 import { saveAudio } from "../container/save_audio.ts";
+import { ByteQueue } from "../device/byte_queue.ts";
 import { realClock } from "../device/clock.ts";
 import type {
   AudioProvider,
@@ -19,7 +20,6 @@ import {
   pcmBytes,
   type PcmChunk,
 } from "../pcm/format.ts";
-import { ByteQueue } from "./byte_queue.ts";
 import { ManualClock } from "./manual_clock.ts";
 import { VirtualInputPort, VirtualOutputPort } from "./queue_ports.ts";
 import { VirtualCard } from "./virtual_card.ts";

@@ -20,6 +20,11 @@ Deno.test("an input gives any format, and the device's own for what is left out"
   assert(Math.abs(levelAt(samples, 440, 16000) - 8000) < 5);
 });
 
+Deno.test("a layout alone tells the count of channels", async () => {
+  await using input = await openInput({ provider: card(), format: { layout: ["FL", "FR", "FC"] } });
+  assert.equal(input.format.channels, 3);
+});
+
 Deno.test("a reader that falls behind loses the oldest audio, and it is counted", async () => {
   const provider = card();
   const input = await openInput({ provider, maxDelay: 300 });

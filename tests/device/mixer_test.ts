@@ -101,6 +101,7 @@ Deno.test("closing plays what the sources hold, and closes the output", async ()
   await assert.rejects(writer.write(steady(1, 1)), { code: "closed" });
   assert.throws(() => mixer.add(), { code: "closed" });
   assert.throws(() => output.pause(), { code: "closed" });
+  assert.throws(() => new Mixer(output), { code: "closed" });
 });
 
 Deno.test("a lost device fails every source", async () => {

@@ -207,6 +207,38 @@ Deno.test("the pipe writer plays, and completing it closes", async () => {
   assert.deepEqual(trimmed(shorts(provider.played)), signal);
 });
 
+Deno.test("clear drops what the pipe writer holds, and close plays it", async () => {
+  const provider = new VirtualProvider({ clock: "manual", periodFrames: 96 });
+  const output = await openOutput({ provider, format: S16, latency: 20 });
+  for (let chunk = 0; chunk < 10; chunk++) {
+    output.writer.write(steady(4800));
+    if (chunk < 9) output.writer.flush();
+  }
+  await provider.advance(50);
+  assert.deepEqual(output.clear(), { playedFrames: 2496, droppedFrames: 48000 - 2496 });
+  const next = marked(2 * 30000);
+  output.writer.write(next);
+  await provider.advanceUntil(output.close());
+  assert.deepEqual(shorts(provider.played).slice(2 * 2496).filter(Boolean), next);
+});
+
+Deno.test("close does not wait for a resume or a device, when nothing would come of it", async () => {
+  const paused = await rig();
+  await paused.writer.write(steady(4800));
+  const first = paused.output.close().catch((error) => error.code);
+  paused.output.pause();
+  await paused.output.close();
+  assert.equal(await first, "closed");
+
+  const { provider, output, writer } = await rig({ reopen: true });
+  await writer.write(steady(480));
+  await provider.advance(200);
+  provider.unplug();
+  await provider.advance(200);
+  await output.close();
+  assert.equal(output.playedFrames, 480);
+});
+
 Deno.test("an output decodes Opus packets and MP3 bytes, also after a clear", async () => {
   const pcm = tones([440, 880], 48000, 48000);
   const flags = "-v error -f s16le -ar 48000 -ac 2 -i - -f mp3 -".split(" ");

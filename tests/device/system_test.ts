@@ -1,18 +1,10 @@
 // Whole processes beside a real sound server, or with none.
 import assert from "node:assert/strict";
-import { openOutput } from "../../mod.ts";
+import { openInput, openOutput, openRenderer } from "../../mod.ts";
 import { run, succeed } from "../support/process.ts";
-import {
-  channel,
-  levelAt,
-  marked,
-  S16,
-  shorts,
-  tones,
-  trimmed,
-  until,
-} from "../support/signals.ts";
+import { channel, marked, S16, shorts, tones, trimmed, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
+import { bytesOf, readAll } from "../support/streams.ts";
 
 const PRELUDE = `
   import assert from "node:assert/strict";
@@ -36,9 +28,11 @@ for (const mode of ["queue", "callback"]) {
     await ReadableStream.from([tones(layout.map((at) => hertz[at]), 9600, 48000)]).pipeTo(
       output.writable,
     );
-    const heard = trimmed(shorts(await ear.stop()), 6);
+    const heard = shorts(await ear.stop());
+    // A loaded machine can starve the sound server, which then puts silence in between.
     Object.values(hertz).forEach((frequency, index) => {
-      assert(Math.abs(levelAt(channel(heard, index, 6), frequency, 48000) - 8000) < 10, `${index}`);
+      const expected = tones([frequency], 9600, 48000).filter(Boolean);
+      assert(channel(heard, index, 6).filter(Boolean).join() === expected.join(), `${index}`);
     });
   });
 
@@ -150,6 +144,68 @@ Deno.test("a render module sounds on while the main thread is blocked", async ()
     await assert.rejects(renderer.finished, /left behind/);
     await assert.rejects(openRenderer(tone + ".missing"), { code: "render-failed" });
   `);
+});
+
+Deno.test("an abort, and the close of a renderer, end in a fade", async () => {
+  await using server = await startSoundServer();
+  const options = { format: S16, periodFrames: 2048 };
+  const abort = (mode) => async () => {
+    const output = await openOutput({ ...options, mode });
+    const writer = output.writable.getWriter();
+    const write = assert.rejects(writer.write(new Int16Array(2 * 480000).fill(16000)));
+    await until(() => output.playedFrames > 0);
+    await Promise.all([writer.abort(new Error("stop")), write]);
+  };
+  const render = async () => {
+    await using renderer = await openRenderer(
+      "data:text/javascript,export const render = (samples) => samples.fill(0.5);",
+      options,
+    );
+    await until(() => renderer.playedFrames > 0);
+  };
+  for (const sound of [abort("queue"), abort("callback"), render]) {
+    const ear = await server.listen();
+    await sound();
+    const heard = trimmed(shorts(await ear.stop()));
+    assert(heard[0] >= 16000 && heard.at(-1) < 200, `${heard.at(-1)}`);
+  }
+});
+
+Deno.test("a render module that never loads, or throws what cannot be cloned, hangs nothing", async () => {
+  await using _server = await startSoundServer();
+  const module = (code) => `data:text/javascript,${encodeURIComponent(code)}`;
+  const signal = AbortSignal.timeout(200);
+  await assert.rejects(openRenderer(module("await new Promise(() => {});"), { signal }), {
+    name: "TimeoutError",
+  });
+  const odd = "export function render() { throw new Error('odd', { cause() {} }); }";
+  await assert.rejects(openRenderer(module(odd)).then(({ finished }) => finished), {
+    code: "render-failed",
+    message: /render: odd/,
+  });
+});
+
+Deno.test("a program that never closes exits, though its devices wait to be reopened", async () => {
+  await script(`
+    import { VirtualProvider } from ${
+    JSON.stringify(import.meta.resolve("../../src/testing/mod.ts"))
+  };
+    const options = { provider: new VirtualProvider(), format, reopen: true };
+    await Promise.all([openInput(options), openOutput(options)]);
+    options.provider.unplug();
+    await pause(250);
+  `);
+});
+
+Deno.test("OpenAL loses nothing for a reader that lags by more than its own buffer", async () => {
+  await using _server = await startSoundServer();
+  const input = await openInput({ provider: "openal", format: S16, maxDelay: 60_000 });
+  await until(() => input.delay > 0);
+  const signal = marked(2 * 4800);
+  await succeed("pacat", ["-d", "speaker", "--rate=48000"], { input: bytesOf(signal) });
+  await until(() => input.delay > 12_000);
+  await input.close();
+  assert.deepEqual(trimmed(shorts(await readAll(input.readable))), signal);
 });
 
 Deno.test("SIGINT and SIGTERM still end a program that plays", async () => {

@@ -35,14 +35,14 @@ class SdlCallbackPort extends SdlPort {
   }
 
   override async close(): Promise<void> {
-    if (this.#kind === "output") {
-      const quiet = quietByte(this.format);
-      this.callback = (bytes) => void bytes.fill(quiet);
+    const quiet = quietByte(this.format);
+    this.callback = (bytes) => void bytes.fill(quiet);
+    if (this.#kind === "output" && this.#movedFrames > 0) {
       const end = this.#movedFrames + tailFrames(this);
       await waitWhile(this, () => this.#movedFrames < end);
-    } else {
-      this.callback = () => {};
     }
+    // The exit guard may forget a device only once that no longer calls back.
+    if (this.status !== "reset") await this.sdl.SDL_PauseAudioDevice(this.id, 1);
     markCallbackDevice(this.id, false);
     await super.close();
     // Only now has SDL's thread ended. A call after this would crash.

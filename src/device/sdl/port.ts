@@ -1,6 +1,7 @@
 /** An open SDL device: what its queue and callback forms share. */
 import {
   ALLOW_ANY_CHANGE,
+  ALLOW_FORMAT_CHANGE,
   type AudioSpec,
   packSpec,
   type Sdl,
@@ -9,6 +10,7 @@ import {
   unpackSpec,
 } from "../../../ffi/sdl.ts";
 import { withAlsaSilenced } from "../../../ffi/alsa.ts";
+import { withThreadLock } from "../../../ffi/shared_state.ts";
 import { toCString } from "../../../ffi/strings.ts";
 import { AudioError } from "../../errors.ts";
 import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
@@ -16,8 +18,6 @@ import type { Port, PortRequest } from "../provider.ts";
 import { defaultDevice, listedDevices } from "./devices.ts";
 import { FLOAT_CODE, formatOfSpec, specToAsk } from "./formats.ts";
 import { sdlError, Subsystem } from "./subsystem.ts";
-
-const ALLOW_FORMAT_CHANGE = 2;
 
 /** Always a power of two: SDL 2.26 overruns its heap on some other periods. */
 function periodToAsk({ period, periodFrames }: PortRequest, sampleRate: number): number {
@@ -45,9 +45,12 @@ export class SdlPort implements Port {
     const spec: AudioSpec = { ...asked, samples: periodToAsk(request, asked.freq) };
     const name = request.device === null ? null : toCString(request.device);
     const granted = new Uint8Array(SPEC_BYTES);
+    // Under the lock, since two threads that open at once can be given the same id.
     const open = (spec: AudioSpec, allowed: number) =>
-      withAlsaSilenced(() =>
-        sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed)
+      withThreadLock(() =>
+        withAlsaSilenced(() =>
+          sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed)
+        )
       );
 
     let id = open(spec, ALLOW_ANY_CHANGE);
