@@ -3,6 +3,8 @@ import { type CommandName, COMMANDS, type Flag, FLAGS, synopsis } from "./usage.
 /** The command line is wrong, as opposed to the job having failed. */
 export class UsageError extends Error {}
 
+const MAX_SECONDS = 1e9;
+
 function valueOf(flag: Flag, attached: string | undefined, rest: string[]): string {
   const [kind] = FLAGS[flag];
   if (!kind && attached !== undefined) throw new UsageError(`--${flag} takes no value.`);
@@ -54,7 +56,9 @@ export class Arguments {
   /** An option in seconds, in the milliseconds that the library takes. */
   milliseconds(flag: Flag): number | undefined {
     const seconds = this.number(flag);
-    return seconds === undefined ? undefined : seconds * 1000;
+    if (seconds === undefined) return undefined;
+    if (seconds <= MAX_SECONDS) return seconds * 1000;
+    throw new UsageError(`--${flag} must be at most ${MAX_SECONDS} seconds, not ${seconds}.`);
   }
 
   choice<T extends string>(flag: Flag, choices: readonly T[]): T | undefined {

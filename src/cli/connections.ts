@@ -16,9 +16,8 @@ export interface Listener extends AsyncDisposable {
 export function parseUrl(text: string, schemes: readonly string[]): URL {
   const url = URL.parse(text);
   const scheme = url?.protocol.slice(0, -1) ?? "";
-  if (url?.hostname && schemes.includes(scheme) && (url.port || scheme.startsWith("ws"))) {
-    return url;
-  }
+  const hasPort = url?.port ? url.port !== "0" : scheme.startsWith("ws");
+  if (url?.hostname && schemes.includes(scheme) && hasPort) return url;
   const forms = schemes.map((scheme) => `${scheme}://HOST:PORT`).join(", ");
   throw new UsageError(`the URL must be one of ${forms}, not "${text}".`);
 }
@@ -36,6 +35,8 @@ export function networkError(url: URL, action: string, cause: unknown): unknown 
   if (cause instanceof AudioError || !(cause instanceof Error)) return cause;
   const advice = cause instanceof Deno.errors.AddrInUse
     ? " The port is in use: stop what holds it, or pick another."
+    : cause instanceof Deno.errors.AddrNotAvailable && action === "listen on"
+    ? " Use 0.0.0.0 to listen on every address of this machine."
     : isRefusal(cause)
     ? " Start the receiver first."
     : "";
@@ -52,7 +53,7 @@ async function connectTcp(url: URL, signal: AbortSignal): Promise<WritableStream
 
 function connectWebSocket(url: URL, signal: AbortSignal): Promise<WritableStream<Uint8Array>> {
   const socket = new WebSocket(url);
-  const { readable, writable } = webSocketStreams(socket, { signal });
+  const { readable, writable } = webSocketStreams(socket);
   readable.cancel();
   return new Promise((resolve, reject) => {
     socket.addEventListener("open", () => resolve(writable));

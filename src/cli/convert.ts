@@ -3,7 +3,7 @@ import { openAudio } from "../container/open_audio.ts";
 import { saveAudio } from "../container/save_audio.ts";
 import type { Arguments } from "./arguments.ts";
 import { readSettings, source, writeSettings } from "./settings.ts";
-import { showPosition } from "./terminal.ts";
+import { showPosition, tell } from "./terminal.ts";
 
 export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const { destination, as, save } = writeSettings(args, args.operands[1]);
@@ -15,6 +15,7 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   });
   if (start > 0) await file.seek(start);
   const { format, tags, duration } = file;
+  if (duration !== null && start > duration) tell("warning: --start is past the end.");
   const onProgress = (position: number) => showPosition(start + position, duration);
   await saveAudio(destination, file.readable, { ...save, format, tags, onProgress, signal });
 }

@@ -23,9 +23,13 @@ export class Deadline implements Disposable {
     this.reached = new Promise((resolve) =>
       this.#end.signal.addEventListener("abort", () => resolve())
     );
-    interrupt.addEventListener("abort", () => this.#end.abort());
-    if (interrupt.aborted) this.#end.abort();
+    interrupt.addEventListener("abort", () => this.end());
+    if (interrupt.aborted) this.end();
     this.#endIn(duration);
+  }
+
+  end(): void {
+    this.#end.abort();
   }
 
   /** Gives `undefined` if the end comes first. Unlike `Promise.race`, it keeps nothing afterwards. */
@@ -45,16 +49,20 @@ export class Deadline implements Disposable {
     onProgress?: (position: number) => void,
   ): ReadableStream<Uint8Array> {
     const wanted = Math.round(this.#duration * format.sampleRate / 1000);
-    return ReadableStream.from(async function* (this: Deadline) {
-      for await (const chunk of pcm) {
-        if (this.frames === 0) this.#endIn(this.#duration + GRACE);
-        const kept = chunk.subarray(0, (wanted - this.frames) * bytesPerFrame(format));
-        this.frames += kept.length / bytesPerFrame(format);
-        onProgress?.(this.frames * 1000 / format.sampleRate);
-        yield kept;
-        if (this.frames === wanted) return this.#end.abort();
-      }
-    }.call(this));
+    return pcm.pipeThrough(
+      new TransformStream({
+        transform: (chunk, controller) => {
+          if (this.frames === 0) this.#endIn(this.#duration + GRACE);
+          const kept = chunk.subarray(0, (wanted - this.frames) * bytesPerFrame(format));
+          this.frames += kept.length / bytesPerFrame(format);
+          onProgress?.(this.frames * 1000 / format.sampleRate);
+          controller.enqueue(kept);
+          if (this.frames < wanted) return;
+          controller.terminate();
+          this.end();
+        },
+      }),
+    );
   }
 
   [Symbol.dispose](): void {
@@ -63,6 +71,6 @@ export class Deadline implements Disposable {
 
   #endIn(delay: number): void {
     clearTimeout(this.#timer);
-    if (delay <= LONGEST_TIMER) this.#timer = setTimeout(() => this.#end.abort(), delay);
+    if (delay <= LONGEST_TIMER) this.#timer = setTimeout(() => this.end(), delay);
   }
 }

@@ -1,6 +1,6 @@
 /** `receive`. */
 import {
-  type AudioFormat,
+  type AudioFormatInit,
   bytesPerFrame,
   openOutput,
   OpusDecoderStream,
@@ -10,7 +10,7 @@ import { receiveRtp, type RtpStats } from "../live/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { listen, networkError, parseUrl } from "./connections.ts";
 import { Deadline } from "./deadline.ts";
-import { deviceSettings, type WriteSettings, writeSettings } from "./settings.ts";
+import { deviceSettings, warnUnused, type WriteSettings, writeSettings } from "./settings.ts";
 import { printJson, showPosition, tell, watchProgress } from "./terminal.ts";
 import { OUTPUT_FLAGS } from "./usage.ts";
 
@@ -29,7 +29,7 @@ interface Job {
 
 function save(
   { destination, as, save }: WriteSettings,
-  format: AudioFormat,
+  format: AudioFormatInit,
   pcm: ReadableStream<Uint8Array>,
 ) {
   return saveAudio(destination, pcm, {
@@ -41,10 +41,23 @@ function save(
 }
 
 /** Fails before a sender has come for nothing. `saveAudio` would only look once it has. */
-async function refuseExisting({ destination, save }: WriteSettings): Promise<void> {
-  if (typeof destination !== "string" || save.overwrite) return;
-  if (!await Deno.lstat(destination).catch(() => null)) return;
-  throw new Error(`"${destination}" already exists. Choose another name, or pass --force.`);
+async function checkOutput(out: WriteSettings): Promise<void> {
+  const { destination } = out;
+  await save({ ...out, destination: new WritableStream() }, FLOATS, ReadableStream.from([]));
+  if (typeof destination !== "string") return;
+  const probe = await Deno.open(destination, { write: true, createNew: true }).catch((cause) => {
+    if (cause instanceof Deno.errors.AlreadyExists) return null;
+    const reason = cause instanceof Deno.errors.NotFound
+      ? "its folder does not exist."
+      : cause.message;
+    throw new Error(`cannot write "${destination}": ${reason}`, { cause });
+  });
+  if (probe) {
+    probe.close();
+    await Deno.remove(destination);
+  } else if (!out.save.overwrite) {
+    throw new Error(`"${destination}" already exists. Choose another name, or pass --force.`);
+  }
 }
 
 /** The first packet, and a stream that still starts with it. Both end at the deadline. */
@@ -75,18 +88,22 @@ async function receivePackets(job: Job): Promise<void> {
     signal: deadline.interrupt,
   });
   await using listener = listen(url);
+  const writer = speaker?.writable.getWriter();
+  // The speaker may go away while nothing comes.
+  writer?.closed.catch(() => deadline.end());
   const { first, packets } = await arrival(listener.accepted, job);
 
   const mono = out && first?.length && !(first[0] & STEREO_BIT) && !(out.as.channels! > 1);
   const decoder = new OpusDecoderStream({ ...FLOATS, channels: mono ? 1 : 2 });
   const pcm = deadline.limit(packets.pipeThrough(decoder), decoder.format, showPosition);
   try {
-    if (!speaker) return await save(out!, decoder.format, pcm);
+    if (!speaker || !writer) return await save(out!, decoder.format, pcm);
     const cushion = Math.min(lowDelay ? CUSHION.lowDelay : CUSHION.usual, speaker.latency / 2);
-    const writer = speaker.writable.getWriter();
     await writer.write(new Uint8Array(Math.round(cushion * 48) * bytesPerFrame(FLOATS)));
-    writer.releaseLock();
-    await pcm.pipeTo(speaker.writable, { preventAbort: true });
+    for await (const chunk of pcm) await writer.write(chunk);
+    // Unlike `close`, this tells why a stream has failed.
+    await writer.ready;
+    await writer.close();
   } finally {
     const { decodedPackets, corruptPackets, concealedPackets, recoveredPackets } = decoder.stats;
     const received = decodedPackets + concealedPackets + recoveredPackets;
@@ -113,7 +130,8 @@ async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void
   await using receiver = recording ??
     await receiveRtp(url, { ...options, ...await deviceSettings(args) });
   using _progress = watchProgress(() => describe(receiver.stats));
-  deadline.reached.then(() => receiver.close());
+  // The `close` below reports a failure.
+  deadline.reached.then(() => receiver.close()).catch(() => {});
   try {
     if (!recording) await receiver.finished;
     else await save(out, recording.format, deadline.limit(recording.readable, recording.format));
@@ -132,7 +150,11 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
     throw new UsageError("--json and --out - both need stdout.");
   }
   const out = path === undefined ? undefined : writeSettings(args, path);
-  if (out) await refuseExisting(out);
+  // Over RTP the file is made at once.
+  if (out && url.protocol !== "rtp:") {
+    await checkOutput(out);
+    warnUnused(args, "latency", "on a lossless recording");
+  }
   using deadline = new Deadline(args.milliseconds("duration") ?? Infinity, signal);
   await (url.protocol === "rtp:" ? receiveDatagrams : receivePackets)({ url, args, out, deadline });
 }

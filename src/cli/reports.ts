@@ -45,10 +45,15 @@ function describeDevice({ kind, name, isDefault, format }: DeviceInfo): string {
   return `${kind.padEnd(6)}  ${name}${notes.length > 0 ? `  (${notes.join(", ")})` : ""}`;
 }
 
+function describeDevices(list: DeviceInfo[]): string[] {
+  if (list.length > 0) return list.map(describeDevice);
+  return ["There is no audio device. Start a sound server or plug one in."];
+}
+
 export async function devices(args: Arguments): Promise<void> {
   const list = await listDevices({ provider: (await deviceSettings(args)).provider });
   if (args.has("json")) return printJson(list);
-  printLines(list.length > 0 ? list.map(describeDevice) : ["There is no audio device."]);
+  printLines(describeDevices(list));
 }
 
 function problem(error: unknown): { problem: string } {
@@ -71,6 +76,6 @@ export async function doctor(args: Arguments): Promise<void> {
     ...providers.map((one) =>
       `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
     ),
-    ...("devices" in found ? found.devices.map(describeDevice) : [`No sound: ${found.problem}`]),
+    ...("devices" in found ? describeDevices(found.devices) : [`No sound: ${found.problem}`]),
   ]);
 }

@@ -1,7 +1,8 @@
 /** Picks the command, and turns its outcome into a message and an exit code. */
 import { AudioError } from "../errors.ts";
 import { Arguments, UsageError } from "./arguments.ts";
-import { clearProgress, tell } from "./terminal.ts";
+import { catchInterrupt } from "./interrupt.ts";
+import { clearProgress, tell, writeError } from "./terminal.ts";
 import { type CommandName, COMMANDS, help } from "./usage.ts";
 
 type Command = (args: Arguments, signal: AbortSignal) => Promise<void>;
@@ -18,16 +19,16 @@ const LOAD: Record<CommandName, () => Promise<Command>> = {
   doctor: async () => (await import("./reports.ts")).doctor,
 };
 
-const SIGNAL_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
-/** Milliseconds for a command to finish its files after a signal. */
-const INTERRUPT_PATIENCE = 3000;
-
 /** The library's messages name its options; here they are flags. */
 const AS_FLAGS: readonly (readonly [RegExp, string])[] = [
   [/^(latency|volume|bitrate|duration) must/, "--$1 must"],
   [/^frameDuration must/, "--frame must"],
   [/^payloadType must/, "--payload-type must"],
   [/^sampleRate must/, "the rate must"],
+  [
+    /For raw PCM, state its format/,
+    "For raw PCM, pass --raw-format, --raw-rate and --raw-channels",
+  ],
   [/ask to overwrite it/, "pass --force"],
   [/ Open it again, or pass reopen: true.*/, ""],
 ];
@@ -51,32 +52,19 @@ export async function run(argv: string[]): Promise<number> {
   }
   if (!command) {
     if (name !== undefined) tell(`there is no command "${name}".`);
-    console.error(help());
+    writeError(`${help()}\n`);
     return 2;
   }
 
-  const interrupt = new AbortController();
-  let interrupted: number | undefined;
-  for (
-    const signal of Deno.build.os === "windows"
-      ? ["SIGINT"] as const
-      : ["SIGINT", "SIGTERM"] as const
-  ) {
-    Deno.addSignalListener(signal, () => {
-      // The first lets files be completed or removed. A second does not wait.
-      if (interrupted) Deno.exit(interrupted);
-      interrupted = SIGNAL_CODES[signal];
-      interrupt.abort();
-      // A write to a peer that has stalled cannot be called off.
-      setTimeout(() => Deno.exit(interrupted), INTERRUPT_PATIENCE);
-    });
-  }
+  const interrupt = catchInterrupt();
   try {
     const args = new Arguments(command, rest);
     await (await LOAD[command]())(args, interrupt.signal);
-    return interrupted ?? 0;
+    return interrupt.exitCode ?? 0;
   } catch (error) {
-    return interrupted ?? report(error);
+    // An interrupt breaks pipes and peers too, but a file that could not be completed is news.
+    const isNews = error instanceof AudioError && error.code === "io";
+    return interrupt.exitCode && !isNews ? interrupt.exitCode : report(error);
   } finally {
     clearProgress();
   }

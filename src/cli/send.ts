@@ -11,8 +11,9 @@ import {
 import { rtpSdp, sendRtp } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
 import { connect, parseUrl } from "./connections.ts";
-import { deviceSettings, opusSettings, readSettings, source } from "./settings.ts";
+import { deviceSettings, opusSettings, readSettings, source, warnUnused } from "./settings.ts";
 import { clockTime, showPosition, watchProgress } from "./terminal.ts";
+import { INPUT_FLAGS } from "./usage.ts";
 
 /**
  * A WebSocket's receiver cannot hold its sender back, so a file runs no further ahead of real time
@@ -33,15 +34,23 @@ async function openMicrophone(args: Arguments, signal: AbortSignal): Promise<Aud
   return openInput({ ...await deviceSettings(args), format: FLOATS, latency, signal });
 }
 
-/** Shows progress, and keeps the bytes that are ahead of real time within `leadBytes`. */
+/**
+ * Shows progress, and keeps the bytes that are ahead of real time within `leadBytes`. An interrupt
+ * ends the stream in good order, so that the receiver takes it for the end and not for a fault.
+ */
 function metered(
   frameDuration: number,
   leadBytes: number,
+  interrupt: AbortSignal,
 ): TransformStream<Uint8Array, Uint8Array> {
   const start = performance.now();
   let bytes = 0;
   let position = 0;
   return new TransformStream({
+    start(controller) {
+      if (interrupt.aborted) controller.terminate();
+      interrupt.addEventListener("abort", () => controller.terminate());
+    },
     async transform(packet, controller) {
       bytes += packet.length + MESSAGE_BYTES;
       position += frameDuration;
@@ -55,6 +64,7 @@ function metered(
 
 async function sendPackets(url: URL, args: Arguments, signal: AbortSignal): Promise<void> {
   args.refuse(["payload-type", "sdp"], "only applies to rtp://");
+  if (args.operands[0] !== "mic") warnUnused(args, "latency", "on a file that is sent losslessly");
   const settings = {
     frameDuration: args.has("low-delay") ? 2.5 : 20,
     application: args.has("low-delay") ? "low-delay" : "audio",
@@ -74,7 +84,7 @@ async function sendPackets(url: URL, args: Arguments, signal: AbortSignal): Prom
   const lead = url.protocol === "tcp:" ? Infinity : WEB_SOCKET_LEAD_BYTES;
   await transmit(
     readable.pipeThrough(new PcmConverterStream(format, plain)).pipeThrough(encoder)
-      .pipeThrough(metered(settings.frameDuration, lead)),
+      .pipeThrough(metered(settings.frameDuration, lead, signal)),
   );
 }
 
@@ -108,6 +118,7 @@ async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Pr
 
 export function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const url = parseUrl(args.operands[1], ["tcp", "ws", "wss", "rtp"]);
-  if (args.operands[0] !== "mic") args.refuse(["device", "provider"], "only applies to mic");
+  if (args.operands[0] === "mic") args.refuse(INPUT_FLAGS, "does not apply to mic");
+  else args.refuse(["device", "provider"], "only applies to mic");
   return (url.protocol === "rtp:" ? sendDatagrams : sendPackets)(url, args, signal);
 }

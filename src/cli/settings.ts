@@ -10,7 +10,8 @@ import type {
   SaveAudioOptions,
 } from "../../mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
-import { tell } from "./terminal.ts";
+import { stdoutError, tell } from "./terminal.ts";
+import type { Flag } from "./usage.ts";
 
 const ORDERS = { le: "little", be: "big" } as const;
 const TYPES = ["wav", "opus", "raw"] as const;
@@ -68,10 +69,27 @@ export function readSettings(
   };
 }
 
+/** For an option that is valid for the command, but that this job has no use for. */
+export function warnUnused(args: Arguments, flag: Flag, why: string): void {
+  if (args.has(flag)) tell(`warning: --${flag} has no effect ${why}.`);
+}
+
 export function opusSettings(args: Arguments): OpusEncoderSettings {
   return defined({
     bitrate: args.text("bitrate") === "auto" ? "auto" : args.number("bitrate"),
     frameDuration: args.number("frame") as OpusEncoderSettings["frameDuration"],
+  });
+}
+
+function stdout(): WritableStream<Uint8Array> {
+  return new WritableStream({
+    async write(bytes) {
+      try {
+        for (let at = 0; at < bytes.length;) at += await Deno.stdout.write(bytes.subarray(at));
+      } catch (cause) {
+        throw stdoutError(cause);
+      }
+    },
   });
 }
 
@@ -101,7 +119,7 @@ export function writeSettings(args: Arguments, operand: string): WriteSettings {
     throw new UsageError("WAV is written little-endian. Use a --format that ends in le, or .raw.");
   }
   return {
-    destination: operand === "-" ? Deno.stdout.writable : operand,
+    destination: operand === "-" ? stdout() : operand,
     as: defined({ sampleRate: args.number("rate"), channels: args.number("channels"), ...stored }),
     save: {
       type,

@@ -10,17 +10,37 @@ const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16)
 let shownAt = performance.now();
 let progressShown = false;
 
-function writeError(text: string): void {
+function write(stream: typeof Deno.stdout, text: string): void {
   const bytes = new TextEncoder().encode(text);
-  for (let at = 0; at < bytes.length;) at += Deno.stderr.writeSync(bytes.subarray(at));
+  for (let at = 0; at < bytes.length;) at += stream.writeSync(bytes.subarray(at));
 }
 
-export function printable(text: string): string {
+export function writeError(text: string): void {
+  try {
+    write(Deno.stderr, text);
+  } catch {
+    // A job does not fail because nobody can be told about it.
+  }
+}
+
+export function stdoutError(cause: unknown): Error {
+  const reason = cause instanceof Deno.errors.BrokenPipe
+    ? "its reader has closed it."
+    : (cause as Error).message;
+  return new Error(`cannot write to stdout: ${reason}`, { cause });
+}
+
+function printable(text: string): string {
   return text.replace(CONTROLS, escape);
 }
 
 export function printLines(lines: readonly string[]): void {
-  console.log("%s", lines.map(printable).join("\n"));
+  try {
+    write(Deno.stdout, lines.map((line) => `${printable(line)}\n`).join(""));
+  } catch (cause) {
+    // Whoever stops reading text, as `head` does, has what they wanted.
+    if (!(cause instanceof Deno.errors.BrokenPipe)) throw stdoutError(cause);
+  }
 }
 
 export function printJson(value: unknown): void {
@@ -28,7 +48,7 @@ export function printJson(value: unknown): void {
 }
 
 /** Rewrites one line of a terminal. Anywhere else it prints nothing. */
-export function showProgress(line: () => string): void {
+function showProgress(line: () => string): void {
   if (performance.now() - shownAt < PROGRESS_INTERVAL) return;
   shownAt = performance.now();
   if (!Deno.stderr.isTerminal()) return;

@@ -30,7 +30,7 @@ export const FLAGS = {
 export type Flag = keyof typeof FLAGS;
 
 const DEVICE = ["device", "provider"] as const;
-const INPUT = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
+export const INPUT_FLAGS = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
 export const OUTPUT_FLAGS = [
   "rate",
   "channels",
@@ -51,7 +51,7 @@ export const COMMANDS = {
   play: {
     operands: ["IN"],
     summary: "play a file, a URL or stdin (-)",
-    flags: [...DEVICE, "latency", "mode", "start", "volume", ...INPUT],
+    flags: [...DEVICE, "latency", "mode", "start", "volume", ...INPUT_FLAGS],
   },
   record: {
     operands: ["OUT"],
@@ -61,7 +61,7 @@ export const COMMANDS = {
   convert: {
     operands: ["IN", "OUT"],
     summary: "write IN as .wav, .opus, .ogg or .raw, or to stdout (-)",
-    flags: ["start", ...OUTPUT_FLAGS, ...INPUT],
+    flags: ["start", ...OUTPUT_FLAGS, ...INPUT_FLAGS],
   },
   send: {
     operands: ["IN", "URL"],
@@ -75,7 +75,7 @@ export const COMMANDS = {
       "sdp",
       "force",
       ...DEVICE,
-      ...INPUT,
+      ...INPUT_FLAGS,
     ],
   },
   receive: {
@@ -83,7 +83,7 @@ export const COMMANDS = {
     summary: "listen on tcp://, ws:// or rtp://HOST:PORT, and play or write what comes",
     flags: ["out", "low-delay", "latency", "duration", "json", ...DEVICE, ...OUTPUT_FLAGS],
   },
-  info: { operands: ["IN"], summary: "describe a file", flags: ["json", ...INPUT] },
+  info: { operands: ["IN"], summary: "describe a file", flags: ["json", ...INPUT_FLAGS] },
   devices: { operands: [], summary: "list outputs and inputs", flags: ["json", "provider"] },
   doctor: { operands: [], summary: "show what is installed, and what is not", flags: ["json"] },
 } as const satisfies Record<string, Usage>;

@@ -3,7 +3,7 @@ import { dataPath, testWithData } from "../support/data.ts";
 import { succeed, tempDir } from "../support/process.ts";
 import { channel, levelAt, shorts, trimmed, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
-import { attempt, audiopipe, ffmpeg, MAIN, sizeOf, start, toneFile } from "./support.ts";
+import { attempt, audiopipe, ffmpeg, freePort, MAIN, sizeOf, start, toneFile } from "./support.ts";
 
 const info = async (path, options) =>
   JSON.parse((await audiopipe(["info", path, "--json"], options)).text);
@@ -44,12 +44,18 @@ Deno.test("a failure is one line and exit 1, wrong usage is exit 2, and no file 
   const source = await toneFile(`${dir.path}/in.wav`, [440], 1);
   const before = await Deno.readFile(source);
   const out = `${dir.path}/out.opus`;
+  const url = `tcp://127.0.0.1:${freePort()}`;
   const cases = [
     [1, /--force/, "convert", "-", source, "--raw-rate", "8000"],
     [1, /in\.wav/, "convert", source, source, "--force"],
     [1, /missing\.wav/, "convert", `${dir.path}/missing.wav`, out],
     [1, /virtual speaker/, "play", source, "--provider", "virtual", "--device", "headset"],
     [1, /no audio/, "play", source],
+    [1, /folder does not exist/, "receive", url, "--out", `${dir.path}/no/a.wav`],
+    [1, /--raw-format/, "info", "/dev/zero"],
+    [2, /--bitrate/, "receive", url, "--out", out, "--bitrate", "5"],
+    [2, /--raw-rate/, "send", "mic", url, "--raw-rate", "8000"],
+    [2, /--start/, "convert", source, out, "--start", "99999999999999"],
     [2, /--bitrate/, "convert", source, out, "--bitrate", "5"],
     [2, /--frame/, "convert", source, out, "--frame", "7"],
     [2, /--rate/, "convert", source, out, "--rate", "fast"],

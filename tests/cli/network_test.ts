@@ -10,12 +10,16 @@ import { attempt, audiopipe, ffmpeg, freePort, sizeOf, toneFile } from "./suppor
 const decoded = async (path) => shorts(await ffmpeg(["-i", path, "-f", "s16le", "-"]));
 const framed = (packet) => concat([Uint8Array.of(0, 0, packet.length >> 8, packet.length), packet]);
 
-async function sendBytes(port, bytes) {
+async function connectTo(port) {
   let connection;
   await until(async () =>
     connection = await Deno.connect({ hostname: "127.0.0.1", port }).catch(() => null)
   );
-  await ReadableStream.from([bytes]).pipeTo(connection.writable);
+  return connection;
+}
+
+async function sendBytes(port, bytes) {
+  await ReadableStream.from([bytes]).pipeTo((await connectTo(port)).writable);
 }
 
 for (const scheme of ["tcp", "ws"]) {
@@ -99,6 +103,30 @@ Deno.test("rtp: a paced file is recorded for exactly --duration, with statistics
   assert.deepEqual([received, lost, right.length], [101, 0, 3 * 48000]);
   assert(Math.abs(levelAt(right.slice(24000, 72000), 880, 48000) - 8000) < 300);
   assert.match(await Deno.readTextFile(`${dir.path}/a.sdp`), /a=rtpmap:100 opus\/48000\/2/);
+});
+
+Deno.test("an option that a lossless transfer has no use for gets a warning", async () => {
+  using dir = tempDir();
+  const source = await toneFile(`${dir.path}/in.wav`, [440], 1);
+  const url = `tcp://127.0.0.1:${freePort()}`;
+  const both = await Promise.all([
+    audiopipe(["receive", url, "--out", `${dir.path}/out.wav`, "--latency", "10"]),
+    audiopipe(["send", source, url, "--latency", "10"]),
+  ]);
+  for (const { stderr } of both) {
+    assert.match(stderr, /^audiopipe: warning: --latency has no effect/);
+  }
+});
+
+Deno.test("receive fails when its speaker goes away, though the sender is silent", async () => {
+  await using server = await startSoundServer();
+  const port = freePort();
+  const receiving = attempt(["receive", `tcp://127.0.0.1:${port}`]);
+  using _silent = await connectTo(port);
+  await server.kill();
+  const { code, stderr } = await receiving;
+  assert.equal(code, 1);
+  assert.match(stderr, /^audiopipe: the output was unplugged[^:]*\n$/);
 });
 
 Deno.test("the microphone can be sent, and the sender fails when its receiver has gone", async () => {
