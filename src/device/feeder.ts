@@ -155,9 +155,8 @@ export class Feeder {
     this.send();
   }
 
-  /** Drops all that can be dropped. `kept` counts the frames that have been or will be heard. */
-  clear(): { kept: number; dropped: number } {
-    const accepted = this.#accepted;
+  /** Drops all that can be dropped. Returns the count of frames that have been or will be heard. */
+  clear(): number {
     this.#flowing = false;
     this.#converter.reset();
     this.#rewrite((sounding) => {
@@ -171,7 +170,7 @@ export class Feeder {
       this.#accepted = this.#sent + fade;
       if (this.paused) this.#limit = this.#accepted;
     });
-    return { kept: this.#accepted, dropped: accepted - this.#accepted };
+    return this.#accepted;
   }
 
   /** Keeps its figures, and never touches the port again. */

@@ -28,6 +28,8 @@ export class Output implements AudioOutput {
   /** The size of the chunks that wait there and have not been cleared. */
   #givenBytes = 0;
   #clearedUpTo = 0;
+  /** `playedFrames` of the last `clear`. */
+  #keptFrames = 0;
   /** The last chunk that `close` lets through, and when that has been queued. */
   #closing: { upTo: number; reached: PromiseWithResolvers<void> } | undefined;
   #closed: Promise<void> | undefined;
@@ -126,15 +128,14 @@ export class Output implements AudioOutput {
   clear(): ClearResult {
     this.checkOpen();
     const waiting = this.#givenBytes + (this.#writer?.clear() ?? 0);
-    const unqueued = this.playback.unplacedBytes + (this.#decoder ? 0 : waiting);
+    // Counted on this side of the converter, which holds back some frames.
+    const bytes = this.playback.writtenBytes + (this.#decoder ? 0 : waiting);
+    const written = this.#keptFrames + Math.floor(bytes / bytesPerFrame(this.format));
     this.#clearedUpTo = this.#given;
     this.#givenBytes = 0;
     this.#dropDecoder();
-    const { kept, dropped } = this.playback.clear();
-    return {
-      playedFrames: this.#ownFrames(kept),
-      droppedFrames: this.#ownFrames(dropped) + Math.floor(unqueued / bytesPerFrame(this.format)),
-    };
+    const playedFrames = this.#keptFrames = this.#ownFrames(this.playback.clear());
+    return { playedFrames, droppedFrames: Math.max(0, written - playedFrames) };
   }
 
   close(): Promise<void> {

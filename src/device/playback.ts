@@ -17,8 +17,8 @@ export interface PlaybackSettings {
 export class Playback {
   readonly settings: PlaybackSettings;
   feeder: Feeder;
-  /** Bytes that the write in progress has not yet placed. */
-  unplacedBytes = 0;
+  /** Since the last `clear`, with all of the write in progress. */
+  writtenBytes = 0;
   /** Told when the device is gone for good, also while nothing is being written. */
   onLost: (reason: unknown) => void = () => {};
   readonly #sleeper: Sleeper;
@@ -65,6 +65,7 @@ export class Playback {
   /** Returns a promise only if it has to wait. One write at a time. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.check();
+    this.writtenBytes += bytes.length;
     if (!this.#tend()) return this.#writeRest(bytes);
     const taken = this.feeder.write(bytes);
     if (taken < bytes.length) return this.#writeRest(bytes.subarray(taken));
@@ -75,10 +76,10 @@ export class Playback {
     this.#sleeper.wake();
   }
 
-  /** Also ends the write in progress. */
-  clear(): { kept: number; dropped: number } {
+  /** As the feeder's, and also ends the write in progress. */
+  clear(): number {
     this.#clears++;
-    this.unplacedBytes = 0;
+    this.writtenBytes = 0;
     this.#sleeper.wake();
     return this.feeder.clear();
   }
@@ -135,13 +136,11 @@ export class Playback {
   async #writeRest(bytes: Uint8Array): Promise<void> {
     const clears = this.#clears;
     do {
-      this.unplacedBytes = bytes.length;
       await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
       this.check();
       if (clears !== this.#clears) return;
       if (this.#tend()) bytes = bytes.subarray(this.feeder.write(bytes));
     } while (bytes.length > 0);
-    this.unplacedBytes = 0;
   }
 
   /** A deep queue is topped up in a few large steps, and a shallow one as often as timers allow. */

@@ -118,9 +118,8 @@ Deno.test("Ctrl+C gives 130: convert leaves nothing, and record keeps what it ha
   for (const [name, signal, code] of [["b.wav", "SIGINT", 130], ["c.opus", "SIGKILL", 137]]) {
     const path = `${dir.path}/${name}`;
     const recording = start(["record", path, "--provider", "virtual"]);
-    await until(() => sizeOf(path) > 0);
-    const header = sizeOf(path);
-    await until(() => sizeOf(path) > header);
+    // Well past the headers, which come in more than one write.
+    await until(() => sizeOf(path) > 300);
     recording.kill(signal);
     assert.equal((await recording.output()).code, code);
     const { frames } = await info(path);

@@ -207,6 +207,21 @@ Deno.test("the pipe writer plays, and completing it closes", async () => {
   assert.deepEqual(trimmed(shorts(provider.played)), signal);
 });
 
+Deno.test("clear accounts for every frame written, at any rate and however often", async () => {
+  for (const sampleRate of [8000, 24000, 44100, 96000]) {
+    const { provider, output, writer } = await rig({ format: { ...S16, sampleRate } });
+    let dropped = 0;
+    for (let round = 1; round <= 4; round++) {
+      const write = writer.write(steady(12345));
+      await provider.advance(7 * round);
+      const { playedFrames, droppedFrames } = output.clear();
+      dropped += droppedFrames;
+      assert.equal(playedFrames + dropped, round * 12345);
+      await write;
+    }
+  }
+});
+
 Deno.test("clear drops what the pipe writer holds, and close plays it", async () => {
   const provider = new VirtualProvider({ clock: "manual", periodFrames: 96 });
   const output = await openOutput({ provider, format: S16, latency: 20 });
