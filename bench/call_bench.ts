@@ -5,11 +5,10 @@
  * median is given, and a sudden change in the tone is a dropout. The low-delay pair runs for a
  * minute each (`CALL_SECONDS` changes that), and the pair with default settings for a quarter of it.
  */
+import { bindUdp, closeUdp } from "../src/live/session/udp.ts";
+import { succeed, tempDir } from "../tests/support/process.ts";
+import { startSoundServer } from "../tests/support/sound_server.ts";
 import { type Figure, measure, median } from "./harness.ts";
-
-const untyped = (path: string) => import(new URL(path, import.meta.url).href);
-const { startSoundServer } = await untyped("../tests/support/sound_server.ts");
-const { succeed, tempDir } = await untyped("../tests/support/process.ts");
 
 const SECONDS = Number(Deno.env.get("CALL_SECONDS") ?? 60);
 const RATE = 48000;
@@ -106,7 +105,6 @@ function processorTime(children: Deno.ChildProcess[]): number {
 }
 
 async function freePort(): Promise<number> {
-  const { bindUdp, closeUdp } = await import("../src/live/session/udp.ts");
   const socket = await bindUdp({ host: "127.0.0.1", port: 0 });
   const { port } = socket.address();
   await closeUdp(socket);

@@ -16,6 +16,10 @@ const SYMBOLS = {
   SDL_InitSubSystem: { parameters: ["u32"], result: "i32" },
   SDL_QuitSubSystem: { parameters: ["u32"], result: "void" },
   SDL_WasInit: { parameters: ["u32"], result: "u32" },
+  SDL_getenv: { parameters: ["buffer"], result: "pointer" },
+  SDL_setenv: { parameters: ["buffer", "buffer", "i32"], result: "i32" },
+  // The C library's, found through SDL's own dependencies. SDL2 cannot remove a variable.
+  unsetenv: { parameters: ["buffer"], result: "i32", optional: true },
   SDL_free: { parameters: ["pointer"], result: "void" },
   SDL_GetCurrentAudioDriver: { parameters: [], result: "pointer" },
   SDL_GetNumAudioDevices: { parameters: ["i32"], result: "i32" },

@@ -26,6 +26,8 @@ export interface PortRequest {
   readonly period: number;
   /** The same in frames, where the caller named a count. It wins over `period`. */
   readonly periodFrames?: number;
+  /** Milliseconds that an output's driver should hold, to outlast a hiccup. Else as few as it can. */
+  readonly reserve?: number;
 }
 
 /** An open device. */

@@ -18,6 +18,7 @@ export interface DrivenOptions {
   /** Milliseconds; SDL rounds down to a power of two of frames. */
   readonly period: number;
   readonly periodFrames?: number;
+  readonly reserve?: number;
   readonly reopen?: boolean;
   /** The device was lost or the callback threw. It is not called again; `close` is still due. */
   onError(error: unknown): void;
@@ -95,7 +96,8 @@ async function openDriven(
       bytes.fill(quietByte(device));
     };
   };
-  const request = await makeRequest(provider, kind, options, format, options.period);
+  const { period, reserve } = options;
+  const request = { ...await makeRequest(provider, kind, options, format, period), reserve };
   const open = (request: PortRequest) => openCallbackPort(provider, kind, request, prepare);
   const opener = { kind, request, reopen: options.reopen ?? false, open };
   let port = await open(request);

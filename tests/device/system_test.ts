@@ -1,6 +1,7 @@
 // Whole processes beside a real sound server, or with none.
 import assert from "node:assert/strict";
-import { openInput, openOutput, openRenderer } from "../../mod.ts";
+import { audioFormat, openInput, openOutput, openRenderer } from "../../mod.ts";
+import { sdlProvider } from "../../src/device/sdl/provider.ts";
 import { run, succeed } from "../support/process.ts";
 import { channel, marked, S16, shorts, tones, trimmed, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
@@ -268,4 +269,16 @@ Deno.test("a missing permission names its flag", async () => {
     const input = new TextEncoder().encode(PRELUDE + code);
     await succeed(Deno.execPath(), ["run", "--no-prompt", ...flags, "-"], { input });
   }
+});
+
+Deno.test("a reserve deepens PulseAudio's buffer under a short period, and leaves no variable", async () => {
+  await using _server = await startSoundServer();
+  const request = { device: null, format: audioFormat(S16), period: 1.5, reserve: 80 };
+  const port = await sdlProvider.openOutput(request);
+  await until(async () => {
+    const { text } = await succeed("pactl", ["list", "sink-inputs"], { env: { LC_ALL: "C" } });
+    return /Buffer Latency: (\d+)/.exec(text)[1] > 30_000;
+  });
+  assert.deepEqual([port.periodFrames, Deno.env.get("PULSE_LATENCY_MSEC")], [64, undefined]);
+  await port.close();
 });

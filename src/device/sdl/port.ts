@@ -17,17 +17,22 @@ import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import type { Port, PortRequest } from "../provider.ts";
 import { defaultDevice, listedDevices } from "./devices.ts";
 import { FLOAT_CODE, formatOfSpec, specToAsk } from "./formats.ts";
+import { withPulseBuffer } from "./pulse_buffer.ts";
 import { sdlError, Subsystem } from "./subsystem.ts";
 
 /** Always a power of two: SDL 2.26 overruns its heap on some other periods. */
-function periodToAsk({ period, periodFrames }: PortRequest, sampleRate: number): number {
-  const frames = periodFrames ?? period * sampleRate / 1000;
+function periodToAsk(request: PortRequest, sampleRate: number, onPulse: boolean): number {
+  // Elsewhere only a longer period makes the driver hold more.
+  const period = Math.max(request.period, onPulse ? 0 : (request.reserve ?? 0) / 3);
+  const frames = request.periodFrames ?? period * sampleRate / 1000;
   return 2 ** Math.max(5, Math.min(13, Math.floor(Math.log2(frames))));
 }
 
 export class SdlPort implements Port {
   readonly format: AudioFormat;
   readonly periodFrames: number;
+  /** SDL does not tell. This is what its driver was asked to hold. */
+  readonly delayFrames: number;
   protected readonly sdl: Sdl;
   protected readonly id: number;
   protected readonly frameBytes: number;
@@ -42,16 +47,18 @@ export class SdlPort implements Port {
       ? defaultDevice(sdl, capture)
       : listedDevices(sdl, capture).find(({ name }) => name === request.device);
     const asked = specToAsk(request.format, native?.spec ?? null, subsystem.driver);
-    const spec: AudioSpec = { ...asked, samples: periodToAsk(request, asked.freq) };
+    const onPulse = subsystem.driver === "pulseaudio";
+    const spec: AudioSpec = { ...asked, samples: periodToAsk(request, asked.freq, onPulse) };
+    const { reserve = 0 } = request;
+    const buffer = onPulse && reserve > spec.samples * 1000 / spec.freq ? reserve : 0;
     const name = request.device === null ? null : toCString(request.device);
     const granted = new Uint8Array(SPEC_BYTES);
     // Under the lock, since two threads that open at once can be given the same id.
-    const open = (spec: AudioSpec, allowed: number) =>
-      withThreadLock(() =>
-        withAlsaSilenced(() =>
-          sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed)
-        )
-      );
+    const open = (spec: AudioSpec, allowed: number) => {
+      const call = () =>
+        sdl.SDL_OpenAudioDevice(name, capture, packSpec(spec, callback), granted, allowed);
+      return withThreadLock(() => withPulseBuffer(sdl, buffer, () => withAlsaSilenced(call)));
+    };
 
     let id = open(spec, ALLOW_ANY_CHANGE);
     if (id !== 0 && !formatOfSpec(unpackSpec(granted))) {
@@ -73,12 +80,8 @@ export class SdlPort implements Port {
     this.id = id;
     this.format = formatOfSpec(unpackSpec(granted))!;
     this.periodFrames = unpackSpec(granted).samples;
+    this.delayFrames = Math.max(this.periodFrames, Math.ceil(buffer * spec.freq / 1000));
     this.frameBytes = bytesPerFrame(this.format);
-  }
-
-  /** SDL does not tell. Its back ends ask their drivers to hold one period. */
-  get delayFrames(): number {
-    return this.periodFrames;
   }
 
   get status(): Port["status"] {

@@ -25,17 +25,17 @@ export interface DeviceInit {
   readonly device?: string;
   readonly period: number;
   readonly periodFrames?: number;
+  readonly reserve?: number;
   readonly reopen?: boolean;
 }
 
 /** How often a task reports its statistics, in milliseconds. */
 export const REPORT_MS = 100;
 
-/**
- * In milliseconds; SDL rounds down to 512, 256, 128 and 64 frames. A sound server holds only one
- * period of an output, so that is all it has to outlast a busy moment. A late input loses nothing.
- */
-const PERIODS = { output: { usual: 12, least: 3 }, input: { usual: 6, least: 1.5 } };
+/** In milliseconds; SDL rounds down to 512, 256 and 64 frames. */
+const PERIODS = { output: 12, input: 6, least: 1.5 };
+/** What an output's driver holds at the least, in milliseconds. A late input loses nothing. */
+const OUTPUT_RESERVE = 9;
 
 export function deviceInit(
   kind: "output" | "input",
@@ -43,10 +43,11 @@ export function deviceInit(
   latency: number,
 ): DeviceInit {
   const { device, periodFrames, reopen, lowDelay = false } = options;
-  const { usual, least } = PERIODS[kind];
-  const fitted = Math.max(least, Math.min(usual, latency / 3));
+  const { least } = PERIODS;
+  const fitted = Math.max(least, Math.min(PERIODS[kind], latency / 3));
   const period = checkBoolean("lowDelay", lowDelay) ? least : fitted;
-  return { device, period, periodFrames, reopen };
+  const reserve = kind === "output" ? OUTPUT_RESERVE : undefined;
+  return { device, period, periodFrames, reserve, reopen };
 }
 
 export interface Session<Stats, Ready, In> extends LiveSession<Stats> {

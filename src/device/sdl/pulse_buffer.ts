@@ -1,0 +1,18 @@
+/**
+ * SDL makes PulseAudio's buffer one period long, so with a short period any hiccup of the machine
+ * is a dropout. libpulse lets a variable override that, and reads it as a stream connects.
+ */
+import type { Sdl } from "../../../ffi/sdl.ts";
+import { toCString } from "../../../ffi/strings.ts";
+
+/** Call it under the thread lock. A value that the user has set stays. */
+export function withPulseBuffer<T>(sdl: Sdl, duration: number, open: () => T): T {
+  const name = toCString("PULSE_LATENCY_MSEC");
+  if (duration === 0 || !sdl.unsetenv || sdl.SDL_getenv(name) !== null) return open();
+  sdl.SDL_setenv(name, toCString(`${Math.ceil(duration)}`), 1);
+  try {
+    return open();
+  } finally {
+    sdl.unsetenv(name);
+  }
+}
