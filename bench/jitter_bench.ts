@@ -68,8 +68,8 @@ async function errorAtLoss(fec: boolean): Promise<number> {
     buffer.push(coded[index % coded.length], time, { sequence: index });
   }, (now) => {
     buffer.pull(output, now);
-    const lookahead = 312;
-    const at = Math.round((now - buffer.stats.delay) * 48 - lookahead) % (coded.length * 960);
+    const lookaheadFrames = 312;
+    const at = Math.round((now - buffer.stats.delay) * 48 - lookaheadFrames) % (coded.length * 960);
     if (at < 0) return;
     error += (level(output, 0) - level(speech, at)) ** 2;
     total += level(speech, at) ** 2;

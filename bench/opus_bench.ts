@@ -16,6 +16,7 @@ import { switchOpus } from "../src/opus/backend.ts";
 import { Ctl } from "../src/opus/codec.ts";
 import { OpusDecoder, OpusDecoderStream, OpusEncoder, OpusEncoderStream } from "../src/opus/mod.ts";
 import { APPLICATIONS } from "../src/opus/settings.ts";
+import { dataPath, hasData } from "../tests/support/data.ts";
 import { measure, median, race } from "./harness.ts";
 
 const format = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
@@ -24,7 +25,6 @@ const BYTES = 4 * 48000 * 4;
 
 // These have no types, or none that fit Deno's.
 const untyped = (specifier: string) => import(specifier);
-const { dataPath, hasData } = await untyped("../tests/support/data.ts");
 const evanNative = await untyped("npm:@evan/opus@1.0.3/node/index.mjs");
 const evanWasm = await untyped("npm:@evan/opus@1.0.3/wasm/index.mjs");
 const { default: OpusScript } = await untyped("npm:opusscript@0.1.1");
@@ -77,7 +77,7 @@ async function lowLevel(backend: string, frameDuration: number) {
   await switchOpus(backend);
   const encoder = await OpusEncoder.create({ format, bitrate, frameDuration });
   const decoder = await OpusDecoder.create({ format });
-  const [whole, size] = [music(), encoder.frameSize * 4];
+  const [whole, size] = [music(), encoder.packetFrames * 4];
   const frames = Array.from(
     { length: BYTES / size },
     (_, i) => whole.subarray(i * size, (i + 1) * size),

@@ -49,6 +49,9 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
   await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
   if (start > 0) await file.seek(start);
+  const reader = file.readable.getReader();
+  // The decoder starts up while SDL2 is still loading. A stream might keep us waiting instead.
+  const first = file.seekable ? await reader.read() : undefined;
 
   const playback = (await openPlayback(file.format, false, options))!;
   // Closing the file ends a wait for a source that has stalled.
@@ -67,7 +70,9 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   };
   const stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
   const feed = async () => {
-    for await (const pcm of file.readable) await playback.write(pcm);
+    for (let next = first ?? await reader.read(); !next.done; next = await reader.read()) {
+      await playback.write(next.value);
+    }
   };
   try {
     if (signal?.aborted) abort();

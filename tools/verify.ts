@@ -19,7 +19,13 @@ async function check(...args: string[]): Promise<void> {
 
 async function test(args: string[], env?: Record<string, string>): Promise<void> {
   const report = await Deno.makeTempFile({ suffix: ".xml" });
-  const succeeded = await deno(["test", "-A", `--junit-path=${report}`, ...args], env);
+  const succeeded = await deno([
+    "test",
+    "-A",
+    "--lock=tools/deno.lock",
+    `--junit-path=${report}`,
+    ...args,
+  ], env);
   const xml = await Deno.readTextFile(report);
   await Deno.remove(report);
   const count = (pattern: RegExp) => xml.match(pattern)?.length ?? 0;

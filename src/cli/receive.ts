@@ -105,8 +105,8 @@ async function receivePackets(job: Job): Promise<void> {
     await writer.ready;
     await writer.close();
   } finally {
-    const { decodedPackets, corruptPackets, concealedPackets, recoveredPackets } = decoder.stats;
-    const received = decodedPackets + concealedPackets + recoveredPackets;
+    const { decodedPackets, corruptPackets, concealedPackets, rebuiltPackets } = decoder.stats;
+    const received = decodedPackets + concealedPackets + rebuiltPackets;
     const { frames } = deadline;
     if (corruptPackets > 0) tell(`warning: ${corruptPackets} corrupt packets were concealed.`);
     if (args.has("json")) {

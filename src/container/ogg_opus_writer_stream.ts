@@ -17,10 +17,10 @@ export interface OggOpusWriterOptions extends Partial<OpusHeader>, OggOptions {
   readonly frames?: number | null;
 }
 
-const HEADER_OPTIONS = ["channels", "preSkip", "inputSampleRate", "gain", "mapping"];
+const HEADER_OPTIONS = ["channels", "preSkip", "inputSampleRate", "gainDb", "mapping"];
 
 function checkHeader(options: OggOpusWriterOptions): OpusHeader {
-  const { channels, preSkip = 312, inputSampleRate = OPUS_RATE, gain = 0 } = options;
+  const { channels, preSkip = 312, inputSampleRate = OPUS_RATE, gainDb = 0 } = options;
   const format = audioFormat({ sampleRate: OPUS_RATE, channels, sampleFormat: "s16" });
   const mapping = checkMapping(options.mapping ?? mappingOfFormat(format));
   if (mapping.table.length !== channels) {
@@ -31,7 +31,7 @@ function checkHeader(options: OggOpusWriterOptions): OpusHeader {
     mapping,
     preSkip: checkInteger("preSkip", preSkip, 0, 0xffff),
     inputSampleRate: checkInteger("inputSampleRate", inputSampleRate, 0, 0xffffffff),
-    gain: checkNumber("gain", gain, -128, 32767 / 256),
+    gainDb: checkNumber("gainDb", gainDb, -128, 32767 / 256),
   };
 }
 

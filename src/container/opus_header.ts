@@ -15,7 +15,7 @@ export interface OpusHeader {
   /** The rate of the encoder's input, as a note; 0 if unknown. Opus itself runs at 48 kHz. */
   readonly inputSampleRate: number;
   /** To apply when decoding, in dB. */
-  readonly gain: number;
+  readonly gainDb: number;
   /** How the streams in a packet become channels. */
   readonly mapping: OpusMapping;
 }
@@ -51,7 +51,7 @@ export function parseOpusHead(bytes: Uint8Array): OpusHeader {
     channels,
     preSkip: view.getUint16(10, true),
     inputSampleRate: view.getUint32(12, true),
-    gain: view.getInt16(16, true) / 256,
+    gainDb: view.getInt16(16, true) / 256,
     mapping: parseMapping(bytes, channels),
   };
 }
@@ -64,7 +64,7 @@ export function buildOpusHead(header: OpusHeader): Uint8Array {
     Uint8Array.of(1, channels),
     littleEndian(header.preSkip, 2),
     littleEndian(header.inputSampleRate, 4),
-    littleEndian(Math.round(header.gain * 256), 2),
+    littleEndian(Math.round(header.gainDb * 256), 2),
     Uint8Array.from(family === 0 ? [0] : [family, streams, coupledStreams, ...table]),
   ]);
 }

@@ -109,9 +109,9 @@ export class OpusTrack implements Track {
     const direct = output.sampleFormat === "s16" && output.sampleRate === OPUS_RATE &&
       output.channels === plain.channels && sameLayout(output.layout, plain.layout);
     const format = direct ? plain : decodedFormat(header, "f32");
-    const { mapping, gain } = header;
+    const { mapping, gainDb } = header;
     this.#link?.decoder.close();
-    const decoder = new OpusDecoder(this.#backend!, { format, mapping, gain });
+    const decoder = new OpusDecoder(this.#backend!, { format, mapping, gainDb });
     this.#link = { header, format, decoder };
     const room = BLOCK_BYTES + MAX_PACKET_FRAMES * bytesPerFrame(format);
     if (this.#pcm.length < room) this.#pcm = new Uint8Array(room);

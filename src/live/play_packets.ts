@@ -23,7 +23,7 @@ export interface PlayPacketsOptions extends LiveDeviceOptions {
    * `"live"` keeps the delay low: it reorders, conceals, stretches, and drops what comes too fast.
    * `"lossless"` plays every packet in the order given, and holds a fast source back.
    */
-  readonly mode: "live" | "lossless";
+  readonly delivery: "live" | "lossless";
   /** The most audio that waits to be played: 1 to 5,000 ms, and 500 by default. */
   readonly latency?: number;
 }
@@ -32,7 +32,7 @@ type Packets = ReadableStream<Uint8Array | packetTask.PositionedPacket>;
 
 /**
  * Plays one sender's Opus packets from a transport of your own, such as a WebSocket, WebRTC or
- * Discord. It ends when the last packet has sounded. In `"lossless"` mode, the statistics hold only
+ * Discord. It ends when the last packet has sounded. With `"lossless"`, the statistics hold only
  * `received` and `delay`.
  *
  * Throws `invalid-option`, `permission-denied`, `library-missing` or `device-not-found`. `finished`
@@ -47,7 +47,7 @@ type Packets = ReadableStream<Uint8Array | packetTask.PositionedPacket>;
  * const data = Uint8Array.of(0xf8, 0xff, 0xfe); // 20 ms of silence
  * const packets = ReadableStream.from([0, 2, 1, 1].map((sequence) => ({ data, sequence })));
  * await using provider = new VirtualProvider(); // in place of a sound card
- * await using player = await playPackets(packets, { mode: "live", provider });
+ * await using player = await playPackets(packets, { delivery: "live", provider });
  * await player.finished;
  * assert.equal(player.stats.duplicate, 1);
  * ```
@@ -57,12 +57,12 @@ export async function playPackets(
   options: PlayPacketsOptions,
 ): Promise<LiveSession<StreamStats>> {
   checkReadable("packets", packets);
-  checkKeys("playPackets", options, [...DEVICE_KEYS, "mode", "latency", "lowDelay"]);
-  const mode = checkChoice("mode", options.mode, ["live", "lossless"]);
+  checkKeys("playPackets", options, [...DEVICE_KEYS, "delivery", "latency", "lowDelay"]);
+  const delivery = checkChoice("delivery", options.delivery, ["live", "lossless"]);
   const latency = checkLatency(options.latency);
   const device = deviceInit("output", options, latency);
   checkDeviceOptions(options);
-  if (mode === "lossless") return await playLosslessly(packets, options, latency);
+  if (delivery === "lossless") return await playLosslessly(packets, options, latency);
 
   const provider = chooseProvider(options.provider);
   const { signal } = options;

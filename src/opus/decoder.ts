@@ -3,7 +3,7 @@ import { type AudioFormat, type AudioFormatInit, SAMPLE_BYTES } from "../pcm/for
 import { loadOpus } from "./backend.ts";
 import { Ctl, type DecoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
 import { checkCodecFormat } from "./format.ts";
-import { CodecHandle } from "./handle.ts";
+import { CodecHandle, constructedDirectly } from "./handle.ts";
 import { checkMapping, mappingInto, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import { MAX_PACKET_FRAMES, MAX_STREAM_BYTES, MIN_PACKET_FRAMES, OPUS_RATE } from "./packet.ts";
 import { OpusStatus } from "./status.ts";
@@ -11,7 +11,7 @@ import { OpusStatus } from "./status.ts";
 /** What can change while a decoder runs. */
 export interface OpusDecoderSettings {
   /** In dB, from -128 to 128. 0 by default. */
-  readonly gain?: number;
+  readonly gainDb?: number;
 }
 
 /** What `OpusDecoder.create` takes. */
@@ -26,8 +26,10 @@ const NO_PACKET = new Uint8Array(0);
 
 /** The gain that is given, if any. Throws `invalid-option`. */
 export function checkGain(settings: OpusDecoderSettings): number | undefined {
-  checkKeys("the Opus decoder", settings, ["gain"]);
-  return settings.gain === undefined ? undefined : checkNumber("gain", settings.gain, -128, 128);
+  checkKeys("the Opus decoder", settings, ["gainDb"]);
+  return settings.gainDb === undefined
+    ? undefined
+    : checkNumber("gainDb", settings.gainDb, -128, 128);
 }
 
 /**
@@ -67,12 +69,13 @@ export class OpusDecoder implements Disposable {
 
   /** @internal Use `create`. */
   constructor(backend: OpusBackend, options: OpusDecoderOptions) {
-    checkKeys("OpusDecoder", options, ["format", "mapping", "gain"]);
+    if (options === undefined) throw constructedDirectly("OpusDecoder");
+    checkKeys("OpusDecoder", options, ["format", "mapping", "gainDb"]);
     const format = this.format = checkCodecFormat(options.format);
     const mapping = options.mapping === undefined
       ? mappingOfFormat(format)
       : checkMapping(options.mapping);
-    const gain = checkGain({ gain: options.gain });
+    const gainDb = checkGain({ gainDb: options.gainDb });
     this.maxFrames = MAX_PACKET_FRAMES * format.sampleRate / OPUS_RATE;
     this.#minFrames = MIN_PACKET_FRAMES * format.sampleRate / OPUS_RATE;
     this.#sampleBytes = SAMPLE_BYTES[format.sampleFormat];
@@ -80,7 +83,7 @@ export class OpusDecoder implements Disposable {
     this.#maxPacketBytes = MAX_STREAM_BYTES * mapping.streams;
     const codec = backend.decoder(format, mappingInto(format, mapping));
     this.#handle = new CodecHandle("OpusDecoder", codec);
-    this.configure({ gain });
+    this.configure({ gainDb });
   }
 
   /** The range coder's state after the last packet. It equals the encoder's if all went right. */
@@ -121,8 +124,8 @@ export class OpusDecoder implements Disposable {
   /** Changes the settings that are named, from the next packet on. Throws `invalid-option`. */
   configure(settings: OpusDecoderSettings): void {
     const { codec } = this.#handle;
-    const gain = checkGain(settings);
-    if (gain !== undefined) codec.set(Ctl.setGain, Math.min(32767, Math.round(gain * 256)));
+    const gainDb = checkGain(settings);
+    if (gainDb !== undefined) codec.set(Ctl.setGain, Math.min(32767, Math.round(gainDb * 256)));
   }
 
   /** Forgets the sound so far, as a seek or a new sender requires. The gain stays. */

@@ -51,14 +51,14 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
     decodedPackets: 0,
     corruptPackets: 0,
     concealedPackets: 0,
-    recoveredPackets: 0,
+    rebuiltPackets: 0,
   };
-  #gain: number | undefined;
+  #gainDb: number | undefined;
   #reader: PipeReader | undefined;
 
   /** Starts loading Opus. Writes wait for that. */
   constructor(format: AudioFormatInit, options: OpusDecoderStreamOptions = {}) {
-    checkKeys("OpusDecoderStream", options, ["mapping", "gain", "strict", "pipe"]);
+    checkKeys("OpusDecoderStream", options, ["mapping", "gainDb", "strict", "pipe"]);
     this.format = audioFormat(format);
     const fixed = {
       format: this.format,
@@ -66,10 +66,10 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
       strict: checkBoolean("strict", options.strict ?? false),
       stats: this.#stats,
     };
-    this.#gain = checkGain({ gain: options.gain });
+    this.#gainDb = checkGain({ gainDb: options.gainDb });
     this.#pipe = checkPipeOptions(options.pipe);
     this.#stream = new CodecStream((backend, onPcm) =>
-      new OpusDepacketizer(backend, { ...fixed, gain: this.#gain, onPcm })
+      new OpusDepacketizer(backend, { ...fixed, gainDb: this.#gainDb, onPcm })
     );
     this.writable = this.#stream.writable;
     this.readable = this.#stream.readable;
@@ -90,7 +90,7 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
    * `closed` once the stream has ended.
    */
   configure(settings: OpusDecoderSettings): void {
-    this.#gain = checkGain(settings) ?? this.#gain;
+    this.#gainDb = checkGain(settings) ?? this.#gainDb;
     this.#stream.configure(settings);
   }
 }

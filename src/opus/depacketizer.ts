@@ -17,7 +17,7 @@ export interface OpusDecoderStats {
   /** Lost or corrupt packets that were replaced with made-up sound. */
   concealedPackets: number;
   /** Lost or corrupt packets that were rebuilt from the FEC in the next one. */
-  recoveredPackets: number;
+  rebuiltPackets: number;
 }
 
 export interface DepacketizerOptions extends OpusDecoderSettings {
@@ -69,11 +69,11 @@ export class OpusDepacketizer {
 
   /** Throws `invalid-option` or `unsupported`. */
   constructor(backend: OpusBackend, options: DepacketizerOptions) {
-    const { format, mapping, gain } = this.#options = options;
+    const { format, mapping, gainDb } = this.#options = options;
     const decoded = decodedFormat(format, mapping);
     this.#converter = sameFormat(decoded, format) ? null : new PcmConverter(decoded, format);
     this.#frameBytes = bytesPerFrame(decoded);
-    this.#decoder = new OpusDecoder(backend, { format: decoded, mapping, gain });
+    this.#decoder = new OpusDecoder(backend, { format: decoded, mapping, gainDb });
   }
 
   configure(settings: OpusDecoderSettings): void {
@@ -143,7 +143,7 @@ export class OpusDepacketizer {
     const pcm = this.#roomFor(frames);
     const count = pcm.length / this.#frameBytes;
     const recoverable = nextFrames <= frames && packetHasFec(next, mapping.streams);
-    if (recoverable && this.#decoder.decodeFec(next, count, pcm) > 0) stats.recoveredPackets++;
+    if (recoverable && this.#decoder.decodeFec(next, count, pcm) > 0) stats.rebuiltPackets++;
     else {
       this.#decoder.conceal(count, pcm);
       stats.concealedPackets++;

@@ -3,7 +3,7 @@ import { type AudioFormat, type AudioFormatInit, bytesPerFrame } from "../pcm/fo
 import { loadOpus } from "./backend.ts";
 import { Ctl, type EncoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
 import { checkCodecFormat } from "./format.ts";
-import { CodecHandle } from "./handle.ts";
+import { CodecHandle, constructedDirectly } from "./handle.ts";
 import { InputArranger } from "./input_arranger.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import {
@@ -37,7 +37,7 @@ const MAX_BYTES_PER_STREAM = 7680;
  * const format = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
  * using encoder = await OpusEncoder.create({ format, bitrate: 64000, vbr: false });
  * const packet = new Uint8Array(encoder.maxPacketBytes);
- * assert.equal(encoder.encode(new Int16Array(2 * encoder.frameSize), packet), 160);
+ * assert.equal(encoder.encode(new Int16Array(2 * encoder.packetFrames), packet), 160);
  * ```
  */
 export class OpusEncoder implements Disposable {
@@ -46,7 +46,7 @@ export class OpusEncoder implements Disposable {
   /** What a decoder of another format, or a container, has to know of the channels. */
   readonly mapping: OpusMapping;
   /** The frames, at its own rate, by which the decoded sound lags the input. */
-  readonly lookahead: number;
+  readonly lookaheadFrames: number;
   /** A buffer of this size holds any packet, whatever the settings. */
   readonly maxPacketBytes: number;
 
@@ -54,7 +54,7 @@ export class OpusEncoder implements Disposable {
   readonly #frameBytes: number;
   readonly #arranger: InputArranger;
   #settings: OpusEncoderSettings;
-  #frameSize = 0;
+  #packetFrames = 0;
 
   /** Loads Opus if need be. Throws `invalid-option`, `unsupported` or what `opusInfo` throws. */
   static async create(options: OpusEncoderOptions): Promise<OpusEncoder> {
@@ -63,6 +63,7 @@ export class OpusEncoder implements Disposable {
 
   /** @internal Use `create`. */
   constructor(backend: OpusBackend, options: OpusEncoderOptions) {
+    if (options === undefined) throw constructedDirectly("OpusEncoder");
     checkKeys("OpusEncoder", options, ["format", ...SETTING_NAMES]);
     const { format, ...settings } = options;
     this.format = checkCodecFormat(format);
@@ -75,13 +76,13 @@ export class OpusEncoder implements Disposable {
     const application = APPLICATIONS[this.#settings.application ?? "audio"];
     const codec = backend.encoder(this.format, this.mapping, application);
     this.#apply(codec);
-    this.lookahead = codec.get(Ctl.getLookahead);
+    this.lookaheadFrames = codec.get(Ctl.getLookahead);
     this.#handle = new CodecHandle("OpusEncoder", codec);
   }
 
   /** The frames of PCM in each packet. */
-  get frameSize(): number {
-    return this.#frameSize;
+  get packetFrames(): number {
+    return this.#packetFrames;
   }
 
   /** The range coder's state after the last packet. A decoder that read it right has the same. */
@@ -90,12 +91,12 @@ export class OpusEncoder implements Disposable {
   }
 
   /**
-   * Encodes exactly `frameSize` frames. Returns the bytes written to `packet`, or a negative
+   * Encodes exactly `packetFrames` frames. Returns the bytes written to `packet`, or a negative
    * `OpusStatus`. A `packet` too short for the bitrate lowers the quality to fit.
    */
   encode(pcm: OpusPcm, packet: Uint8Array): number {
     const { codec } = this.#handle;
-    const frames = this.#frameSize;
+    const frames = this.#packetFrames;
     if (pcm.byteLength !== frames * this.#frameBytes) return OpusStatus.badArgument;
     if (packet.length === 0) return OpusStatus.bufferTooSmall;
     const maxBytes = Math.min(packet.length, this.maxPacketBytes);
@@ -121,6 +122,6 @@ export class OpusEncoder implements Disposable {
 
   #apply(codec: EncoderCodec): void {
     applySettings(codec, this.#settings);
-    this.#frameSize = (this.#settings.frameDuration ?? 20) * this.format.sampleRate / 1000;
+    this.#packetFrames = (this.#settings.frameDuration ?? 20) * this.format.sampleRate / 1000;
   }
 }

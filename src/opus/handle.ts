@@ -30,3 +30,9 @@ export class CodecHandle<C extends Codec> {
     handleClosed();
   }
 }
+
+export function constructedDirectly(owner: string): AudioError {
+  const message =
+    `Opus has to load first: use \`await ${owner}.create(options)\` in place of \`new\`.`;
+  return new AudioError("invalid-option", message);
+}

@@ -1,6 +1,11 @@
 /** How channels are spread over the streams of a packet (RFC 7845, section 5.1.1). */
 import { checkInteger, checkKeys, invalidOption } from "../options.ts";
-import { type AudioFormat, MAX_CHANNELS, type Speaker, usualLayout } from "../pcm/format.ts";
+import {
+  type AudioFormat,
+  type ChannelPosition,
+  MAX_CHANNELS,
+  usualLayout,
+} from "../pcm/format.ts";
 
 /** The channel mapping of an Opus stream, as its `OpusHead` states it. */
 export interface OpusMapping {
@@ -27,20 +32,28 @@ const SURROUND: readonly { speakers: string; coupledStreams: number; table: numb
 ];
 
 /** A layout with one surround pair may call it the sides or the back. */
-const OTHER_NAME: Readonly<Record<string, Speaker>> = { BL: "SL", BR: "SR", SL: "BL", SR: "BR" };
+const OTHER_NAME: Readonly<Record<string, ChannelPosition>> = {
+  BL: "SL",
+  BR: "SR",
+  SL: "BL",
+  SR: "BR",
+};
 
 /** The index in `layout` of each Vorbis channel, or `null` if Opus has no such set of speakers. */
-export function vorbisOrder(layout: readonly Speaker[] | null): number[] | null {
+export function vorbisOrder(layout: readonly ChannelPosition[] | null): number[] | null {
   if (!layout || layout.length > SURROUND.length) return null;
   const order = SURROUND[layout.length - 1].speakers.split(" ").map((speaker) => {
-    const index = layout.indexOf(speaker as Speaker);
+    const index = layout.indexOf(speaker as ChannelPosition);
     return index >= 0 ? index : layout.indexOf(OTHER_NAME[speaker]);
   });
   return order.includes(-1) || new Set(order).size < order.length ? null : order;
 }
 
 /** The speakers of a stream, in the order that is usual for PCM; `null` if it names none. */
-export function layoutOfMapping(channels: number, family: number): readonly Speaker[] | null {
+export function layoutOfMapping(
+  channels: number,
+  family: number,
+): readonly ChannelPosition[] | null {
   return family <= 1 ? usualLayout(channels) : null;
 }
 

@@ -54,7 +54,7 @@ export class OpusPacketizer implements Disposable {
     this.#packet = new Uint8Array(this.#encoder.maxPacketBytes);
     this.#scale = OPUS_RATE / coded.sampleRate;
     this.mapping = this.#encoder.mapping;
-    this.preSkip = this.#encoder.lookahead * this.#scale;
+    this.preSkip = this.#encoder.lookaheadFrames * this.#scale;
     this.#startFrame();
   }
 
@@ -118,7 +118,7 @@ export class OpusPacketizer implements Disposable {
   }
 
   #startFrame(): void {
-    this.#frame = new Uint8Array(this.#encoder.frameSize * bytesPerFrame(this.#encoder.format));
+    this.#frame = new Uint8Array(this.#encoder.packetFrames * bytesPerFrame(this.#encoder.format));
     this.#filled = 0;
   }
 
@@ -138,7 +138,7 @@ export class OpusPacketizer implements Disposable {
 
   #encode(pcm: Uint8Array, onPacket: PacketCallback): void {
     const bytes = expectOk(this.#encoder.encode(pcm, this.#packet), "encode this frame");
-    const frames = this.#encoder.frameSize * this.#scale;
+    const frames = this.#encoder.packetFrames * this.#scale;
     this.#filled = 0;
     this.#encodedFrames += frames;
     onPacket(this.#packet.subarray(0, bytes), frames);

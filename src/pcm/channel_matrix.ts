@@ -1,18 +1,18 @@
 /** Decides how much of each input channel goes to each output channel. */
 import { invalidOption } from "../options.ts";
-import { type AudioFormat, sameLayout, type Speaker } from "./format.ts";
+import { type AudioFormat, type ChannelPosition, sameLayout } from "./format.ts";
 
 /** Gains as `matrix[output][input]`. */
 export type ChannelMatrix = readonly (readonly number[])[];
 
 /** Speakers that can play the part of a missing one, and the gain for each of them. */
-type StandIn = readonly [gain: number, ...speakers: Speaker[]];
+type StandIn = readonly [gain: number, ...speakers: ChannelPosition[]];
 
 /** -3 dB, which keeps the power of a channel that is split in two. */
 const HALF_POWER = Math.SQRT1_2;
 
 /** Best first. The gains are those of ITU-R BS.775 and ffmpeg; as there, LFE has no stand-in. */
-const STAND_INS: Partial<Record<Speaker, readonly StandIn[]>> = {
+const STAND_INS: Partial<Record<ChannelPosition, readonly StandIn[]>> = {
   FL: [[HALF_POWER, "FC"], [1, "FLC"], [1, "SL"], [1, "BL"]],
   FR: [[HALF_POWER, "FC"], [1, "FRC"], [1, "SR"], [1, "BR"]],
   FC: [[HALF_POWER, "FL", "FR"]],
@@ -26,16 +26,25 @@ const STAND_INS: Partial<Record<Speaker, readonly StandIn[]>> = {
 };
 
 /** The side and back pairs are two names for the surrounds of a layout that has only one pair. */
-const TWINS: Partial<Record<Speaker, Speaker>> = { BL: "SL", BR: "SR", SL: "BL", SR: "BR" };
+const TWINS: Partial<Record<ChannelPosition, ChannelPosition>> = {
+  BL: "SL",
+  BR: "SR",
+  SL: "BL",
+  SR: "BR",
+};
 
 // deno-fmt-ignore
-const BENEATH: Partial<Record<Speaker, Speaker>> = {
+const BENEATH: Partial<Record<ChannelPosition, ChannelPosition>> = {
   TC: "FC", TFL: "FL", TFC: "FC", TFR: "FR", TBL: "BL", TBC: "BC", TBR: "BR",
 };
 
 /** The gain of one input speaker in each output channel. */
-function place(speaker: Speaker, from: readonly Speaker[], to: readonly Speaker[]): number[] {
-  const at = (gain: number, ...speakers: Speaker[]) =>
+function place(
+  speaker: ChannelPosition,
+  from: readonly ChannelPosition[],
+  to: readonly ChannelPosition[],
+): number[] {
+  const at = (gain: number, ...speakers: ChannelPosition[]) =>
     to.map((s) => speakers.includes(s) ? gain : 0);
   if (to.includes(speaker) || speaker === "LFE") return at(1, speaker);
   const twin = TWINS[speaker];
@@ -48,8 +57,8 @@ function place(speaker: Speaker, from: readonly Speaker[], to: readonly Speaker[
 }
 
 /** A lone channel plays at full level from its own speaker, or else from the front. */
-function placeMono(speaker: Speaker, to: AudioFormat): number[] {
-  const choices: Speaker[][] = [[speaker], ["FL", "FR"], ["FC"]];
+function placeMono(speaker: ChannelPosition, to: AudioFormat): number[] {
+  const choices: ChannelPosition[][] = [[speaker], ["FL", "FR"], ["FC"]];
   const speakers = choices.find((all) => all.every((s) => to.layout?.includes(s)));
   return Array.from(
     { length: to.channels },

@@ -5,7 +5,7 @@ export type SampleFormat = "u8" | "s16" | "s24" | "s32" | "f32" | "f64" | "mulaw
 
 /** A speaker position: front, back, side or top; left, centre or right; or low frequencies. */
 // deno-fmt-ignore
-export type Speaker =
+export type ChannelPosition =
   | "FL" | "FR" | "FC" | "LFE" | "BL" | "BR" | "FLC" | "FRC" | "BC" | "SL" | "SR"
   | "TC" | "TFL" | "TFC" | "TFR" | "TBL" | "TBC" | "TBR";
 
@@ -20,7 +20,7 @@ export interface AudioFormatInit {
   /** The machine's own order by default. */
   readonly byteOrder?: "little" | "big";
   /** Each channel's speaker, or `null` for none. WAV's usual order by default, up to 7.1. */
-  readonly layout?: readonly Speaker[] | null;
+  readonly layout?: readonly ChannelPosition[] | null;
 }
 
 /** A complete, immutable description of interleaved PCM. */
@@ -28,7 +28,7 @@ export interface AudioFormat extends AudioFormatInit {
   /** The order of the bytes in a sample. */
   readonly byteOrder: "little" | "big";
   /** Each channel's speaker, or `null` when the channels have no position. */
-  readonly layout: readonly Speaker[] | null;
+  readonly layout: readonly ChannelPosition[] | null;
 }
 
 /** PCM as writers take it: bytes cut anywhere, or the typed array that matches the format. */
@@ -72,7 +72,7 @@ export const SAMPLE_BYTES: Readonly<Record<SampleFormat, number>> = {
 
 /** In the order of the bits of WAV's channel mask. */
 // deno-fmt-ignore
-export const SPEAKERS: readonly Speaker[] = [
+export const SPEAKERS: readonly ChannelPosition[] = [
   "FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR",
   "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR",
 ];
@@ -86,7 +86,7 @@ const USUAL_LAYOUTS = ([
   ["FL", "FR", "FC", "LFE", "BL", "BR"],
   ["FL", "FR", "FC", "LFE", "BC", "SL", "SR"],
   ["FL", "FR", "FC", "LFE", "BL", "BR", "SL", "SR"],
-] satisfies Speaker[][]).map((layout): readonly Speaker[] => Object.freeze(layout));
+] satisfies ChannelPosition[][]).map((layout): readonly ChannelPosition[] => Object.freeze(layout));
 
 const TYPED_ARRAYS: Partial<Record<SampleFormat, string>> = {
   s16: "Int16Array",
@@ -95,11 +95,14 @@ const TYPED_ARRAYS: Partial<Record<SampleFormat, string>> = {
   f64: "Float64Array",
 };
 
-export function usualLayout(channels: number): readonly Speaker[] | null {
+export function usualLayout(channels: number): readonly ChannelPosition[] | null {
   return USUAL_LAYOUTS[channels - 1] ?? null;
 }
 
-export function sameLayout(a: readonly Speaker[] | null, b: readonly Speaker[] | null): boolean {
+export function sameLayout(
+  a: readonly ChannelPosition[] | null,
+  b: readonly ChannelPosition[] | null,
+): boolean {
   return a === b || (a !== null && b !== null && a.join() === b.join());
 }
 

@@ -10,8 +10,8 @@ export {
   audioFormat,
   type AudioFormatInit,
   bytesPerFrame,
+  type ChannelPosition,
   type PcmChunk,
   type SampleFormat,
   SampleRate,
-  type Speaker,
 } from "./format.ts";

@@ -80,7 +80,7 @@ export const FEATURES = {
 
   "`playPackets`": `
     const packets = pcm().pipeThrough(new audio.OpusEncoderStream(format));
-    await using session = await live.playPackets(packets, { mode: "live" });
+    await using session = await live.playPackets(packets, { delivery: "live" });
     await session.finished;
     assert(session.stats.received > 0);`,
 

@@ -201,21 +201,24 @@ test("a lost device ends the receiver and the sender with device-lost", async ()
   await assert.rejects(sender.finished, { code: "device-lost" });
 });
 
-for (const mode of ["lossless", "live"]) {
-  test(`a source that is too fast is ${mode === "live" ? "cut" : "held back"} when ${mode}`, async () => {
+for (const delivery of ["lossless", "live"]) {
+  test(`a source that is too fast is ${delivery === "live" ? "cut" : "held back"} when ${delivery}`, async () => {
     await using provider = new VirtualProvider({ format: MONO, clock: "manual" });
     const player = await playPackets(ReadableStream.from(packets), {
-      mode,
+      delivery,
       provider,
       latency: 100,
     });
     await provider.advanceUntil(player.finished);
     const length = sounding(floats(provider.played)).length / 48;
     assert.equal(player.stats.received, 50);
-    assert(mode === "live" ? length > 60 && length < 200 : Math.abs(length - 994) < 3, `${length}`);
+    assert(
+      delivery === "live" ? length > 60 && length < 200 : Math.abs(length - 994) < 3,
+      `${length}`,
+    );
   });
 
-  test(`a ${mode} player ends on close, abort or a bad chunk, and lets go of its source`, async () => {
+  test(`a ${delivery} player ends on close, abort or a bad chunk, and lets go of its source`, async () => {
     await using provider = new VirtualProvider();
     for (const how of ["close", "abort", "chunk"]) {
       const cancelled = Promise.withResolvers();
@@ -224,7 +227,7 @@ for (const mode of ["lossless", "live"]) {
         cancel: cancelled.resolve,
       });
       const controller = new AbortController();
-      const player = await playPackets(readable, { mode, provider, signal: controller.signal });
+      const player = await playPackets(readable, { delivery, provider, signal: controller.signal });
       if (how === "close") await Promise.all([player.close(), player.finished]);
       else {
         if (how === "abort") controller.abort();

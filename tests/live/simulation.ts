@@ -25,8 +25,8 @@ export async function encode(
   using encoder = await OpusEncoder.create({ format: MONO, ...settings });
   const packet = new Uint8Array(encoder.maxPacketBytes);
   const packets = [];
-  for (let at = 0; at + encoder.frameSize <= samples.length; at += encoder.frameSize) {
-    const frame = samples.subarray(at, at + encoder.frameSize);
+  for (let at = 0; at + encoder.packetFrames <= samples.length; at += encoder.packetFrames) {
+    const frame = samples.subarray(at, at + encoder.packetFrames);
     packets.push(packet.slice(0, encoder.encode(frame, packet)));
   }
   return packets;

@@ -52,7 +52,7 @@ testOnBoth("a lost packet is rebuilt from the FEC in the next", async () => {
     decodedPackets: packets.length - 2,
     corruptPackets: 0,
     concealedPackets: 1,
-    recoveredPackets: 1,
+    rebuiltPackets: 1,
   });
 });
 
@@ -77,7 +77,7 @@ testOnBoth("any loss or damage keeps the length, and is counted", async () => {
       const missing = sent.filter((packet, i) => packet !== packets[i]);
       assert.equal(pcm.length, packets.length * frames * 2);
       assert.equal(stats.corruptPackets, missing.filter(({ length }) => length > 0).length);
-      assert.equal(stats.concealedPackets + stats.recoveredPackets, missing.length);
+      assert.equal(stats.concealedPackets + stats.rebuiltPackets, missing.length);
       assert.equal(stats.decodedPackets, packets.length - missing.length);
     }),
     30,
@@ -113,10 +113,10 @@ testOnBoth("a file in place of packets is called a container", async () => {
 });
 
 testOnBoth("gain changes while it runs", async () => {
-  const decoder = new OpusDecoderStream(FLOAT, { gain: -20 });
+  const decoder = new OpusDecoderStream(FLOAT, { gainDb: -20 });
   const levels = [];
   for await (const pcm of ReadableStream.from(await music()).pipeThrough(decoder)) {
-    if (levels.push(rms(floatsOf(pcm))) === 4) decoder.configure({ gain: 0 });
+    if (levels.push(rms(floatsOf(pcm))) === 4) decoder.configure({ gainDb: 0 });
   }
   assert(Math.abs(levels[8] / levels[2] - 10) < 0.5, `${levels}`);
 });
@@ -153,7 +153,7 @@ testOnBoth("a chunk that is not bytes fails the stream", async () => {
 });
 
 Deno.test("the decoder stream refuses a wrong option at construction", () => {
-  for (const options of [{ gain: "loud" }, { strict: 1 }, { fec: true }, { pipe: { size: 1 } }]) {
+  for (const options of [{ gainDb: "loud" }, { strict: 1 }, { fec: true }, { pipe: { size: 1 } }]) {
     const error = hasCode("invalid-option", /gain|strict|"size"/);
     assert.throws(() => new OpusDecoderStream(MONO, options), error);
   }

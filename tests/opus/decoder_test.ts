@@ -74,15 +74,15 @@ testOnBoth(
 testOnBoth("gain is in dB, can change, and outlasts a reset", async () => {
   const packets = await packetsOf(tones([400], 4800));
   const plain = await after(packets);
-  const halved = await after(packets, undefined, { gain: -6.02 });
+  const halved = await after(packets, undefined, { gainDb: -6.02 });
   assert(Math.abs(rms(halved) / rms(plain) - 0.5) < 0.001);
   const again = await after(packets, (decoder, pcm) => {
-    decoder.configure({ gain: -6.02 });
+    decoder.configure({ gainDb: -6.02 });
     decoder.reset();
     for (const packet of packets) decoder.decode(packet, pcm);
   });
   assert.deepEqual(again, halved);
-  await assert.rejects(after([], undefined, { gain: 200 }), hasCode("invalid-option", /gain/));
+  await assert.rejects(after([], undefined, { gainDb: 200 }), hasCode("invalid-option", /gain/));
 });
 
 testOnBoth("bad data and wrong buffers give a status", async () => {

@@ -187,7 +187,7 @@ Deno.test("the encoder stream refuses a wrong option at construction", () => {
   for (
     const [options, message] of [
       [{ frameDuration: 30 }, /frameDuration/],
-      [{ frameSize: 960 }, /no option "frameSize"/],
+      [{ packetFrames: 960 }, /no option "packetFrames"/],
       [{ pipe: { pauseThreshold: -1 } }, /pauseThreshold/],
       [null, /an object/],
     ]

@@ -25,7 +25,7 @@ testOnBoth("every frame length, rate and sample format survives a round trip", a
       const format = { sampleRate, channels: 2, sampleFormat };
       using encoder = await OpusEncoder.create({ format, frameDuration, bitrate: 192000 });
       using decoder = await OpusDecoder.create({ format });
-      assert.equal(encoder.frameSize, sampleRate * frameDuration / 1000);
+      assert.equal(encoder.packetFrames, sampleRate * frameDuration / 1000);
       const floats = tones([440, 660], sampleRate * 0.24, sampleRate);
       const input = sampleFormat === "s16" ? toS16(floats) : floats;
       const output = new input.constructor(input.length);
@@ -34,7 +34,7 @@ testOnBoth("every frame length, rate and sample format survives a round trip", a
         at += 2 * decoder.decode(packet, output.subarray(at));
       }
       assert.equal(decoder.finalRange, encoder.finalRange);
-      const late = output.subarray(2 * encoder.lookahead, at);
+      const late = output.subarray(2 * encoder.lookaheadFrames, at);
       const quality = snr(input.subarray(0, late.length), late);
       assert(quality > 15, `${quality} dB at ${frameDuration} ms, ${sampleRate} Hz`);
     }
@@ -44,7 +44,7 @@ testOnBoth("every frame length, rate and sample format survives a round trip", a
 testOnBoth("low-delay looks 2.5 ms ahead, and the other applications 6.5 ms", async () => {
   for (const [application, frames] of [["voip", 312], ["audio", 312], ["low-delay", 120]]) {
     using encoder = await OpusEncoder.create({ format: MONO, application });
-    assert.equal(encoder.lookahead, frames);
+    assert.equal(encoder.lookaheadFrames, frames);
   }
 });
 
@@ -197,4 +197,9 @@ testOnBoth("a closed encoder throws", async () => {
   assert.throws(() => encoder.encode(new Int16Array(960), new Uint8Array(99)), hasCode("closed"));
   assert.throws(() => encoder.configure({ bitrate: 8000 }), hasCode("closed"));
   assert.throws(() => encoder.finalRange, hasCode("closed"));
+});
+
+Deno.test("new in place of create says what to write", () => {
+  const format = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
+  assert.throws(() => new OpusEncoder({ format }), /await OpusEncoder\.create/);
 });

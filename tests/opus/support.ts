@@ -79,7 +79,7 @@ export function strongest(samples, channels, candidates, sampleRate = 48000) {
 
 /** The packets of the whole frames in `samples`. */
 export function encodeFrames(encoder, samples) {
-  const size = encoder.frameSize * encoder.format.channels;
+  const size = encoder.packetFrames * encoder.format.channels;
   const room = new Uint8Array(encoder.maxPacketBytes);
   return Array.from({ length: Math.floor(samples.length / size) }, (_, i) => {
     const bytes = encoder.encode(samples.subarray(i * size, (i + 1) * size), room);

@@ -22,7 +22,7 @@ export async function opusMuxer(
     channels: to.channels,
     preSkip,
     inputSampleRate: to.sampleRate,
-    gain: 0,
+    gainDb: 0,
     mapping,
   };
   const pages = new OggMuxer(header, settings, emit);

@@ -3,11 +3,11 @@ import type { AudioSpec } from "../../../ffi/sdl.ts";
 import {
   type AudioFormat,
   audioFormat,
+  type ChannelPosition,
   MAX_SAMPLE_RATE,
   MIN_SAMPLE_RATE,
   NATIVE_ORDER,
   type SampleFormat,
-  type Speaker,
 } from "../../pcm/format.ts";
 
 const BIG_ENDIAN = 0x1000;
@@ -19,7 +19,7 @@ const CODES: Partial<Record<SampleFormat, number>> = {
 };
 
 /** Where SDL's order is not WAV's. */
-const LAYOUTS: Partial<Record<number, readonly Speaker[]>> = {
+const LAYOUTS: Partial<Record<number, readonly ChannelPosition[]>> = {
   3: ["FL", "FR", "LFE"],
   5: ["FL", "FR", "LFE", "BL", "BR"],
 };

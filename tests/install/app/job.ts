@@ -30,7 +30,7 @@ const renderedRate = await rendering.promise;
 await renderer.close();
 
 await using stored = await openAudio(`${folder}/tone.opus`);
-const packets = await playPackets(stored.packets!, { mode: "lossless" });
+const packets = await playPackets(stored.packets!, { delivery: "lossless" });
 await packets.finished;
 
 // Last, because SDL's disk driver keeps only what the last device played.
