@@ -17,6 +17,7 @@ const NEEDS: Record<string, { library: string } | { command: string[] }> = {
   "gstreamer1.0-plugins-good": { command: ["gst-inspect-1.0", "rtpopuspay"] },
   "python3": { command: ["python3", "--version"] },
   "git": { command: ["git", "--version"] },
+  "npm": { command: ["npm", "--version"] },
   "time": { command: ["time", "true"] },
 };
 
