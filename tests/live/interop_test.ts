@@ -90,3 +90,15 @@ for (const [name, line] of Object.entries(RECEIVERS)) {
     assertTones(stdout);
   });
 }
+
+Deno.test("plain PCM from ffmpeg, which also has a dynamic payload type, is not played", async () => {
+  await using receiver = await receiveRtp(`rtp://${host}:0`, { output: "mix" });
+  const url = `rtp://${host}:${receiver.port}?rtcpport=${receiver.port}&localaddr=${host}`;
+  await succeed(
+    "ffmpeg",
+    words(`-nostdin -f lavfi -i sine=r=48000:d=0.5 -c:a pcm_s16be -f rtp ${url}`),
+  );
+  await receiver.close();
+  assert.equal((await readAll(receiver.readable)).length, 0);
+  assert(receiver.stats.ignored > 20);
+});

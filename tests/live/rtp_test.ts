@@ -150,3 +150,59 @@ Deno.test("a closed mixer and a misspelt option say so", async () => {
     await assert.rejects(RtpMixer.create(options), { code: "invalid-option" });
   }
 });
+
+Deno.test("another codec under a dynamic payload type makes no sound", async () => {
+  const random = seeded(2);
+  const bytes = (length) => Uint8Array.from({ length }, () => random() * 256);
+  const codecs = {
+    "L16": [730, () => bytes(1460)],
+    "AAC": [1024, () => Uint8Array.of(0, 16, ...bytes(200))],
+    "Speex": [320, () => Uint8Array.of(0x36, 20, ...bytes(68))],
+    "Vorbis": [15360, () => Uint8Array.of(0xfe, 0xcd, ...bytes(1000))],
+    "G.726": [160, () => bytes(80)],
+  };
+  for (const [name, [ticks, payload]] of Object.entries(codecs)) {
+    const list = Array.from({ length: 100 }, (_, i) => ({
+      time: 20 * i,
+      datagram: rtp(payload(), { sequence: i, timestamp: i * ticks }),
+    }));
+    const { output, stats } = await mix(list, 2100);
+    assert.deepEqual([name, rms(output), stats.ignored], [name, 0, 100]);
+  }
+});
+
+Deno.test("a stream that stops being Opus is silenced, and heard again when it is", async () => {
+  const random = seeded(3);
+  const noise = low.map(() => Uint8Array.from({ length: 100 }, () => random() * 256));
+  const { output } = await mix(stream([...low, ...noise, ...low]), 6000);
+  assert.equal(rms(output, 3000 * 48, 4000 * 48), 0);
+  assert(amplitude(output.subarray(4500 * 48, 4600 * 48), 300) > 0.25);
+});
+
+Deno.test("Opus with a new length in each packet, and some damage, is all taken", async () => {
+  const lengths = [2.5, 10, 20, 60];
+  const kinds = await Promise.all(
+    lengths.map((frameDuration) => encode(tone(300, 120), { frameDuration })),
+  );
+  let time = 0;
+  const list = Array.from({ length: 200 }, (_, sequence) => {
+    const payload = sequence % 5 === 4 ? Uint8Array.of(3, 0) : kinds[sequence % 4][1];
+    const item = { time, datagram: rtp(payload, { sequence, timestamp: time * 48 }) };
+    time += lengths[sequence % 4];
+    return item;
+  });
+  const { stats } = await mix(list, 4700);
+  assert.deepEqual([stats.received, stats.ignored], [160, 40]);
+});
+
+Deno.test("a sender may restart with another payload type, but not mix two", async () => {
+  const other = (start) =>
+    high.map((packet, i) => ({
+      time: start + 20 * i,
+      datagram: rtp(packet, { payloadType: 97, sequence: 9000 + i, timestamp: 1e9 + 960 * i }),
+    }));
+  const { output, stats } = await mix([...stream(low), ...other(2500)], 4600);
+  assert.deepEqual([stats.received, stats.ignored], [200, 0]);
+  assert(amplitude(output.subarray(2700 * 48, 2800 * 48), 700) > 0.25);
+  assert.equal((await mix(byTime(stream(low), other(50)), 2100)).stats.ignored, 100);
+});

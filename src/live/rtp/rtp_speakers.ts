@@ -1,7 +1,7 @@
-import { packetFrames } from "../../opus/packet.ts";
 import { checkInteger } from "../../options.ts";
 import { MAX_PACKET_BYTES, type PacketPosition } from "../buffer/packet_queue.ts";
 import { COUNTERS, emptyStats, GAUGES, type RtpStats, type StreamStats } from "../stats.ts";
+import { OpusEvidence } from "./opus_evidence.ts";
 import {
   emptyHeader,
   isRtcp,
@@ -31,6 +31,10 @@ const MAX_CANDIDATES = 1024;
 /** How near in number and in time a sender's second packet must be to its first. */
 const CONFIRM_PACKETS = 16;
 const CONFIRM_TICKS = 3000 * TICKS_PER_MS;
+/** After this much silence, a sender may come back with another payload type. */
+const RESTART_MS = 200;
+/** RFC 4733's key presses share their sender's SSRC, and may pass for Opus. */
+const TELEPHONE_EVENT_BYTES = 4;
 
 export const checkPayloadType = (type: number): number =>
   checkInteger("payloadType", type, MIN_PAYLOAD_TYPE, MAX_PAYLOAD_TYPE);
@@ -49,12 +53,14 @@ export interface Speaker<Stream> {
   readonly ssrc: number;
   readonly stream: Stream;
   readonly payloadType: number;
+  readonly evidence: OpusEvidence;
   lastArrival: number;
 }
 
 interface Candidate extends RtpHeader {
   readonly payload: Uint8Array;
   readonly arrival: number;
+  readonly evidence: OpusEvidence;
 }
 
 /**
@@ -116,34 +122,48 @@ export class RtpSpeakers<Stream extends SpeakerStream> {
     const header = this.#header;
     const payload = parseRtp(datagram, header);
     if (!payload) return false;
-    const speaker = this.active.get(header.ssrc) ?? this.#admit(payload, arrival);
-    if (typeof speaker === "boolean") return speaker;
-    if (speaker.payloadType !== header.payloadType) return false;
+    let speaker = this.active.get(header.ssrc);
+    if (speaker?.payloadType === header.payloadType) {
+      speaker.evidence.weigh(header, payload);
+      if (speaker.evidence.foreign) return false;
+    } else {
+      const admitted = this.#admit(payload, arrival, speaker);
+      if (typeof admitted === "boolean") return admitted;
+      speaker = admitted;
+    }
     speaker.lastArrival = arrival;
     speaker.stream.push(payload, arrival, header);
     return true;
   }
 
-  /** The new speaker, or else whether the packet was kept as a sender's first. */
-  #admit(payload: Uint8Array, arrival: number): Speaker<Stream> | boolean {
+  /**
+   * The new speaker, or else whether the packet was kept as a sender's first. `known` has the same
+   * SSRC and another payload type: if it has fallen silent, this is its restart.
+   */
+  #admit(payload: Uint8Array, arrival: number, known?: Speaker<Stream>): Speaker<Stream> | boolean {
     const header = this.#header;
     const { ssrc, payloadType } = header;
     const wanted = this.#options.payloadType ?? Math.max(payloadType, MIN_PAYLOAD_TYPE);
-    if (payloadType !== wanted || payload.length > MAX_PACKET_BYTES) return false;
-    if (packetFrames(payload) < 0) return false;
+    if (payloadType !== wanted || payload.length === 0) return false;
+    if (payload.length > MAX_PACKET_BYTES) return false;
+    if (known && payload.length === TELEPHONE_EVENT_BYTES) return false;
 
     const candidates = this.#candidates;
     const first = candidates.get(ssrc);
-    if (first && follows(header, first) && arrival - first.arrival < EXPIRY_MS) {
-      if (this.active.size === this.#options.maxSpeakers) this.expire(arrival - EVICTION_MS);
-      if (this.active.size < this.#options.maxSpeakers!) {
-        const stream = this.#open(ssrc, first.arrival);
-        const speaker = { ssrc, stream, payloadType, lastArrival: arrival };
-        this.active.set(ssrc, speaker);
-        candidates.delete(ssrc);
-        stream.push(first.payload, first.arrival, first);
-        return speaker;
-      }
+    const recent = first?.payloadType === payloadType && arrival - first.arrival < EXPIRY_MS;
+    const evidence = recent ? first.evidence : new OpusEvidence();
+    evidence.weigh(header, payload);
+    const confirmed = recent && evidence.convincing && follows(header, first);
+    if (
+      confirmed &&
+      (known ? first.arrival - known.lastArrival >= RESTART_MS : this.#makeRoom(arrival))
+    ) {
+      const stream = known?.stream ?? this.#open(ssrc, first.arrival);
+      const speaker = { ssrc, stream, payloadType, evidence, lastArrival: arrival };
+      this.active.set(ssrc, speaker);
+      candidates.delete(ssrc);
+      stream.push(first.payload, first.arrival, first);
+      return speaker;
     }
     if (first || candidates.size === MAX_CANDIDATES) {
       candidates.delete(first ? ssrc : candidates.keys().next().value!);
@@ -151,8 +171,13 @@ export class RtpSpeakers<Stream extends SpeakerStream> {
       this.#rest[again ? "duplicate" : "ignored"]++;
     }
     // The constructor copies, which `slice` does not if the datagram is a Node Buffer.
-    candidates.set(ssrc, { ...header, payload: new Uint8Array(payload), arrival });
+    candidates.set(ssrc, { ...header, payload: new Uint8Array(payload), arrival, evidence });
     return true;
+  }
+
+  #makeRoom(now: number): boolean {
+    if (this.active.size === this.#options.maxSpeakers) this.expire(now - EVICTION_MS);
+    return this.active.size < this.#options.maxSpeakers!;
   }
 }
 
@@ -160,6 +185,6 @@ export class RtpSpeakers<Stream extends SpeakerStream> {
 function follows(a: RtpHeader, b: RtpHeader): boolean {
   const packets = (a.sequence - b.sequence) << 16 >> 16;
   const ticks = (a.timestamp - b.timestamp) | 0;
-  return a.payloadType === b.payloadType && packets * ticks > 0 &&
+  return packets * ticks > 0 &&
     Math.abs(packets) <= CONFIRM_PACKETS && Math.abs(ticks) <= CONFIRM_TICKS;
 }
