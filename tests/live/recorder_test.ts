@@ -145,3 +145,16 @@ Deno.test("each sender can have a recording of its own, which ends when it expir
   assertSameSamples(output(1), whole);
   assertSameSamples(output(2).subarray(0, 48000), await decode(high));
 });
+
+Deno.test("what a burst loses is counted", async () => {
+  const burst = delayed(stream(low), (i) => -19.9 * i).filter((_, i) => i < 50 || i >= 130);
+  const { stats } = await record(burst, 200);
+  assert(stats.lost >= 80);
+  assert.equal(stats.received + stats.lost, 200);
+});
+
+Deno.test("a recording invents no sound after a sender's last packet", async () => {
+  const { output } = await record(stream(high), 3000);
+  assert.equal(output.length, 3000 * 48);
+  assert.equal(rms(output, 1010 * 48), 0);
+});

@@ -15,6 +15,8 @@ const RESTART_SILENCE_MS = 200;
 const REPEAT_SILENCE_MS = 500;
 /** Without sequence numbers, a longer gap in the timestamps is a pause and not a loss. */
 const MAX_GUESSED_LOSS_TICKS = 200 * TICKS_PER_MS;
+/** RFC 3550, appendix A.1: a larger step in the sequence numbers is no loss. */
+const MAX_DROPOUT = 3000;
 /** How much older than the first packet to arrive a straggler may be. */
 const MAX_OVERTAKEN_TICKS = 1000 * TICKS_PER_MS;
 
@@ -40,6 +42,7 @@ export class Sequencer {
   #oldestIndex = 0;
   #sequence = 0;
   #timestamp = 0;
+  #firstArrival = NaN;
   #bestTransit = Infinity;
   #restartSequence = -1;
   #gapAllowance = MAX_SAVED_TICKS;
@@ -47,7 +50,10 @@ export class Sequencer {
   readonly #seenStart = new Float64Array(MEMORY);
 
   place(ticks: number, arrival: number, sequence?: number, timestamp?: number): Placement {
-    if (this.#newestIndex < 0) return this.#extend(1, 0, ticks, arrival, sequence, timestamp);
+    if (this.#newestIndex < 0) {
+      this.#firstArrival = arrival;
+      return this.#extend(1, 0, ticks, arrival, sequence, timestamp);
+    }
     const usual = this.#newestTicks;
     const numbered = sequence === undefined ? undefined : (sequence - this.#sequence) << 16 >> 16;
     const advance = timestamp === undefined
@@ -76,6 +82,10 @@ export class Sequencer {
       ? confirmed && silence >= REPEAT_SILENCE_MS
       : confirmed || silence >= RESTART_SILENCE_MS;
     if (restarted) {
+      // Numbers that leap together are a loss in a burst, although the clock leaves it no time.
+      const burst = this.#firstArrival - this.#bestTransit > MAX_EARLY_MS;
+      const together = numbered && timestamp !== undefined && advance === steps * usual;
+      if (burst && together && steps > 1 && steps < MAX_DROPOUT) this.missing += steps - 1;
       return this.#extend(1, this.#byClock(silence), ticks, arrival, sequence, timestamp);
     }
     return old ? this.#fill(steps, advance) : "stray";

@@ -90,7 +90,8 @@ export class Track {
     const queue = this.#queue;
     const decoder = this.#decoder;
     const { head } = queue;
-    if (!head) return decoder.fillGap(decoder.silent ? shortTicks : Infinity, false);
+    // Nothing came for as long as we wait, so the sender has most likely stopped.
+    if (!head) return decoder.fillGap(decoder.silent ? shortTicks : Infinity, true);
     const rebuildable = queue.rebuildableTicks;
     const early = this.#origin + head.start - this.#written;
     const follows = queue.gapTicks === 0 && queue.lastTicks > 0 && early < queue.lastTicks;
