@@ -4,6 +4,7 @@ import { Output } from "../device/output.ts";
 import { OpusDecoderStream } from "../opus/decoder_stream.ts";
 import { checkChoice, checkKeys, invalidOption } from "../options.ts";
 import { checkLatency } from "./buffer/jitter_buffer.ts";
+import { checkPosition } from "./buffer/packet_queue.ts";
 import { decodeFormat } from "./live_format.ts";
 import * as packetTask from "./session/packet_task.ts";
 import {
@@ -77,9 +78,11 @@ export async function playPackets(
 
 function positioned(chunk: Uint8Array | packetTask.PositionedPacket): packetTask.PositionedPacket {
   const packet = chunk instanceof Uint8Array ? { data: chunk } : chunk;
-  const numbers = [packet?.sequence ?? 0, packet?.timestamp ?? 0];
-  if (packet?.data instanceof Uint8Array && numbers.every(Number.isFinite)) return packet;
-  throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);
+  if (!(packet?.data instanceof Uint8Array)) {
+    throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);
+  }
+  checkPosition(packet);
+  return packet;
 }
 
 async function playLosslessly(

@@ -62,3 +62,28 @@ Deno.test("an hour at ±200 ppm has no underrun, keeps its delay and leaves memo
   assert(worst < 5, `the delay was ${worst} ms from its target`);
   assert(growth < 500_000, `memory grew by ${growth} bytes`);
 });
+
+Deno.test("time that the output loses in underruns is not drift", async () => {
+  using decoder = await OpusDecoder.create({ format: MONO });
+  const buffer = new JitterBuffer(decoder);
+  const output = new Float32Array(480);
+  for (let pulled = 0, sequence = 0; pulled < 30_000; pulled += 10) {
+    const now = pulled * 1.0003 + 5 * Math.floor(pulled / 3000);
+    for (; sequence * 20 <= now; sequence++) {
+      buffer.push(packets[sequence % 100], sequence * 20, { sequence });
+    }
+    buffer.pull(output, now);
+  }
+  assert(Math.abs(buffer.stats.drift - 300) < 30, `drift is ${buffer.stats.drift}`);
+});
+
+Deno.test("nor are the pauses of a sender that gives no timestamps", async () => {
+  using decoder = await OpusDecoder.create({ format: MONO });
+  const buffer = new JitterBuffer(decoder);
+  const output = new Float32Array(960);
+  for (let now = 0; now < 30_000; now += 20) {
+    if (now % 3000 < 2400) buffer.push(packets[now / 20 % 100], now);
+    buffer.pull(output, now);
+  }
+  assert(Math.abs(buffer.stats.drift) < 30, `drift is ${buffer.stats.drift}`);
+});

@@ -306,6 +306,9 @@ Deno.test("wrong arguments are refused with the reason", async () => {
   using integers = await OpusDecoder.create({ format: { ...MONO, sampleFormat: "s16" } });
   const code = "invalid-option";
   assert.throws(() => new JitterBuffer(integers), { code, message: /f32/ });
+  for (const position of [{ sequence: NaN }, { sequence: 1n }, { timestamp: null }, null]) {
+    assert.throws(() => new JitterBuffer(decoder).push(Uint8Array.of(0xf8), 0, position), { code });
+  }
   assert.throws(() => new JitterBuffer({}), { code, message: /OpusDecoder/ });
   assert.throws(() => new JitterBuffer(decoder, { latency: 0 }), { code, message: /latency/ });
   assert.throws(() => new JitterBuffer(decoder, { maxDelay: 1 }), { code, message: /maxDelay/ });

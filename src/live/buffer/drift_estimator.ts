@@ -2,6 +2,8 @@ const SAMPLE_MS = 2000;
 const SAMPLES = 48;
 const MIN_SAMPLES = 5;
 const MAX_DRIFT = 0.002;
+/** Between two samples, more than this is a new route or a pause that no timestamp told of. */
+const MAX_STEP_MS = 10;
 
 /**
  * Measures how fast the best transit changes. It takes the median of slopes over a quarter of its
@@ -33,6 +35,8 @@ export class DriftEstimator {
   #closeSample(): void {
     const lows = this.#lows.copyWithin(1, 0);
     const times = this.#times.copyWithin(1, 0);
+    const step = this.#low - lows[1] + this.drift * (this.#lowTime - times[1]);
+    if (Math.abs(step) > MAX_STEP_MS) lows.forEach((low, i) => lows[i] = low + step);
     lows[0] = this.#low;
     times[0] = this.#lowTime;
     this.#low = Infinity;

@@ -9,7 +9,7 @@ import { DriftCorrector } from "./drift_corrector.ts";
 import { DriftEstimator } from "./drift_estimator.ts";
 import { OutputClock } from "./output_clock.ts";
 import { Pacer } from "./pacer.ts";
-import { type PacketPosition, PacketQueue } from "./packet_queue.ts";
+import { checkPosition, type PacketPosition, PacketQueue } from "./packet_queue.ts";
 import { StreamDecoder } from "./stream_decoder.ts";
 
 /** What `new JitterBuffer` takes. */
@@ -121,9 +121,7 @@ export class JitterBuffer {
    */
   push(packet: Uint8Array, arrivalTime: number, position?: PacketPosition): void {
     checkArrival(packet, arrivalTime);
-    if (position !== undefined && typeof position !== "object") {
-      throw invalidOption("position", "{ sequence?, timestamp? }", position);
-    }
+    if (position !== undefined) checkPosition(position);
     const queue = this.#queue;
     const { sequencer } = queue;
     const { missing } = sequencer;
@@ -133,7 +131,7 @@ export class JitterBuffer {
     const excused = this.#clock.overdue(arrivalTime);
     this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
     if (placement !== "newest") return;
-    this.#drift.observe(queue.transit - this.#clock.offset, arrivalTime);
+    this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
     // To the buffer, FEC is the packet before this one arriving one packet late.
     if (sequencer.missing > missing && packetHasFec(packet)) {

@@ -2,6 +2,8 @@
 const WINDOW_MS = 100;
 /** Arrivals tell less than pulls do, and pulls may vary in length, so those are kept longer. */
 const LONG_WINDOW_MS = 500;
+/** Drift moves the offset by less than this in a long window. More is time that the output lost. */
+const MAX_DRIFT_STEP_MS = 2;
 
 /** The least and greatest of the values seen in the last one or two windows. */
 class RecentRange {
@@ -31,6 +33,27 @@ class RecentRange {
   }
 }
 
+/** Follows an offset as far as drift explains it, and leaves out its jumps. */
+class SteadyOffset {
+  value = 0;
+  #step = 0;
+  #low = Infinity;
+  #lastLow = NaN;
+  #since = -Infinity;
+
+  add(offset: number, time: number): void {
+    if (Math.abs(time - this.#since) >= LONG_WINDOW_MS) {
+      const step = this.#low - this.#lastLow;
+      if (Math.abs(step) < MAX_DRIFT_STEP_MS) this.#step = step;
+      this.value += this.#step;
+      this.#lastLow = this.#low;
+      this.#low = Infinity;
+      this.#since = time;
+    }
+    this.#low = Math.min(this.#low, offset);
+  }
+}
+
 /**
  * Relates the output's clock, which is the count of audio pulled, to the clock of the arrival
  * times. Devices pull unevenly, so it describes the earliest pulls: those that a packet must beat.
@@ -47,6 +70,12 @@ export class OutputClock {
   readonly #pulls = new RecentRange(WINDOW_MS);
   readonly #arrivals = new RecentRange(LONG_WINDOW_MS);
   readonly #periods = new RecentRange(LONG_WINDOW_MS);
+  readonly #steady = new SteadyOffset();
+
+  /** Changes as `offset` does through drift, and not through an underrun of the device. */
+  get driftOffset(): number {
+    return this.#told ? this.#steady.value : this.offset;
+  }
 
   /** The longest recent pull, in milliseconds. */
   get period(): number {
@@ -64,6 +93,7 @@ export class OutputClock {
     if (now !== undefined && Number.isFinite(now)) {
       this.#told = true;
       this.#pulls.add(now - this.pulled, now);
+      this.#steady.add(now - this.pulled, now);
       this.offset = this.#pulls.min;
       this.#lastLateness = now - this.pulled - this.offset;
     }

@@ -1,4 +1,5 @@
 import { packetFrames, packetHasFec } from "../../opus/packet.ts";
+import { invalidOption } from "../../options.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";
 import type { StreamStats } from "../stats.ts";
 import { MIN_PACKET_TICKS, type Placement, Sequencer } from "./sequencer.ts";
@@ -13,6 +14,20 @@ export interface PacketPosition {
   readonly sequence?: number;
   /** The time of the packet's first frame at 48 kHz. Only the low 32 bits count. */
   readonly timestamp?: number;
+}
+
+/** A number that is none would make every packet a duplicate of the first. */
+export function checkPosition(position: PacketPosition): void {
+  if (typeof position !== "object" || position === null) {
+    throw invalidOption("position", "{ sequence?, timestamp? }", position);
+  }
+  checkCount("sequence", position.sequence);
+  checkCount("timestamp", position.timestamp);
+}
+
+function checkCount(name: string, count: number | undefined): void {
+  if (count === undefined || Number.isFinite(count)) return;
+  throw invalidOption(name, "a finite number", count);
 }
 
 export class QueuedPacket {
