@@ -124,6 +124,14 @@ function describe(stats: RtpStats): string {
     `drift ${stats.drift.toFixed(0)} ppm`;
 }
 
+function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): void {
+  if (recording && lost > 0) tell(`warning: ${lost} packets were lost.`);
+  if (received > 0 || ignored === 0) return;
+  tell(
+    `warning: ${ignored} datagrams came, but no Opus stream with a payload type from 96 to 127.`,
+  );
+}
+
 async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void> {
   const options = { latency: args.number("latency"), lowDelay: args.has("low-delay") };
   const recording = out && await receiveRtp(url, { ...options, channels: 2, output: "mix" });
@@ -137,6 +145,7 @@ async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void
     else await save(out, recording.format, deadline.limit(recording.readable, recording.format));
   } finally {
     await receiver.close();
+    warnOfLoss(receiver.stats, recording !== undefined);
     if (args.has("json")) printJson(receiver.stats);
   }
 }

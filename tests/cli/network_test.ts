@@ -168,3 +168,14 @@ testWithData("real music is converted, encoded, framed, decoded and heard", asyn
   });
   assert.deepEqual(found, [true, true, true, true]);
 });
+
+Deno.test("rtp: a stream that is not Opus gets a warning", async () => {
+  using dir = tempDir();
+  const url = `rtp://127.0.0.1:${freePort()}`;
+  const out = `${dir.path}/out.wav`;
+  const receiving = audiopipe(["receive", url, "--out", out, "--duration", "3"]);
+  await until(() => sizeOf(out) >= 0);
+  const source = ["-f", "lavfi", "-i", "sine=r=8000:d=0.5", "-c:a", "pcm_mulaw"];
+  await ffmpeg([...source, "-f", "rtp", `${url}?rtcpport=${new URL(url).port}`]);
+  assert.match((await receiving).stderr, /warning: \d+ datagrams came, but no Opus/);
+});
