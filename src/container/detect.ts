@@ -2,7 +2,7 @@
 /** Tells the type of a file from its first bytes. */
 import { AudioError } from "../errors.ts";
 import { idAt } from "./bytes.ts";
-import { expectFrame, findFrame } from "./mp3/frame.ts";
+import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
 import type { ByteReader } from "./io/byte_reader.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
@@ -31,7 +31,10 @@ const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
   [/^MThd/, "MIDI"],
   [/^\x0b\x77/, "AC-3"],
   [/^FLV\x01/, "Flash video (FLV)"],
-  [/^\x00\x00\x01\xba|^G\x40[\x00\x11]/, "an MPEG program or transport stream"],
+  [
+    /^\x00\x00\x01\xba|^G\x40[\x00\x11]|^(.{4})?G.{187}(.{4})?G.{187}(.{4})?G/s,
+    "an MPEG program or transport stream",
+  ],
   [/^PK\x03\x04|^\x1f\x8b\x08/, "a compressed archive"],
   [/^%PDF/, "a PDF document"],
   [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
@@ -88,6 +91,7 @@ export async function detect(input: Input): Promise<"wav" | "ogg" | "webm" | "mp
   if (magic.startsWith("\x1a\x45\xdf\xa3")) return "webm";
   refuseOtherTypes(reader.bytes);
   if (await expectFrame(reader)) return "mp3";
+  if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
   await reader.fill(SNIFF_BYTES);
   const start = reader.bytes.slice(0, SNIFF_BYTES);
   refuseOtherTypes(start);

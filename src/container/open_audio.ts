@@ -6,7 +6,7 @@ import { detect } from "./detect.ts";
 import { checkSignal, untilAborted } from "./io/abort.ts";
 import { ByteReader } from "./io/byte_reader.ts";
 import { blobSource, type ByteSource, memorySource, streamSource } from "./io/byte_source.ts";
-import { fileSource } from "./io/file_source.ts";
+import { fileSource, STANDARD_INPUT } from "./io/file_source.ts";
 import { httpSource, responseSource } from "./io/http_source.ts";
 import { OpenFile } from "./open_file.ts";
 import { openRaw } from "./raw_track.ts";
@@ -54,7 +54,10 @@ function openSource(source: AudioSource, signal: AbortSignal): ByteSource | Prom
   if (source instanceof Response) return responseSource(source);
   if (source instanceof Blob) return blobSource(source);
   if (source instanceof Uint8Array) return memorySource(source);
-  if (source instanceof ReadableStream) return streamSource(source);
+  if (source instanceof ReadableStream) {
+    const identity = source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
+    return { ...streamSource(source), identity };
+  }
   return refuseSource(source);
 }
 

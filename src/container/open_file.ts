@@ -42,6 +42,8 @@ export class OpenFile implements AudioFile {
   readonly #input: Input;
   readonly #life: AbortController;
   readonly #reformatter: Reformatter;
+  /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */
+  readonly #roundsDown: boolean;
   #turn: Promise<unknown> = Promise.resolve();
   #inUse?: ReadableStream<Uint8Array>;
   #drained = false;
@@ -54,7 +56,10 @@ export class OpenFile implements AudioFile {
     const { sampleRate } = track.format;
     this.type = type;
     this.format = format;
-    this.frames = track.frames && Math.round(track.frames * format.sampleRate / sampleRate);
+    const opus = "readPacket" in track ? track as OpusTrack : null;
+    this.#roundsDown = opus?.header.inputSampleRate === format.sampleRate;
+    const round = this.#roundsDown ? Math.floor : Math.round;
+    this.frames = track.frames && round(track.frames * format.sampleRate / sampleRate);
     this.duration = track.frames === null
       ? track.estimatedDuration ?? null
       : 1000 * track.frames / sampleRate;
@@ -65,7 +70,6 @@ export class OpenFile implements AudioFile {
     this.#life = life;
     this.#reformatter = new Reformatter(format);
     this.readable = this.#stream(() => this.#readPcm());
-    const opus = "readPacket" in track ? track as OpusTrack : null;
     this.packets = opus && this.#stream(() => this.#readPacket(opus));
     this.opusHeader = opus && opus.header;
     if (identity) streamOrigins.set(this.readable, identity);
@@ -132,7 +136,9 @@ export class OpenFile implements AudioFile {
     while (!this.#drained && !this.#life.signal.aborted) {
       const block = await this.#track.read(this.format);
       this.#drained = !block;
-      const chunk = block ? this.#reformatter.convert(block) : this.#reformatter.flush();
+      const chunk = block
+        ? this.#reformatter.convert(block)
+        : this.#reformatter.flush(this.#roundsDown);
       const early = Math.max(0, this.#target - this.#position) * frameBytes;
       this.#position += chunk.length / frameBytes;
       if (early < chunk.length) return early === 0 ? chunk : chunk.slice(early);

@@ -1,5 +1,11 @@
 import { PcmConverter } from "../pcm/converter.ts";
-import { type AudioFormat, audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type AudioFormatInit,
+  bytesPerFrame,
+  sameFormat,
+} from "../pcm/format.ts";
 import { checkKeys } from "../options.ts";
 import { joinBytes, NO_BYTES } from "./bytes.ts";
 import type { PcmBlock } from "./track.ts";
@@ -18,6 +24,8 @@ export class Reformatter {
   readonly #format: AudioFormat;
   #from?: AudioFormat;
   #converter?: PcmConverter;
+  /** Frames taken since the last flush. */
+  #frames = 0;
 
   constructor(format: AudioFormat) {
     this.#format = format;
@@ -32,6 +40,7 @@ export class Reformatter {
         : new PcmConverter(format, this.#format);
     }
     this.#from = format;
+    this.#frames += bytes.length / bytesPerFrame(format);
     const converter = this.#converter;
     const output = converter
       ? new Uint8Array(converter.maxOutputBytes(bytes.length))
@@ -40,10 +49,15 @@ export class Reformatter {
     return tail.length > 0 ? joinBytes([tail, chunk]) : chunk;
   }
 
-  /** What a resampler still holds. Conversion then starts afresh. */
-  flush(): Uint8Array {
+  /** What a resampler still holds, to the nearest frame or rounded down. It then starts afresh. */
+  flush(roundDown = false): Uint8Array {
+    const frames = this.#frames;
+    this.#frames = 0;
     if (!this.#converter) return NO_BYTES;
     const output = new Uint8Array(this.#converter.maxOutputBytes(0));
-    return output.subarray(0, this.#converter.flush(output));
+    const exact = frames * this.#format.sampleRate / this.#from!.sampleRate;
+    const surplus = roundDown ? Math.round(exact) - Math.floor(exact) : 0;
+    const bytes = this.#converter.flush(output) - surplus * bytesPerFrame(this.#format);
+    return output.subarray(0, Math.max(0, bytes));
   }
 }

@@ -120,3 +120,27 @@ Deno.test("an abort ends a request that gets no answer", async () => {
   );
   answer.resolve(new Response());
 });
+
+Deno.test("Ogg files joined with one serial number are measured and sought one by one", async () => {
+  const joined = concat([OGG, OGG]);
+  await using server = f.serve((request) => f.serveRanges(request, joined));
+  const { file, pcm } = await f.load(server.url, { strict: true });
+  assert.equal(file.frames, PCM.length / 2);
+  await f.assertSeeks(server.url, pcm, [5_000_001, 2_000_000]);
+});
+
+Deno.test("a file that the server stores compressed is read", async () => {
+  const gzip = await readAll(f.streamOf(OGG).pipeThrough(new CompressionStream("gzip")));
+  await using server = f.serve(() =>
+    new Response(gzip, { headers: { "content-encoding": "gzip" } })
+  );
+  f.assertSame((await f.load(server.url, { strict: true })).pcm, PCM);
+});
+
+Deno.test("an answer that is not HTTP is a network error that keeps the URL's secrets", async () => {
+  await using server = serveBroken(() => f.text("HELLO\r\n\r\n"));
+  await assert.rejects(
+    openAudio(`${server.url}?token=secret`),
+    ({ code, message }) => code === "network" && !/secret/.test(message),
+  );
+});

@@ -134,3 +134,28 @@ Deno.test("the decoder stream ends on no input, names other input, and tells its
   await reader.cancel("enough");
   await assert.rejects(writer.closed, (reason) => reason === "enough");
 });
+
+Deno.test("a seek is exact at the lowest bitrate, where a frame's data lies seconds before it", async () => {
+  const mp3 = await f.ffmpeg("-b:a 8k -f mp3 OUT", { rate: 24000, seconds: 9 });
+  await f.assertSeeks(mp3, (await f.load(mp3)).pcm, [200_001, 30_000, 170_000, 90_000]);
+});
+
+Deno.test("frames lost to damage are not also reported as an early end", async () => {
+  assert.deepEqual((await f.load(MP3.slice().fill(0, 10_000, 13_000))).codes, ["corrupt"]);
+});
+
+Deno.test("free format and MP3 inside a transport stream are named", async () => {
+  const free = await f.ffmpeg("-b:a 128k -id3v2_version 0 -write_xing 0 -f mp3 -");
+  for (let at = 0; at < free.length; at += 384) free[at + 2] &= 0x0f;
+  await assert.rejects(openAudio(free), { code: "unsupported", message: /free-format MP3/ });
+  for (const [mode, packetBytes] of [[0, 188], [1, 192]]) {
+    const stream = await f.ffmpeg(`-c:a libmp3lame -mpegts_m2ts_mode ${mode} -f mpegts -`);
+    await assert.rejects(openAudio(stream.subarray(10 * packetBytes)), /transport stream/);
+  }
+});
+
+Deno.test("a date in two ID3 frames is joined, and the later genre numbers have names", async () => {
+  const args = "-id3v2_version 3 -metadata date=2020-03-04 -metadata genre=(145) -f mp3 OUT";
+  const { encoder: _, ...tags } = (await f.load(await f.ffmpeg(args))).file.tags;
+  assert.deepEqual(tags, { date: "2020-03-04", genre: "Anime" });
+});

@@ -176,3 +176,25 @@ Deno.test("wrong options throw at construction, and a chunk that is no packet fa
   await assert.rejects(write([new Uint8Array()], { channels: 1 }), { code: "corrupt" });
   await assert.rejects(write([await f.opusenc()], { channels: 2 }), { message: /container/ });
 });
+
+Deno.test("read at its input's rate, a file of ours or opusenc's has its input's length", async () => {
+  for (
+    const [sampleRate, frames] of [[44100, 1], [44100, 648], [44100, 8753], [22050, 2001], [
+      32000,
+      999,
+    ]]
+  ) {
+    const format = { ...f.STEREO, sampleRate };
+    const ours = await readAll(
+      f.streamOf(f.sweep(frames)).pipeThrough(new OggOpusEncoderStream(format)),
+    );
+    const theirs = await f.opusenc([], { rate: sampleRate, seconds: frames / sampleRate });
+    for (const ogg of [ours, theirs]) {
+      const read = await f.load(ogg, { as: { sampleRate } });
+      assert.deepEqual([read.file.frames, read.frames], [frames, frames]);
+      await using file = await openAudio(ogg, { as: { sampleRate } });
+      await file.seek(1000 * (frames - 1) / sampleRate);
+      assert.equal((await readAll(file.readable)).length, 4);
+    }
+  }
+});

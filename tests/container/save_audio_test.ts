@@ -271,3 +271,19 @@ Deno.test("the encoder stream frees its codec on close, cancel, abort and error"
     }
   }
 });
+
+Deno.test("a file that is read through stdin is not saved onto itself", async () => {
+  using folder = tempDir();
+  const [path, other] = [`${folder.path}/a.wav`, `${folder.path}/b.wav`];
+  for (const name of [path, other]) await saveAudio(name, f.streamOf(PCM), { format });
+  const code = `
+    import { openAudio, saveAudio } from "${import.meta.resolve("../../src/container/mod.ts")}";
+    const { readable, format } = await openAudio(Deno.stdin.readable);
+    await saveAudio(Deno.args[0], readable, { format, overwrite: true })
+      .then(() => console.log("saved"), (error) => console.log(error.code));`;
+  const save = async (to) => {
+    const args = ["-c", '"$0" eval "$1" "$2" < "$3"', Deno.execPath(), code, to, path];
+    return (await succeed("sh", args)).text.trim();
+  };
+  assert.deepEqual([await save(path), await save(other)], ["already-exists", "saved"]);
+});

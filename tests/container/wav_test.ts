@@ -276,3 +276,26 @@ Deno.test("raw PCM is read in the format that is stated, µ-law included", async
     await f.through("sox", "-t ul -r 8000 -c 2 IN -t s16 -", bytes.subarray(0, 8000)),
   );
 });
+
+Deno.test("the tags that GStreamer puts after piped audio are not taken for sound", async () => {
+  const lookalike = concat([PCM, f.text("LIST\x04\0\0\0INFx"), PCM, f.text("LIST")]);
+  for (const pcm of [PCM, lookalike, f.sweep(40_000), new Uint8Array()]) {
+    const audio = [fmt(), chunk("data", pcm, 0x7fff0000)];
+    await assertReads(riff(audio, 0x7fff0024), pcm);
+    const wav = riff([...audio, INFO], 0x7fff0024);
+    await assertReads(wav, pcm);
+    const bytewise = concat([wav.subarray(0, 44), wav.subarray(44).slice(-INFO.length - 16)]);
+    for (const source of [wav, f.streamOf(wav), f.streamOf(pcm.length ? bytewise : wav, [1])]) {
+      assert.equal((await f.load(source, { strict: true })).file.tags.title, "Café");
+    }
+  }
+});
+
+Deno.test("the byte with which sox pads piped audio of an odd size is no fault", async () => {
+  const args = "-V1 -D -t s16 -r 48000 -c 2 IN -b 24 -c 1 -t TYPE - trim 0 1001s";
+  const [wav, pcm] = await Promise.all(
+    ["wav", "raw"].map((type) => f.through("sox", args.replace("TYPE", type), PCM)),
+  );
+  await assertReads(wav, pcm);
+  await assertReads(wav.subarray(0, -3), pcm.subarray(0, -3), ["truncated"]);
+});

@@ -127,3 +127,27 @@ Deno.test("a seek is exact by counting, and by cues in a long file, which it mos
     whole.subarray(4 * (period + 12_345)).subarray(0, 8000),
   );
 });
+
+Deno.test("tracks and a title that an editor has moved behind the audio are found", async () => {
+  const blocks = PACKETS.slice(0, 30).map(block);
+  const plain = recording([blocks]);
+  const ids = ["\x15\x49\xa9\x66", "\x16\x54\xae\x6b", "\x1f\x43\xb6\x75"];
+  const [infoAt, tracksAt, clusterAt] = ids.map((id) => f.indexOf(plain, id));
+  const info = element("1549a966", element("7ba9", "Moved"));
+  const cluster = element("1f43b675", element("e7", [0]), ...blocks);
+  const entry = (id, at) =>
+    element("4dbb", element("53ab", id), element("53ac", f.u32(at).reverse()));
+  const head = (at) => element("114d9b74", entry(ids[0], at), entry(ids[1], at + info.length));
+  const moved = concat([
+    plain.subarray(0, infoAt),
+    head(head(0).length + cluster.length),
+    cluster,
+    info,
+    plain.subarray(tracksAt, clusterAt),
+  ]);
+  const { file, pcm, frames } = await f.load(moved, { strict: true });
+  f.assertClose(pcm, await reference(plain));
+  assert.deepEqual([file.frames, file.tags.title], [frames, "Moved"]);
+  await f.assertSeeks(moved, pcm, [20_000, 0]);
+  await assert.rejects(openAudio(f.streamOf(moved)), { code: "unsupported", message: /Save it/ });
+});

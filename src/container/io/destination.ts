@@ -1,6 +1,6 @@
 /** Makes a file appear whole or not at all, and never in place of another unasked. */
 import { AudioError } from "../../errors.ts";
-import { identityOf, openFile } from "./file_source.ts";
+import { isSameFile, openFile } from "./file_source.ts";
 
 export interface DestinationOptions {
   readonly overwrite: boolean;
@@ -108,7 +108,7 @@ export async function openDestination(
   const { overwrite, live, origin } = options;
   const existing = await look(Deno.stat(path));
   if (existing?.isDirectory) throw new AudioError("io", `"${path}" is a folder. Name a file.`);
-  if (existing && origin && identityOf(existing) === origin) {
+  if (existing && origin && await isSameFile(existing, origin)) {
     throw new AudioError(
       "already-exists",
       `"${path}" is the file that the audio comes from. Save it under another name.`,

@@ -7,6 +7,20 @@ export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefi
   return isFile && ino ? `${dev}:${ino}` : undefined;
 }
 
+/** Stands for the identity of whatever is behind stdin, which is seldom needed and slow to get. */
+export const STANDARD_INPUT = "stdin";
+
+export async function isSameFile(info: Deno.FileInfo, identity: string): Promise<boolean> {
+  if (identity !== STANDARD_INPUT) return identityOf(info) === identity;
+  try {
+    const { dev, ino } = (await import("node:fs")).fstatSync(0);
+    return identityOf(info) === `${dev}:${ino}`;
+  } catch {
+    // Stdin is closed, or is nothing that has a name.
+    return false;
+  }
+}
+
 /** Opens a file, counted as a native handle until the first call of `close`. */
 export async function openFile(
   path: string | URL,

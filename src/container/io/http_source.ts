@@ -15,7 +15,15 @@ function nameOf(url: string | URL): string {
 function networkError(cause: unknown, action: string): Error {
   // `fetch` keeps the reason for a failure, such as a refused connection, one level down.
   const inner = cause instanceof TypeError && cause.cause instanceof Error ? cause.cause : cause;
-  return systemError(inner, action, "network");
+  const error = systemError(inner, action, "network");
+  // Its message may quote the whole URL.
+  if (error instanceof AudioError) {
+    error.message = error.message.replace(
+      /https?:\/\/[^\s)"]+[?@][^\s)"]*/g,
+      (url) => URL.canParse(url) ? nameOf(url) : "the URL",
+    );
+  }
+  return error;
 }
 
 function checkStatus(response: Response): void {
@@ -45,9 +53,13 @@ export function responseSource(response: Response): ByteSource {
   };
 }
 
-async function request(url: string | URL, range: string, signal: AbortSignal): Promise<Response> {
+async function request(
+  url: string | URL,
+  range: string | null,
+  signal: AbortSignal,
+): Promise<Response> {
   try {
-    return await fetch(url, { headers: { range: `bytes=${range}` }, signal });
+    return await fetch(url, { headers: range ? { range: `bytes=${range}` } : {}, signal });
   } catch (cause) {
     throw signal.aborted ? signal.reason : networkError(cause, `read ${nameOf(url)}`);
   }
@@ -65,6 +77,11 @@ export async function httpSource(url: string | URL, signal: AbortSignal): Promis
     // No range fits an empty file.
     await response.body?.cancel();
     return responseSource(new Response());
+  }
+  if (response.ok && /gzip|br/i.test(response.headers.get("content-encoding") ?? "")) {
+    // The file is stored compressed, and `fetch` undoes that only when no range is asked for.
+    await response.body?.cancel();
+    return responseSource(await request(url, null, signal));
   }
   const size = contentRange(response)?.size;
   return size ? new RangeSource(response, size, signal) : responseSource(response);

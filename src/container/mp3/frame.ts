@@ -42,6 +42,9 @@ const RATE_DIVISORS = [4, NaN, 2, 1];
 /** For mono and stereo in MPEG-1, then in MPEG-2 and 2.5. */
 const SIDE_INFO_BYTES = [[17, 32], [9, 17]];
 
+/** At 640 kb/s and 32 kHz, with some to spare. */
+const MAX_FREE_FRAME_BYTES = 3000;
+
 /** The filter bank's delay, which every layer III decoder adds to the encoder's own. */
 const DECODER_DELAY_FRAMES = 529;
 
@@ -121,4 +124,21 @@ export async function findFrame(reader: ByteReader, limit = Infinity): Promise<F
     reader.take(1);
   }
   return null;
+}
+
+/** Whether frames that state no bitrate start here, so that only their spacing tells their size. */
+export async function startsFreeFormat(reader: ByteReader): Promise<boolean> {
+  await reader.fill(FRAME_HEADER_BYTES);
+  const [sync, kind, rate, mode] = reader.bytes;
+  // Any bitrate makes the rest of the header checkable. Quiet PCM is full of layer I headers.
+  const header = rate >> 4 === 0 && parseHeader(Uint8Array.of(sync, kind, rate | 0x10, mode));
+  if (!header || header.layer === 1) return false;
+  await reader.fill(2 * MAX_FREE_FRAME_BYTES);
+  const { bytes } = reader;
+  const repeats = (at: number) =>
+    bytes[at] === sync && bytes[at + 1] === kind && bytes[at + 2] >> 2 === rate >> 2;
+  for (let size = 2 * FRAME_HEADER_BYTES; size < MAX_FREE_FRAME_BYTES; size++) {
+    if (repeats(size) && [-1, 0, 1].some((padding) => repeats(2 * size + padding))) return true;
+  }
+  return false;
 }

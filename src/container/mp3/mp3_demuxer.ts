@@ -45,6 +45,8 @@ export class Mp3Demuxer {
   #previous: FrameHeader;
   #decoded = 0;
   #summary: Summary | null = null;
+  /** Damage was reported, which explains why frames are missing. */
+  #damaged = false;
 
   /** The reader must be at a frame. */
   constructor(input: Input) {
@@ -88,7 +90,7 @@ export class Mp3Demuxer {
     if (header && await reader.fill(header.bytes)) return true;
     const stated = (this.#summary?.frameCount ?? 0) * this.#previous.frames;
     // Some encoders count the summary's own frame.
-    if (this.#decoded + this.#previous.frames < stated) {
+    if (!this.#damaged && this.#decoded + this.#previous.frames < stated) {
       const share = Math.floor(100 * this.#decoded / stated);
       warn("truncated", `the MP3 file is cut short: it has ${share} % of its stated length.`);
     } else if (header) warn("truncated", "the MP3 file is cut short: it ends inside a frame.");
@@ -141,6 +143,7 @@ export class Mp3Demuxer {
     if (!header) return null;
     if (reader.position > start) {
       const count = reader.position - start;
+      this.#damaged = true;
       warn("corrupt", `the MP3 file is damaged at byte ${start}: ${count} bytes were skipped.`);
     }
     return this.#previous = header;

@@ -13,13 +13,19 @@ import { type FrameHeader, parseSummary, type Summary } from "./frame.ts";
 import { Mp3Demuxer, type Mp3Frame } from "./mp3_demuxer.ts";
 import { createFrameDecoder, type FrameDecoder } from "./frame_decoder.ts";
 
-/** A frame may keep its data in the frames before it, a dozen of them at the lowest bitrates. */
-const PRE_ROLL_FRAMES = 16 * 1152;
 /** Tags at the end make a file longer than its summary says. More than this may be audio. */
 const MAX_TRAILER_BYTES = 2048;
 
 function formatOf({ sampleRate, channels }: FrameHeader): AudioFormat {
   return audioFormat({ sampleRate, channels, sampleFormat: "s16" });
+}
+
+/**
+ * A frame may keep its data in the frames before it. MPEG-1 reaches back 511 bytes, which is a
+ * dozen frames at most. MPEG-2 reaches back 255, and its smallest frame has room for only one.
+ */
+function preRollOf({ frames }: FrameHeader): number {
+  return frames === 576 ? 260 * 576 : 16 * 1152;
 }
 
 async function countFrames(input: Input): Promise<number> {
@@ -37,6 +43,7 @@ export class Mp3Track implements Track {
   estimatedDuration?: number;
   readonly #input: Input;
   readonly #demuxer: Mp3Demuxer;
+  readonly #preRoll: number;
   #steady: Summary | null = null;
   #decoder?: FrameDecoder;
   #closed = false;
@@ -50,6 +57,7 @@ export class Mp3Track implements Track {
     this.#input = input;
     this.#demuxer = new Mp3Demuxer(input);
     this.format = formatOf(this.#demuxer.first);
+    this.#preRoll = preRollOf(this.#demuxer.first);
     this.#decodedFormat = floatFormat(this.format);
   }
 
@@ -83,9 +91,9 @@ export class Mp3Track implements Track {
   async seek(frame: number): Promise<void> {
     this.#target = frame;
     this.#held = null;
-    await this.#demuxer.seek(frame - PRE_ROLL_FRAMES, this.#steady);
+    await this.#demuxer.seek(frame - this.#preRoll, this.#steady);
     // The first frames have no pre-roll to clear what the decoder remembers.
-    if (frame > PRE_ROLL_FRAMES) return;
+    if (frame > this.#preRoll) return;
     this.#decoder?.close?.();
     this.#decoder = undefined;
   }
@@ -126,7 +134,7 @@ export class Mp3Track implements Track {
         this.#decodedFormat = floatFormat(formatOf(header));
       }
       this.#held = null;
-      if (position + header.frames < this.#target - PRE_ROLL_FRAMES) continue;
+      if (position + header.frames < this.#target - this.#preRoll) continue;
       const decoded = decoder.decode(data, header.channels);
       const early = (this.#target - position) * header.sampleRate / this.format.sampleRate;
       const from = keepFrom + Math.max(0, Math.round(early));

@@ -17,6 +17,8 @@ export interface MappedLink extends LinkOrigin {
 
 /** A search stops narrowing at this distance and reads on page by page. */
 const NEAR_BYTES = 32 * 1024;
+/** A remote file with quiet ends looks like a chain, and a larger one would take long to clear. */
+const MAX_DOUBTED_BYTES = 8 * 1024 * 1024;
 
 /**
  * The next page from `offset` that ends a packet of the link, or that is no part of the link.
@@ -56,10 +58,17 @@ async function enterLink(reader: ByteReader, startFrame: number) {
   return null;
 }
 
+/** Whether far more bytes lie between two pages than their numbers and sizes account for. */
+function hidesPages(low: PageHeader, high: PageHeader): boolean {
+  const pageBytes = Math.max(low.end - low.offset, high.end - high.offset);
+  return high.offset - low.offset > 1.75 * pageBytes * (high.sequence - low.sequence);
+}
+
 /**
  * Finds pages of a link up to near its end. Files joined by `cat` may share a serial number, and
  * then only a fall in the page numbers shows the joint: steps that double cannot leap over one.
- * Over a network each step is a round trip, so the first goes straight to the end.
+ * Over a network each step is a round trip, so the first goes straight to the end, and is taken
+ * back if the page there has too low a number.
  */
 async function surveyLink(
   reader: ByteReader,
@@ -77,7 +86,9 @@ async function surveyLink(
     const page = await probe(reader, link, offset, high);
     const belongs = page?.serial === link.serial && page.sequence > low.sequence &&
       page.granule >= low.granule;
-    if (belongs) landmarks.push(low = page);
+    const doubtful = remote && size <= MAX_DOUBTED_BYTES && link.serials.size === 1;
+    if (belongs && doubtful && hidesPages(low, page)) remote = false;
+    else if (belongs) landmarks.push(low = page);
     else high = offset;
   }
   return landmarks;

@@ -112,6 +112,15 @@ function parseFrame(id: string, frame: Uint8Array): Tag[] {
   ]);
 }
 
+/** Before version 2.4 a date is a year in one frame, and day and month in another. */
+function joinDate(tags: Tag[]): Tag[] {
+  const year = tags.find(([name, value]) => name === "date" && /^\d{4}$/.test(value));
+  const day = tags.find(([name, value]) => /^TDAT?$/.test(name) && /^\d{4}$/.test(value));
+  if (!year || !day) return tags;
+  const date: Tag = ["date", `${year[1]}-${day[1].slice(2)}-${day[1].slice(0, 2)}`];
+  return tags.filter((tag) => tag !== day).map((tag) => tag === year ? date : tag);
+}
+
 /** Reads as much of a version 2 tag as makes sense. Compressed and encrypted frames are skipped. */
 export function parseId3(tag: Uint8Array): Tag[] {
   const [version, , flags] = tag.subarray(3, 6);
@@ -145,7 +154,7 @@ export function parseId3(tag: Uint8Array): Tag[] {
     const hasLength = version === 4 && format & 0x01;
     tags.push(...parseFrame(id, frame.subarray((hasGroup ? 1 : 0) + (hasLength ? 4 : 0))));
   }
-  return tags;
+  return joinDate(tags);
 }
 
 /** Reads the version 1 tag that starts here, if one does. */

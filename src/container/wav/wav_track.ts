@@ -7,6 +7,7 @@ import { id3Bytes, parseId3 } from "../tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
 import { endsInHeader, type Input, type PcmBlock, type Track } from "../track.ts";
 import { parseFormat, parseInfo } from "./chunks.ts";
+import { bytesBeforeTrailer, findTrailer, GSTREAMER_PLACEHOLDER } from "./trailer.ts";
 
 const CHUNK_HEADER_BYTES = 8;
 const MAX_FORMAT_BYTES = 18 + 0xffff;
@@ -34,6 +35,8 @@ export class WavTrack implements Track {
   #dataEnd = Infinity;
   /** Whether what follows `#dataEnd` has been looked at. */
   #settled = false;
+  /** Whether a stream's audio ends where tags are met. */
+  #endsAtTags = false;
 
   private constructor(input: Input) {
     this.#input = input;
@@ -48,13 +51,22 @@ export class WavTrack implements Track {
   async read(): Promise<PcmBlock | null> {
     const { reader, warn } = this.#input;
     const format = this.#stored!;
+    const certain = this.#endsAtTags
+      ? await bytesBeforeTrailer(reader, bytesPerFrame(format))
+      : Infinity;
+    if (certain === 0) [this.#dataEnd, this.#endsAtTags] = [reader.position, false];
     const atEnd = () => this.#dataEnd - reader.position < bytesPerFrame(format);
     if (atEnd() && !this.#settled) await this.#settle(reader);
     if (atEnd()) return null;
-    const block = await readFrames(reader, format, this.#dataEnd);
+    const end = certain > 0 ? Math.min(this.#dataEnd, reader.position + certain) : this.#dataEnd;
+    const block = await readFrames(reader, format, end);
     if (block) return block;
-    if (this.#dataEnd === Infinity) warnOfPartialFrame(this.#input);
-    else {
+    if (this.#dataEnd === Infinity) {
+      // sox pads audio of an odd size, also when it could not state that size.
+      const odd = (reader.position - this.#dataStart) % 2 === 1;
+      const padded = odd && reader.available === 1 && reader.bytes[0] === 0;
+      if (!padded) warnOfPartialFrame(this.#input);
+    } else {
       const found = reader.position + reader.available - this.#dataStart;
       warn(
         "truncated",
@@ -83,6 +95,11 @@ export class WavTrack implements Track {
     const fits = size !== null && this.#dataStart + stated <= size && stated !== 0xffffffff;
     const dataBytes = long ?? (isPlaceholder(stated) && !fits ? Infinity : stated);
     this.#dataEnd = this.#dataStart + (dataBytes < Number.MAX_SAFE_INTEGER ? dataBytes : Infinity);
+    if (stated === GSTREAMER_PLACEHOLDER && !fits && this.#stored) {
+      const frameBytes = bytesPerFrame(this.#stored);
+      if (size === null) this.#endsAtTags = true;
+      else this.#dataEnd = await optionally(findTrailer(reader, frameBytes)) ?? Infinity;
+    }
     if (size !== null) {
       this.#settled = this.#dataEnd >= size;
       if (!this.#settled) await this.#settle(reader.scout(this.#dataEnd));

@@ -61,6 +61,11 @@ export class Segment {
       id === Id.attachments;
   }
 
+  /** Whether an element is said to come later. */
+  lists(id: number): boolean {
+    return this.#places.has(id);
+  }
+
   take(id: number, body: Uint8Array): void {
     this.#places.delete(id);
     if (id === Id.tracks) this.track ??= this.#chooseTrack(body);
@@ -78,9 +83,10 @@ export class Segment {
     }
   }
 
-  /** Reads the tags that stand after the audio. */
-  async fetchTags(reader: ByteReader): Promise<void> {
-    for (const id of [Id.tags, Id.attachments]) {
+  /** Reads the elements that stand after the audio, where an editor moves any that has grown. */
+  async fetch(reader: ByteReader, ids: readonly number[]): Promise<void> {
+    // One list of places may lead to another.
+    for (const id of [Id.seekHead, ...ids]) {
       const body = await this.#fetch(reader, id);
       if (body) this.take(id, body);
     }

@@ -30,6 +30,15 @@ function isPassedOver(id: number): boolean {
     id === Id.crc || id === Id.position || id === Id.previousSize || id === Id.silentTracks;
 }
 
+function noTracks(outOfReach = false): AudioError {
+  if (!outOfReach) return new AudioError("corrupt", "the WebM file has no list of tracks.");
+  return new AudioError(
+    "unsupported",
+    "this WebM file has its audio before its list of tracks, so it cannot be read from a stream. " +
+      "Save it and open the file.",
+  );
+}
+
 /**
  * The Opus track of a WebM or Matroska file. Segments and clusters are entered and never left,
  * so their sizes, which a live recorder cannot know, do not matter.
@@ -99,9 +108,11 @@ export class WebmDemuxer implements OpusDemuxer {
     if (!segment?.track) throw endsInHeader("WebM");
     this.#index ??= new SeekIndex(this.#mark());
     this.header = segment.track.header;
+    if (reader.source.size !== null) {
+      await optionally(segment.fetch(reader, [Id.info, Id.tags, Id.attachments]));
+    }
     const duration = (segment.durationTicks ?? 0) * segment.scale / 1e6;
     if (duration > 0 && duration < Infinity) this.estimatedDuration = duration;
-    if (reader.source.size !== null) await optionally(segment.fetchTags(reader));
   }
 
   #mark(): Mark {
@@ -122,6 +133,7 @@ export class WebmDemuxer implements OpusDemuxer {
     }
     if (element === "invalid") return this.#recover();
     const { id, headerBytes, size } = element;
+    if (!this.#segment?.track && (id === Id.cluster || id === Id.tags)) await this.#fetchTracks();
     if (id === Id.segment || id === Id.cluster) return this.#enter(element);
     const isBlock = id === Id.simpleBlock || id === Id.blockGroup || id === Id.timestamp;
     const end = reader.position + headerBytes + size;
@@ -143,6 +155,13 @@ export class WebmDemuxer implements OpusDemuxer {
     return true;
   }
 
+  async #fetchTracks(): Promise<void> {
+    const { reader } = this.#input;
+    if (reader.source.size === null) return;
+    await this.#segment?.fetch(reader, [Id.tracks]);
+    this.#framesToSkip = this.#segment?.track?.header.preSkip ?? 0;
+  }
+
   #describe(id: number, body: Uint8Array): void {
     const segment = this.#segment!;
     const hadTrack = segment.track;
@@ -155,7 +174,7 @@ export class WebmDemuxer implements OpusDemuxer {
     const body = reader.position + headerBytes;
     if (id === Id.segment) this.#segment = new Segment(body, size, this.#index ? undefined : tags);
     else if (!this.#segment?.track) {
-      throw new AudioError("corrupt", "the WebM file has no list of tracks before its audio.");
+      throw noTracks(reader.source.size === null && this.#segment?.lists(Id.tracks));
     } else {
       this.#clusterEnd = body + size;
       this.#index ??= new SeekIndex(this.#mark());
