@@ -3,7 +3,8 @@
  * microphone at half its level, with sender and receiver as two processes. A beep sounds once a
  * second over a steady tone: the spacing of a beep and its echo is the whole delay, of which the
  * median is given, and a sudden change in the tone is a dropout. The low-delay pair runs for a
- * minute each (`CALL_SECONDS` changes that), and the pair with default settings for a quarter of it.
+ * minute each (`CALL_SECONDS` changes that), in four alternating starts that are averaged, since
+ * GStreamer's delay differs from start to start. The pair with default settings has one such start.
  */
 import { bindUdp, closeUdp } from "../src/live/session/udp.ts";
 import { succeed, tempDir } from "../tests/support/process.ts";
@@ -143,8 +144,18 @@ async function call(commands: Commands, measured: number) {
 
 async function compare(lowDelay: boolean): Promise<Figure[]> {
   const seconds = lowDelay ? SECONDS : SECONDS / 4;
-  const us = await call(ours({ lowDelay }), seconds);
-  const them = await call(gstreamer(lowDelay), seconds);
+  const rounds = lowDelay ? 4 : 1;
+  const [us, them] = [0, 1].map(() => ({ delay: 0, dropouts: 0, processor: 0 }));
+  for (let round = 0; round < rounds; round++) {
+    for (
+      const [total, commands] of [[us, ours({ lowDelay })], [them, gstreamer(lowDelay)]] as const
+    ) {
+      const { delay, dropouts, processor } = await call(commands, seconds / rounds);
+      total.delay += delay / rounds;
+      total.processor += processor / rounds;
+      total.dropouts += dropouts;
+    }
+  }
   const [settings, baseline] = lowDelay
     ? ["`lowDelay`", "GStreamer, tuned"]
     : ["defaults", "GStreamer's defaults"];

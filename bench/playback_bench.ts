@@ -24,6 +24,31 @@ async function noiseFile(path: string): Promise<string> {
   return path;
 }
 
+// First, before the other measurements have left their garbage.
+measure("memory", async () => {
+  await using _server = await startSoundServer();
+  const figures: Figure[] = [];
+  for (const mode of ["queue", "callback"] as const) {
+    const rounds = async () => {
+      for (let round = 0; round < 200; round++) {
+        await (await openOutput({ format, mode, latency: 10 })).close();
+      }
+      return Deno.memoryUsage().rss / 2 ** 20;
+    };
+    const [theirs, ours] = [await rounds(), await rounds()];
+    const work = `Memory after 400 openings, ${mode} mode`;
+    figures.push({
+      work,
+      unit: "MiB",
+      ours,
+      baseline: "after 200",
+      theirs,
+      target: { atMost: 1.1 },
+    });
+  }
+  return figures;
+});
+
 measure("time to first sound", async () => {
   await using _server = await startSoundServer();
   await using ear = await openBare(true, 256);
@@ -101,28 +126,4 @@ measure("dropouts", async () => {
   const [theirs, ours] = [await gaps(0), await gaps(100)];
   const work = "Dropouts of a render module, busy main thread";
   return [{ work, unit: "gaps", ours, baseline: "idle", theirs, target: { atMostMore: 0 } }];
-});
-
-measure("memory", async () => {
-  await using _server = await startSoundServer();
-  const figures: Figure[] = [];
-  for (const mode of ["queue", "callback"] as const) {
-    const rounds = async () => {
-      for (let round = 0; round < 200; round++) {
-        await (await openOutput({ format, mode, latency: 10 })).close();
-      }
-      return Deno.memoryUsage().rss / 2 ** 20;
-    };
-    const [theirs, ours] = [await rounds(), await rounds()];
-    const work = `Memory after 400 openings, ${mode} mode`;
-    figures.push({
-      work,
-      unit: "MiB",
-      ours,
-      baseline: "after 200",
-      theirs,
-      target: { atMost: 1.1 },
-    });
-  }
-  return figures;
 });

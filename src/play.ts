@@ -14,6 +14,7 @@ export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as
 }
 
 const PROGRESS_INTERVAL = 100;
+const CALM_PERIOD_FRAMES = 2048;
 
 /**
  * Plays a file, URL or stream of any type that `openAudio` reads, as soon as its start has arrived.
@@ -53,7 +54,10 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   // The decoder starts up while SDL2 is still loading. A stream might keep us waiting instead.
   const first = file.seekable ? await reader.read() : undefined;
 
-  const playback = (await openPlayback(file.format, false, options))!;
+  // Each callback wakes a Worker, and a file gains nothing from a short period.
+  const calm = options.mode === "callback" && options.latency === undefined;
+  const periodFrames = options.periodFrames ?? (calm ? CALM_PERIOD_FRAMES : undefined);
+  const playback = (await openPlayback(file.format, false, { ...options, periodFrames }))!;
   // Closing the file ends a wait for a source that has stalled.
   const fail = playback.onLost = (reason) => {
     playback.stop(reason);
@@ -68,11 +72,14 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
       fail(error);
     }
   };
-  const stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+  let stop: (() => void) | undefined;
   const feed = async () => {
-    for (let next = first ?? await reader.read(); !next.done; next = await reader.read()) {
-      await playback.write(next.value);
-    }
+    // Before any timer, since a process's first one takes several milliseconds to set up.
+    const placed = first?.value && playback.write(first.value);
+    playback.watch();
+    stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+    await placed;
+    for (let next; !(next = await reader.read()).done;) await playback.write(next.value);
   };
   try {
     if (signal?.aborted) abort();

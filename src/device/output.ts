@@ -37,6 +37,7 @@ export class Output implements AudioOutput {
 
   constructor(playback: Playback, signal?: AbortSignal, decoder?: DecoderFactory) {
     this.playback = playback;
+    playback.watch();
     this.format = playback.settings.format;
     this.#decoder = decoder;
     this.writable = new WritableStream<PcmChunk>({

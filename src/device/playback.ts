@@ -22,7 +22,7 @@ export class Playback {
   /** Told when the device is gone for good, also while nothing is being written. */
   onLost: (reason: unknown) => void = () => {};
   readonly #sleeper: Sleeper;
-  readonly #stopWatching: () => void;
+  #stopWatching = () => {};
   #volume: number;
   #clears = 0;
   #stopped: { reason: unknown } | undefined;
@@ -37,7 +37,12 @@ export class Playback {
     this.#volume = settings.volume;
     this.feeder = this.#feederFor(port);
     this.#open = port;
-    this.#stopWatching = repeat(settings.clock, () => this.#tend(), WATCH_INTERVAL, true);
+  }
+
+  /** Starts looking after the device while nothing is written. Its owner calls this once. */
+  watch(): void {
+    if (this.#released) return;
+    this.#stopWatching = repeat(this.settings.clock, () => this.#tend(), WATCH_INTERVAL, true);
   }
 
   get volume(): number {

@@ -90,11 +90,13 @@ export async function openRenderer(
   });
   let volume = checkNumber("volume", options.volume ?? 1, 0, MAX_VOLUME);
   let paused = false;
+  // Two periods in the driver: with one, it runs dry whenever the machine is a moment late.
+  const reserve = 2 * (periodFrames ? periodFrames * 1000 / format.sampleRate : PERIOD);
   const played = new Float64Array(new SharedArrayBuffer(8));
   const task = await startTask(renderTask, {
     module: String(module),
     volume,
-    device: { device, format, period: PERIOD, periodFrames, reopen },
+    device: { device, format, period: PERIOD, periodFrames, reserve, reopen },
     played,
   }, { provider: chooseProvider(options.provider), onMessage, signal });
 
