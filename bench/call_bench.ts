@@ -5,6 +5,8 @@
  * median is given, and a sudden change in the tone is a dropout. The low-delay pair runs for a
  * minute each (`CALL_SECONDS` changes that), in four alternating starts that are averaged, since
  * GStreamer's delay differs from start to start. The pair with default settings has one such start.
+ * The machine itself pauses for about 5 ms twice a second. The output holds just enough to outlast
+ * that, and holding less brings dropouts, so this is what bounds the low delay.
  */
 import { bindUdp, closeUdp } from "../src/live/session/udp.ts";
 import { succeed, tempDir } from "../tests/support/process.ts";

@@ -3,6 +3,7 @@
  * `audiopipe play` or `ffplay -nodisp` until the microphone hears it; the median of eleven. CPU is
  * that of the whole process over 30 s of a 48 kHz stereo WAV. Dropouts are the gaps in 10 s of a
  * render module's steady signal, with the main thread blocked for 100 ms twice a second.
+ * Most of our time to first sound is Deno starting and loading modules and native libraries.
  */
 import { fileURLToPath } from "node:url";
 import process from "node:process";
