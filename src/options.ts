@@ -45,6 +45,20 @@ export function checkCallback(name: string, value: unknown): void {
   }
 }
 
+/** For a signal that may be left out. */
+export function checkSignal(signal: unknown): void {
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw invalidOption("signal", "an AbortSignal", signal);
+  }
+}
+
+/** Without the fields that are `undefined`, which would replace a default in a spread. */
+export function definedFields<T extends object>(options: T): T {
+  return Object.fromEntries(
+    Object.entries(options).filter(([, value]) => value !== undefined),
+  ) as T;
+}
+
 /** Refuses a misspelt option, which would otherwise be ignored without a word. */
 export function checkKeys(name: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null) {

@@ -1,9 +1,9 @@
 import { AudioError } from "../errors.ts";
-import { checkBoolean, checkCallback, checkKeys, invalidOption } from "../options.ts";
+import { checkBoolean, checkCallback, checkKeys, checkSignal, invalidOption } from "../options.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { detect } from "./detect.ts";
-import { checkSignal, untilAborted } from "./io/abort.ts";
+import { untilAborted } from "./io/abort.ts";
 import { ByteReader } from "./io/byte_reader.ts";
 import { blobSource, type ByteSource, memorySource, streamSource } from "./io/byte_source.ts";
 import { fileSource, STANDARD_INPUT } from "./io/file_source.ts";

@@ -2,6 +2,7 @@ import { AudioError } from "../errors.ts";
 import { checkNumber } from "../options.ts";
 import { OPUS_RATE } from "../opus/packet.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { gcd } from "../pcm/resampler.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { untilAborted } from "./io/abort.ts";
 import type { OpusHeader } from "./opus_header.ts";
@@ -14,8 +15,6 @@ export const streamOrigins: WeakMap<object, string> = new WeakMap();
 
 /** A resampler is given this much before a seek's target, which is more than its filter spans. */
 const RESAMPLER_LEAD_SECONDS = 0.1;
-
-const gcd = (a: number, b: number): number => b === 0 ? a : gcd(b, a % b);
 
 export interface Opened {
   readonly type: AudioFile["type"];

@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import type { AudioError } from "../errors.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,
@@ -7,6 +7,7 @@ import {
   type PcmChunk,
   sameFormat,
 } from "../pcm/format.ts";
+import { truncatedFrame } from "../pcm/truncation.ts";
 import type { Emit, Muxer } from "./muxer.ts";
 import { BLOCK_BYTES } from "./track.ts";
 
@@ -42,12 +43,7 @@ export class RawMuxer implements Muxer {
   finish(): AudioError | void {
     const { pendingBytes } = this.#converter;
     this.#give(this.#converter.flush(this.#output));
-    if (pendingBytes === 0) return;
-    return new AudioError(
-      "truncated",
-      `the PCM ends ${pendingBytes} bytes into a frame of ${bytesPerFrame(this.#from)}. ` +
-        "It was cut short, or its format is not the one given.",
-    );
+    if (pendingBytes > 0) return truncatedFrame(pendingBytes, this.#from);
   }
 
   #give(count: number): void {

@@ -6,17 +6,16 @@ import {
   bytesPerFrame,
   sameFormat,
 } from "../pcm/format.ts";
-import { checkKeys } from "../options.ts";
+import { checkKeys, definedFields } from "../options.ts";
 import { joinBytes, NO_BYTES } from "./bytes.ts";
 import type { PcmBlock } from "./track.ts";
 
 /** `base` with the fields of an `as` option in place of its own. */
 export function formatAs(base: AudioFormat, as: Partial<AudioFormatInit> = {}): AudioFormat {
   checkKeys("as", as, Object.keys(base));
-  const given = Object.entries(as).filter(([, value]) => value !== undefined);
   const channels = as.channels ?? as.layout?.length ?? base.channels;
   const layout = channels === base.channels ? base.layout : undefined;
-  return audioFormat({ ...base, channels, layout, ...Object.fromEntries(given) });
+  return audioFormat({ ...base, channels, layout, ...definedFields(as) });
 }
 
 /** Turns borrowed blocks, whose format may change along the way, into new chunks of one format. */

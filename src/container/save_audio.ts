@@ -1,8 +1,15 @@
 import { AudioError } from "../errors.ts";
-import { checkBoolean, checkCallback, checkChoice, checkKeys, invalidOption } from "../options.ts";
+import {
+  checkBoolean,
+  checkCallback,
+  checkChoice,
+  checkKeys,
+  checkSignal,
+  invalidOption,
+} from "../options.ts";
 import { checkSettings, type OpusEncoderSettings } from "../opus/settings.ts";
 import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
-import { checkSignal, untilAborted } from "./io/abort.ts";
+import { untilAborted } from "./io/abort.ts";
 import { type ByteSink, streamSink } from "./io/byte_sink.ts";
 import { FileSink } from "./io/file_sink.ts";
 import type { Emit, Muxer } from "./muxer.ts";

@@ -1,7 +1,14 @@
 /** From the options that every kind of device shares to a provider and a request. */
 import { preloadSdl } from "../../ffi/sdl.ts";
 import { AudioError } from "../errors.ts";
-import { checkBoolean, checkInteger, checkKeys, invalidOption } from "../options.ts";
+import {
+  checkBoolean,
+  checkInteger,
+  checkKeys,
+  checkSignal,
+  definedFields,
+  invalidOption,
+} from "../options.ts";
 import type { AudioFormat, AudioFormatInit } from "../pcm/format.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo, PortRequest } from "./provider.ts";
@@ -40,9 +47,7 @@ export function checkDeviceOptions(options: DeviceOptions): void {
   }
   if (periodFrames !== undefined) checkInteger("periodFrames", periodFrames, 32, 8192);
   if (reopen !== undefined) checkBoolean("reopen", reopen);
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw invalidOption("signal", "an AbortSignal", signal);
-  }
+  checkSignal(signal);
   signal?.throwIfAborted();
 }
 
@@ -55,7 +60,7 @@ export function statedFields(format: Partial<AudioFormatInit> = {}): Partial<Aud
     ...format,
     channels: format.channels ?? (Array.isArray(format.layout) ? format.layout.length : undefined),
   };
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+  return definedFields(fields);
 }
 
 /** Only these can be found again on a Worker. */

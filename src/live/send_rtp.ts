@@ -1,5 +1,4 @@
 import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
-import { AudioError } from "../errors.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../opus/settings.ts";
 import { checkKeys, checkNumber, invalidOption } from "../options.ts";
 import { PcmConverter } from "../pcm/converter.ts";
@@ -14,6 +13,7 @@ import {
   sameLayout,
   usualLayout,
 } from "../pcm/format.ts";
+import { truncatedFrame } from "../pcm/truncation.ts";
 import { decodeFormat } from "./live_format.ts";
 import { checkPayloadType } from "./rtp/rtp_speakers.ts";
 import { writeSdp } from "./rtp/sdp.ts";
@@ -197,9 +197,7 @@ async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: A
       }
     }
   }, () => {
-    if (!remap?.pendingBytes) return;
-    const message = "the PCM ended inside a frame. It was cut short, or has another format.";
-    throw new AudioError("truncated", message);
+    if (remap?.pendingBytes) throw truncatedFrame(remap.pendingBytes, format);
   });
   return session;
 }

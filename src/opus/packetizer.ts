@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import type { AudioError } from "../errors.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,
@@ -9,6 +9,7 @@ import {
   type PcmChunk,
   sameFormat,
 } from "../pcm/format.ts";
+import { truncatedFrame } from "../pcm/truncation.ts";
 import type { OpusBackend } from "./codec.ts";
 import { OpusEncoder } from "./encoder.ts";
 import { nearestCodecFormat } from "./format.ts";
@@ -103,10 +104,7 @@ export class OpusPacketizer implements Disposable {
       const silence = new Uint8Array(this.#frame.length - this.#filled);
       this.#take(silence, silence.length, onPacket);
     }
-    if (extra === 0) return undefined;
-    const message = `the PCM ended ${extra} bytes into a frame of ${frameBytes}. ` +
-      "It was cut short, or its format is not the one given.";
-    return new AudioError("truncated", message);
+    return extra === 0 ? undefined : truncatedFrame(extra, this.format);
   }
 
   close(): void {

@@ -24,7 +24,7 @@ const MAX_SPEED = 2;
 /** How finely an adjustable resampler divides a frame. */
 const FINE_UNIT = 2 ** 30;
 
-const gcd = (a: number, b: number): number => b === 0 ? a : gcd(b, a % b);
+export const gcd = (a: number, b: number): number => b === 0 ? a : gcd(b, a % b);
 
 /**
  * A streaming polyphase resampler for interleaved floats. Output frame `k` is the input at time

@@ -1,9 +1,8 @@
 /** What the adapters for sources, sinks and connections have in common. */
 import { systemError } from "../errors.ts";
-import { checkBoolean, checkKeys, invalidOption } from "../options.ts";
+import { checkBoolean, checkKeys, checkSignal, invalidOption } from "../options.ts";
 import { PIPE_OPTIONS } from "./pipe_state.ts";
 import type { PipeOptions, PipeReader, PipeWriter } from "./types.ts";
-import { checkSignal } from "./waiting.ts";
 
 /** Who closes what an adapter wraps. */
 export interface OwnershipOptions {

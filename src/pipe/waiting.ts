@@ -1,12 +1,6 @@
 /** The small parts that waits are made of. */
-import { invalidOption } from "../options.ts";
 
 export function ignore(): void {}
-
-export function checkSignal(signal: unknown): AbortSignal | undefined {
-  if (signal === undefined || signal instanceof AbortSignal) return signal;
-  throw invalidOption("signal", "an AbortSignal", signal);
-}
 
 /** Calls `listener` on abort, at once if that has happened. Returns a way to stop listening. */
 export function onAbort(

@@ -1,11 +1,3 @@
-import { invalidOption } from "../../options.ts";
-
-export function checkSignal(signal: unknown): void {
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw invalidOption("signal", "an AbortSignal", signal);
-  }
-}
-
 /** Stops waiting on abort. `release` gets a result that comes too late for anyone to use. */
 export function untilAborted<T>(
   work: Promise<T>,
