@@ -4,16 +4,16 @@
  *
  * @module
  */
-export * from "./src/container/mod.ts";
+export * from "./src/file/mod.ts";
 export * from "./src/device/mod.ts";
-export { AudioError, type AudioErrorCode } from "./src/errors.ts";
+export { AudioError, type AudioErrorCode } from "./src/core/errors.ts";
 export {
   LengthPrefixDecoderStream,
   LengthPrefixEncoderStream,
   type LengthPrefixOptions,
 } from "./src/message/length_prefix.ts";
 export { type EncodedOutputOptions, openOutput } from "./src/open_output.ts";
-export * from "./src/opus/mod.ts";
+export * from "./src/codec/opus/mod.ts";
 export * from "./src/pcm/mod.ts";
 export { play, type PlayOptions } from "./src/play.ts";
 export { record, type RecordOptions, type RecordResult } from "./src/record.ts";

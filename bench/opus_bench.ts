@@ -12,10 +12,15 @@ import { once } from "node:events";
 import type { Transform } from "node:stream";
 import { getHeapStatistics } from "node:v8";
 import { openOpus } from "../ffi/opus.ts";
-import { switchOpus } from "../src/opus/backend.ts";
-import { Ctl } from "../src/opus/codec.ts";
-import { OpusDecoder, OpusDecoderStream, OpusEncoder, OpusEncoderStream } from "../src/opus/mod.ts";
-import { APPLICATIONS } from "../src/opus/settings.ts";
+import { switchOpus } from "../src/codec/opus/backend.ts";
+import { Ctl } from "../src/codec/opus/codec.ts";
+import {
+  OpusDecoder,
+  OpusDecoderStream,
+  OpusEncoder,
+  OpusEncoderStream,
+} from "../src/codec/opus/mod.ts";
+import { APPLICATIONS } from "../src/codec/opus/settings.ts";
 import { dataPath, hasData } from "../tests/support/data.ts";
 import { measure, median, race } from "./harness.ts";
 

@@ -1,5 +1,5 @@
 /** Makes 100,000 Opus streams, drops each in the way named, and prints each fifth's peak memory. */
-import { OpusDecoderStream, OpusEncoderStream } from "../src/opus/mod.ts";
+import { OpusDecoderStream, OpusEncoderStream } from "../src/codec/opus/mod.ts";
 
 type Ends = [ReadableStreamDefaultReader<Uint8Array>, WritableStreamDefaultWriter<Uint8Array>];
 

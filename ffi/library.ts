@@ -1,5 +1,5 @@
 /** Finds and opens shared libraries. */
-import { AudioError, messageOf } from "../src/errors.ts";
+import { AudioError, messageOf } from "../src/core/errors.ts";
 import { toCString, toWideString } from "./strings.ts";
 
 export interface LibrarySearch {

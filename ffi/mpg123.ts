@@ -1,5 +1,5 @@
 /** libmpg123's feed interface, from `mpg123.h`. */
-import { AudioError } from "../src/errors.ts";
+import { AudioError } from "../src/core/errors.ts";
 import { type Library, openLibrary, pathFromEnv, SYSTEM } from "./library.ts";
 
 const LONG = SYSTEM === "windows" ? "i32" : "i64";

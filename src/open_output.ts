@@ -1,9 +1,9 @@
-import { Mp3DecoderStream } from "./container/mp3_decoder_stream.ts";
+import { Mp3DecoderStream } from "./file/mp3_decoder_stream.ts";
 import { openPlayback, PLAYBACK_KEYS } from "./device/open_playback.ts";
 import { Output } from "./device/output.ts";
 import type { AudioOutput, OutputOptions, PlaybackOptions } from "./device/output_types.ts";
-import { checkBoolean, checkChoice, checkKeys } from "./options.ts";
-import { OpusDecoderStream } from "./opus/decoder_stream.ts";
+import { checkBoolean, checkChoice, checkKeys } from "./core/checks.ts";
+import { OpusDecoderStream } from "./codec/opus/decoder_stream.ts";
 import { audioFormat, type AudioFormatInit } from "./pcm/format.ts";
 
 /** Options of {@linkcode openOutput} for input that it decodes by itself. */

@@ -1,9 +1,9 @@
-import { type AudioSource, openAudio, type OpenAudioOptions } from "./container/open_audio.ts";
+import { type AudioSource, openAudio, type OpenAudioOptions } from "./file/open_audio.ts";
 import { preloadDefaultProvider } from "./device/choose.ts";
 import { repeat } from "./device/clock.ts";
 import { checkPlaybackOptions, openPlayback, PLAYBACK_KEYS } from "./device/open_playback.ts";
 import type { PlaybackOptions } from "./device/output_types.ts";
-import { checkCallback, checkKeys, checkNumber } from "./options.ts";
+import { checkCallback, checkKeys, checkNumber } from "./core/checks.ts";
 
 /** Options of {@linkcode play}. */
 export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as" | "signal"> {

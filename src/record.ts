@@ -1,7 +1,7 @@
-import { saveAudio, type SaveAudioOptions } from "./container/save_audio.ts";
+import { saveAudio, type SaveAudioOptions } from "./file/save_audio.ts";
 import { checkDeviceOptions } from "./device/choose.ts";
 import { INPUT_KEYS, type InputOptions, openInput } from "./device/open_input.ts";
-import { checkCallback, checkKeys, checkNumber } from "./options.ts";
+import { checkCallback, checkKeys, checkNumber } from "./core/checks.ts";
 import { bytesPerFrame } from "./pcm/format.ts";
 
 /** Options of {@linkcode record}. */

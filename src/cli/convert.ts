@@ -1,6 +1,6 @@
 /** `convert`. */
-import { openAudio } from "../container/open_audio.ts";
-import { saveAudio } from "../container/save_audio.ts";
+import { openAudio } from "../file/open_audio.ts";
+import { saveAudio } from "../file/save_audio.ts";
 import type { Arguments } from "./arguments.ts";
 import { readSettings, source, writeSettings } from "./settings.ts";
 import { showPosition, tell } from "./terminal.ts";

@@ -1,5 +1,5 @@
 /** Picks the command, and turns its outcome into a message and an exit code. */
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import { Arguments, UsageError } from "./arguments.ts";
 import { catchInterrupt } from "./interrupt.ts";
 import { clearProgress, tell, writeError } from "./terminal.ts";

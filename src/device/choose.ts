@@ -1,6 +1,6 @@
 /** From the options that every kind of device shares to a provider and a request. */
 import { preloadSdl } from "../../ffi/sdl.ts";
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
   checkInteger,
@@ -8,7 +8,7 @@ import {
   checkSignal,
   definedFields,
   invalidOption,
-} from "../options.ts";
+} from "../core/checks.ts";
 import type { AudioFormat, AudioFormatInit } from "../pcm/format.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo, PortRequest } from "./provider.ts";

@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { Capture } from "./capture.ts";
 import { repeat, Sleeper, WATCH_INTERVAL } from "./clock.ts";

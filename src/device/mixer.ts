@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,

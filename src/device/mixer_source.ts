@@ -1,4 +1,4 @@
-import { checkNumber } from "../options.ts";
+import { checkNumber } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";

@@ -9,7 +9,7 @@
 import type { MessagePort, Worker } from "node:worker_threads";
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
 import { joinSharedState, type SharedState, sharedState } from "../../ffi/shared_state.ts";
-import { AudioError, type AudioErrorCode, messageOf } from "../errors.ts";
+import { AudioError, type AudioErrorCode, messageOf } from "../core/errors.ts";
 import { chooseProvider, isBuiltIn } from "./choose.ts";
 import { clockOf, repeat, WATCH_INTERVAL } from "./clock.ts";
 import type { AudioProvider } from "./provider.ts";

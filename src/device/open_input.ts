@@ -1,4 +1,4 @@
-import { checkBoolean, checkKeys, checkNumber } from "../options.ts";
+import { checkBoolean, checkKeys, checkNumber } from "../core/checks.ts";
 import { audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,

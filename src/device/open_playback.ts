@@ -1,4 +1,4 @@
-import { checkChoice, checkNumber } from "../options.ts";
+import { checkChoice, checkNumber } from "../core/checks.ts";
 import { type AudioFormat, sameFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkNumber } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkNumber } from "../core/checks.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
 import type { PipeWriter } from "../pipe/types.ts";
 import { type DecoderFactory, Decoding } from "./decoding.ts";

@@ -1,5 +1,5 @@
 /** The Worker's half of a renderer: the user's module fills each period. */
-import { AudioError, messageOf } from "../errors.ts";
+import { AudioError, messageOf } from "../core/errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import type { TaskStart } from "./off_thread.ts";
 import { type DrivenOptions, openPullOutput } from "./pull_output.ts";

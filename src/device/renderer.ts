@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkCallback, checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkCallback, checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,

@@ -1,5 +1,5 @@
 /** What happens when a device goes away. */
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import { type Sleeper, WATCH_INTERVAL } from "./clock.ts";
 import type { Port, PortRequest } from "./provider.ts";
 

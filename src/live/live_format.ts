@@ -1,4 +1,4 @@
-import { checkChoice } from "../options.ts";
+import { checkChoice } from "../core/checks.ts";
 import { type AudioFormat, audioFormat } from "../pcm/format.ts";
 
 /** The sound that a receiver decodes to. */

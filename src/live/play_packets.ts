@@ -1,8 +1,8 @@
 import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
 import { openPlayback } from "../device/open_playback.ts";
 import { Output } from "../device/output.ts";
-import { OpusDecoderStream } from "../opus/decoder_stream.ts";
-import { checkChoice, checkKeys, invalidOption } from "../options.ts";
+import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
+import { checkChoice, checkKeys, invalidOption } from "../core/checks.ts";
 import { checkLatency } from "./buffer/jitter_buffer.ts";
 import { checkPosition } from "./buffer/packet_queue.ts";
 import { decodeFormat } from "./live_format.ts";

@@ -1,5 +1,5 @@
 import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
-import { checkChoice, checkKeys } from "../options.ts";
+import { checkChoice, checkKeys } from "../core/checks.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { checkLatency } from "./buffer/jitter_buffer.ts";
 import { DECODE_OPTIONS, decodeFormat } from "./live_format.ts";

@@ -1,6 +1,6 @@
 import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
-import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../opus/settings.ts";
-import { checkKeys, checkNumber, invalidOption } from "../options.ts";
+import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
+import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,

@@ -1,4 +1,4 @@
-import { invalidOption } from "../options.ts";
+import { invalidOption } from "../core/checks.ts";
 import { checkLimit } from "../pipe/pipe_state.ts";
 import { checkOptions } from "../pipe/transport.ts";
 import type { WaitOptions } from "../pipe/types.ts";

@@ -1,5 +1,5 @@
-import { AudioError, messageOf } from "../errors.ts";
-import { invalidOption } from "../options.ts";
+import { AudioError, messageOf } from "../core/errors.ts";
+import { invalidOption } from "../core/checks.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
 
 /** Turns messages into bytes and back. Either way may be asynchronous; the order is kept. */

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger } from "../core/checks.ts";
 import type { ByteSequence, PipeReader, PipeWriter, ReadResult } from "../pipe/types.ts";
 
 /** Where the first message lies in a buffer, as byte offsets. */

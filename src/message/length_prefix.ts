@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger, checkKeys } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, checkKeys } from "../core/checks.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
 import { Pipe } from "../pipe/pipe.ts";
 import { pullStream, toWritable } from "../pipe/to_streams.ts";

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkKeys, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkKeys, invalidOption } from "../core/checks.ts";
 import { hasMethod } from "../pipe/transport.ts";
 import type { WaitOptions } from "../pipe/types.ts";
 import { abortable, ignore } from "../pipe/waiting.ts";

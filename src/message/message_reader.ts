@@ -1,4 +1,4 @@
-import { AudioError, messageOf } from "../errors.ts";
+import { AudioError, messageOf } from "../core/errors.ts";
 import type { PipeReader } from "../pipe/types.ts";
 import type { Formatter } from "./formatters.ts";
 import { type Framing, PayloadReader } from "./framing.ts";

@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
 import { finishWriter } from "../pipe/transport.ts";
 import type { FlushResult, PipeWriter } from "../pipe/types.ts";

@@ -1,4 +1,4 @@
-import { invalidOption } from "../options.ts";
+import { invalidOption } from "../core/checks.ts";
 import { duplexPipe } from "../pipe/duplex.ts";
 import { pipeReader } from "../pipe/pipe_reader.ts";
 import { pipeWriter } from "../pipe/pipe_writer.ts";

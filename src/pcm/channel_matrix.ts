@@ -1,5 +1,5 @@
 /** Decides how much of each input channel goes to each output channel. */
-import { invalidOption } from "../options.ts";
+import { invalidOption } from "../core/checks.ts";
 import { type AudioFormat, type ChannelPosition, sameLayout } from "./format.ts";
 
 /** Gains as `matrix[output][input]`. */

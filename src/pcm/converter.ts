@@ -1,4 +1,4 @@
-import { checkKeys, invalidOption } from "../options.ts";
+import { checkKeys, invalidOption } from "../core/checks.ts";
 import { checkMatrix, defaultMatrix } from "./channel_matrix.ts";
 import {
   type AudioFormat,

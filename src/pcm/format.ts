@@ -1,4 +1,4 @@
-import { checkChoice, checkInteger, checkKeys, invalidOption } from "../options.ts";
+import { checkChoice, checkInteger, checkKeys, invalidOption } from "../core/checks.ts";
 
 /** How one sample is stored. `s24` is packed in three bytes; `mulaw` and `alaw` are G.711. */
 export type SampleFormat = "u8" | "s16" | "s24" | "s32" | "f32" | "f64" | "mulaw" | "alaw";

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger, checkNumber, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, checkNumber, invalidOption } from "../core/checks.ts";
 import {
   type FilterShape,
   FilterTable,

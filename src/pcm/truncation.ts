@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import { type AudioFormat, bytesPerFrame } from "./format.ts";
 
 /** The error for PCM that ends inside a frame. It follows the delivery of all whole frames. */

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, invalidOption } from "../core/checks.ts";
 import type { Segment } from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";
 

@@ -1,4 +1,4 @@
-import { invalidOption } from "../options.ts";
+import { invalidOption } from "../core/checks.ts";
 import { Pipe } from "./pipe.ts";
 import { type PipeReaderOptions, READER_OPTIONS, SourceReader } from "./pipe_reader.ts";
 import { type PipeWriterOptions, SinkWriter } from "./pipe_writer.ts";

@@ -1,4 +1,4 @@
-import { checkKeys } from "../options.ts";
+import { checkKeys } from "../core/checks.ts";
 import { ReaderEnd, WriterEnd } from "./pipe_ends.ts";
 import { PIPE_OPTIONS, PipeState } from "./pipe_state.ts";
 import type { PipeOptions, PipeReader, PipeWriter } from "./types.ts";

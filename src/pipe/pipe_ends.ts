@@ -1,5 +1,5 @@
 /** The two public faces of a `PipeState`. They check arguments and keep no state of their own. */
-import { checkInteger } from "../options.ts";
+import { checkInteger } from "../core/checks.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { checkLimit, endCompleted, type PipeState } from "./pipe_state.ts";
 import type { FlushResult, PipeReader, PipeWriter, ReadResult, WaitOptions } from "./types.ts";

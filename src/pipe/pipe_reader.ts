@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger } from "../core/checks.ts";
 import { ReaderEnd } from "./pipe_ends.ts";
 import { checkLimit, PipeState, readNotEnded } from "./pipe_state.ts";
 import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";

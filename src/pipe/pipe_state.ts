@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, invalidOption } from "../core/checks.ts";
 import { NO_BYTES } from "./byte_sequence.ts";
 import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
 import { SegmentQueue } from "./segment_queue.ts";

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger } from "../core/checks.ts";
 import { type Loan, NO_BYTES, SegmentSequence } from "./byte_sequence.ts";
 import { MAX_SEGMENT_BYTES, rentSegment, returnSegment, type Segment } from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";

@@ -1,6 +1,6 @@
 /** The kinds of sink, each reduced to write, close and abort. */
-import { AudioError } from "../errors.ts";
-import { checkInteger, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, invalidOption } from "../core/checks.ts";
 import { closeQuietly, hasMethod } from "./transport.ts";
 import { ignore } from "./waiting.ts";
 import { webSocketSink } from "./web_socket.ts";

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { checkInteger } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger } from "../core/checks.ts";
 import { NO_BYTES } from "./byte_sequence.ts";
 import { checkLimit, endCompleted, readNotEnded } from "./pipe_state.ts";
 import { checkReader } from "./transport.ts";

@@ -1,6 +1,6 @@
 /** The kinds of source, each reduced to "put some bytes in this queue". */
-import { AudioError } from "../errors.ts";
-import { checkInteger, invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkInteger, invalidOption } from "../core/checks.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { rentSegment, returnSegment } from "./segment_pool.ts";
 import type { SegmentQueue } from "./segment_queue.ts";

@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { invalidOption } from "../core/checks.ts";
 
 import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
 import {

@@ -1,6 +1,6 @@
 /** What the adapters for sources, sinks and connections have in common. */
-import { systemError } from "../errors.ts";
-import { checkBoolean, checkKeys, checkSignal, invalidOption } from "../options.ts";
+import { systemError } from "../core/errors.ts";
+import { checkBoolean, checkKeys, checkSignal, invalidOption } from "../core/checks.ts";
 import { PIPE_OPTIONS } from "./pipe_state.ts";
 import type { PipeOptions, PipeReader, PipeWriter } from "./types.ts";
 

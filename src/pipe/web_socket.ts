@@ -1,5 +1,5 @@
-import { AudioError } from "../errors.ts";
-import { invalidOption } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { invalidOption } from "../core/checks.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { checkLimit } from "./pipe_state.ts";
 import { checkOptions, type OwnershipOptions } from "./transport.ts";

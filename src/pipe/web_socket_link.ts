@@ -1,4 +1,4 @@
-import { AudioError } from "../errors.ts";
+import { AudioError } from "../core/errors.ts";
 import { Completion, ignore } from "./waiting.ts";
 
 const NORMAL = 1000;

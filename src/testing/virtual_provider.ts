@@ -1,4 +1,4 @@
-import { saveAudio } from "../container/save_audio.ts";
+import { saveAudio } from "../file/save_audio.ts";
 import { ByteQueue } from "../device/byte_queue.ts";
 import { realClock } from "../device/clock.ts";
 import type {
@@ -11,8 +11,8 @@ import type {
   Port,
   PortRequest,
 } from "../device/provider.ts";
-import { AudioError } from "../errors.ts";
-import { checkChoice, checkInteger, checkKeys, checkNumber } from "../options.ts";
+import { AudioError } from "../core/errors.ts";
+import { checkChoice, checkInteger, checkKeys, checkNumber } from "../core/checks.ts";
 import {
   type AudioFormat,
   audioFormat,

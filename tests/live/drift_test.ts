@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { JitterBuffer } from "../../src/live/mod.ts";
-import { OpusDecoder } from "../../src/opus/decoder.ts";
+import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
 import { succeed } from "../support/process.ts";
 import { seeded } from "./networks.ts";
 import { pitch, worstClick } from "./signals.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { decodeFormat } from "../../src/live/live_format.ts";
 import { RtpMixer } from "../../src/live/mod.ts";
 import { RtpRecorder } from "../../src/live/record/rtp_recorder.ts";
-import { loadOpus } from "../../src/opus/backend.ts";
+import { loadOpus } from "../../src/codec/opus/backend.ts";
 import { seeded } from "./networks.ts";
 import { amplitude, byTime, rtp, stream } from "./signals.ts";
 import { drive, encode, tone } from "./simulation.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { JitterBuffer } from "../../src/live/mod.ts";
-import { OpusDecoder } from "../../src/opus/decoder.ts";
+import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
 import { dataPath, testWithData } from "../support/data.ts";
 import { alternating, inOrder, jittery, lossy, seeded, stalling } from "./networks.ts";
 import { assertSameSamples, pitch, rms, sounding, worstClick } from "./signals.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { decodeFormat } from "../../src/live/live_format.ts";
 import { RtpRecorder } from "../../src/live/record/rtp_recorder.ts";
-import { loadOpus } from "../../src/opus/backend.ts";
+import { loadOpus } from "../../src/codec/opus/backend.ts";
 import { concat } from "../support/streams.ts";
 import { seeded } from "./networks.ts";
 import { amplitude, assertSameSamples, byTime, rms, rtp, sounding, stream } from "./signals.ts";

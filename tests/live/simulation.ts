@@ -1,8 +1,8 @@
 /** Calls on a virtual clock. */
 import { JitterBuffer } from "../../src/live/mod.ts";
-import { OpusDecoder } from "../../src/opus/decoder.ts";
-import { OpusEncoder } from "../../src/opus/encoder.ts";
-import type { OpusEncoderSettings } from "../../src/opus/settings.ts";
+import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
+import { OpusEncoder } from "../../src/codec/opus/encoder.ts";
+import type { OpusEncoderSettings } from "../../src/codec/opus/settings.ts";
 import type { Network } from "./networks.ts";
 
 export const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "f32" } as const;

@@ -1,6 +1,6 @@
 /** Mutated framing against a plain parser. `FUZZ_RUNS` raises the count for a long run. */
 import assert from "node:assert/strict";
-import { AudioError } from "../../src/errors.ts";
+import { AudioError } from "../../src/core/errors.ts";
 import {
   jsonFormatter,
   lengthPrefix,

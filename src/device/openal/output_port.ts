@@ -1,7 +1,7 @@
 /** One OpenAL source that streams a queue of buffers. */
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { AL, ALC, deviceInteger, type OpenAl, sourceInteger } from "../../../ffi/openal.ts";
-import { AudioError } from "../../errors.ts";
+import { AudioError } from "../../core/errors.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import type { OutputPort, Port, PortRequest } from "../provider.ts";
 import { playTail } from "../tail.ts";

@@ -12,7 +12,7 @@ import {
 import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { withThreadLock } from "../../../ffi/shared_state.ts";
 import { toCString } from "../../../ffi/strings.ts";
-import { AudioError } from "../../errors.ts";
+import { AudioError } from "../../core/errors.ts";
 import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import type { Port, PortRequest } from "../provider.ts";
 import { defaultDevice, listedDevices } from "./devices.ts";

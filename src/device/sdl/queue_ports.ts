@@ -1,5 +1,5 @@
 /** `SDL_QueueAudio` and `SDL_DequeueAudio`. */
-import { AudioError } from "../../errors.ts";
+import { AudioError } from "../../core/errors.ts";
 import type { InputPort, OutputPort, PortRequest } from "../provider.ts";
 import { playTail } from "../tail.ts";
 import { SdlPort } from "./port.ts";

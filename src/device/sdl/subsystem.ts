@@ -3,7 +3,7 @@ import { INIT_AUDIO, loadSdl, type Sdl } from "../../../ffi/sdl.ts";
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { fromCString, toCString } from "../../../ffi/strings.ts";
 import { withThreadLock } from "../../../ffi/shared_state.ts";
-import { AudioError } from "../../errors.ts";
+import { AudioError } from "../../core/errors.ts";
 
 /** Counts the times that this thread found the subsystem shut down under it. */
 let generation = 0;

@@ -1,6 +1,6 @@
-import { OpusDecoder } from "../../opus/decoder.ts";
-import { packetHasFec } from "../../opus/packet.ts";
-import { checkKeys, checkNumber, invalidOption } from "../../options.ts";
+import { OpusDecoder } from "../../codec/opus/decoder.ts";
+import { packetHasFec } from "../../codec/opus/packet.ts";
+import { checkKeys, checkNumber, invalidOption } from "../../core/checks.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";
 import { emptyStats, type StreamStats } from "../stats.ts";

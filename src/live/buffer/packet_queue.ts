@@ -1,5 +1,5 @@
-import { packetFrames, packetHasFec } from "../../opus/packet.ts";
-import { invalidOption } from "../../options.ts";
+import { packetFrames, packetHasFec } from "../../codec/opus/packet.ts";
+import { invalidOption } from "../../core/checks.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";
 import type { StreamStats } from "../stats.ts";
 import { MIN_PACKET_TICKS, type Placement, Sequencer } from "./sequencer.ts";

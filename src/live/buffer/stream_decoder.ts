@@ -1,4 +1,4 @@
-import type { OpusDecoder } from "../../opus/decoder.ts";
+import type { OpusDecoder } from "../../codec/opus/decoder.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";
 import type { StreamStats } from "../stats.ts";
 import type { PacketQueue } from "./packet_queue.ts";

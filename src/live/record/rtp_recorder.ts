@@ -1,4 +1,4 @@
-import type { OpusBackend } from "../../opus/codec.ts";
+import type { OpusBackend } from "../../codec/opus/codec.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { EXPIRY_MS, RtpSpeakers, type SpeakerOptions } from "../rtp/rtp_speakers.ts";
 import type { RtpStats } from "../stats.ts";

@@ -1,5 +1,5 @@
-import type { OpusBackend } from "../../opus/codec.ts";
-import { OpusDecoder } from "../../opus/decoder.ts";
+import type { OpusBackend } from "../../codec/opus/codec.ts";
+import { OpusDecoder } from "../../codec/opus/decoder.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { MixBus } from "../../pcm/mix_bus.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";

@@ -1,4 +1,4 @@
-import type { OpusDecoder } from "../../opus/decoder.ts";
+import type { OpusDecoder } from "../../codec/opus/decoder.ts";
 import { type PacketPosition, PacketQueue } from "../buffer/packet_queue.ts";
 import { StreamDecoder } from "../buffer/stream_decoder.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";

@@ -1,4 +1,4 @@
-import { MIN_PACKET_FRAMES, packetFrames } from "../../opus/packet.ts";
+import { MIN_PACKET_FRAMES, packetFrames } from "../../codec/opus/packet.ts";
 import { type RtpHeader, TICKS_PER_MS } from "./rtp_packet.ts";
 
 /** RFC 6716, section 3.4. */

@@ -1,8 +1,8 @@
-import { AudioError } from "../../errors.ts";
-import { loadOpus } from "../../opus/backend.ts";
-import type { OpusBackend } from "../../opus/codec.ts";
-import { OpusDecoder } from "../../opus/decoder.ts";
-import { checkKeys } from "../../options.ts";
+import { AudioError } from "../../core/errors.ts";
+import { loadOpus } from "../../codec/opus/backend.ts";
+import type { OpusBackend } from "../../codec/opus/codec.ts";
+import { OpusDecoder } from "../../codec/opus/decoder.ts";
+import { checkKeys } from "../../core/checks.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { MixBus } from "../../pcm/mix_bus.ts";
 import {

@@ -1,4 +1,4 @@
-import { checkInteger } from "../../options.ts";
+import { checkInteger } from "../../core/checks.ts";
 import { MAX_PACKET_BYTES, type PacketPosition } from "../buffer/packet_queue.ts";
 import { COUNTERS, emptyStats, GAUGES, type RtpStats, type StreamStats } from "../stats.ts";
 import { OpusEvidence } from "./opus_evidence.ts";

@@ -2,7 +2,7 @@
 import { clockOf, realClock, repeat } from "../../device/clock.ts";
 import type { TaskStart } from "../../device/off_thread.ts";
 import { openPullOutput } from "../../device/pull_output.ts";
-import { OpusDecoder } from "../../opus/decoder.ts";
+import { OpusDecoder } from "../../codec/opus/decoder.ts";
 import { JitterBuffer } from "../buffer/jitter_buffer.ts";
 import type { PacketPosition } from "../buffer/packet_queue.ts";
 import { decodeFormat } from "../live_format.ts";

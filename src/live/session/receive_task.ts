@@ -2,8 +2,8 @@
 import { clockOf, realClock, repeat } from "../../device/clock.ts";
 import type { TaskContext, TaskStart } from "../../device/off_thread.ts";
 import { openPullOutput } from "../../device/pull_output.ts";
-import { systemError } from "../../errors.ts";
-import { loadOpus } from "../../opus/backend.ts";
+import { systemError } from "../../core/errors.ts";
+import { loadOpus } from "../../codec/opus/backend.ts";
 import { MAX_PACKET_BYTES } from "../buffer/packet_queue.ts";
 import { decodeFormat } from "../live_format.ts";
 import { type RecordingSink, RtpRecorder } from "../record/rtp_recorder.ts";

@@ -1,4 +1,4 @@
-import { AudioError } from "../../errors.ts";
+import { AudioError } from "../../core/errors.ts";
 
 /** A network cannot be held back, so what is not read piles up. This is six minutes of stereo. */
 const MAX_UNREAD_BYTES = 2 ** 27;

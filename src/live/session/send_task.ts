@@ -2,10 +2,10 @@
 import { realClock, repeat } from "../../device/clock.ts";
 import type { TaskStart } from "../../device/off_thread.ts";
 import { openPushInput } from "../../device/pull_output.ts";
-import { systemError } from "../../errors.ts";
-import { loadOpus } from "../../opus/backend.ts";
-import { OpusPacketizer } from "../../opus/packetizer.ts";
-import type { OpusEncoderSettings } from "../../opus/settings.ts";
+import { systemError } from "../../core/errors.ts";
+import { loadOpus } from "../../codec/opus/backend.ts";
+import { OpusPacketizer } from "../../codec/opus/packetizer.ts";
+import type { OpusEncoderSettings } from "../../codec/opus/settings.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { TICKS_PER_MS } from "../rtp/rtp_packet.ts";
 import { RtpStamper } from "../rtp/rtp_stamper.ts";

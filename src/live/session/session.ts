@@ -2,7 +2,7 @@
 import type { DeviceOptions } from "../../device/choose.ts";
 import { startTask, type TaskStart } from "../../device/off_thread.ts";
 import type { AudioProvider } from "../../device/provider.ts";
-import { checkBoolean, invalidOption } from "../../options.ts";
+import { checkBoolean, invalidOption } from "../../core/checks.ts";
 
 /** Sound that is on its way. It keeps the process alive until it ends. Disposing it is `close`. */
 export interface LiveSession<Stats> extends AsyncDisposable {

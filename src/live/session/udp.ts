@@ -1,7 +1,7 @@
 /** UDP through `node:dgram`, which needs no unstable flag. It is loaded on first use. */
 import type { Socket } from "node:dgram";
-import { AudioError, systemError } from "../../errors.ts";
-import { invalidOption } from "../../options.ts";
+import { AudioError, systemError } from "../../core/errors.ts";
+import { invalidOption } from "../../core/checks.ts";
 
 export interface Endpoint {
   /** A name or an address, without the brackets of IPv6. */

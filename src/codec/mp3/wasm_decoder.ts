@@ -1,0 +1,80 @@
+/**
+ * Drives the wasm of mpg123-decoder through that package's own buffers. Its `decode` makes four
+ * arrays for every frame, which lets the heap grow with the length of the file, and it prints its
+ * errors. The fields used here are not documented, so the version is pinned.
+ */
+import { AudioError, messageOf } from "../../core/errors.ts";
+import type { FrameDecoder } from "./frame_decoder.ts";
+
+interface Allocation<View> {
+  readonly ptr: number;
+  readonly len: number;
+  readonly buf: View;
+}
+
+interface Internals {
+  readonly _common: {
+    readonly wasm: Record<"mpeg_decoder_feed" | "mpeg_decoder_read", (...args: number[]) => number>;
+  };
+  readonly _decoder: number;
+  readonly _input: Allocation<Uint8Array>;
+  /** The left channel, and the right one straight after it. Mono comes twice. */
+  readonly _output: Allocation<Float32Array>;
+  readonly _samplesDecodedPtr: Allocation<Uint32Array>;
+  readonly _sampleRatePtr: Allocation<Uint32Array>;
+  readonly _errorStringPtr: Allocation<Uint32Array>;
+}
+
+const NEW_FORMAT = -11;
+
+/** Its memory is the garbage collector's, so there is nothing to close. */
+export class WasmDecoder implements FrameDecoder {
+  readonly #internals: Internals;
+  /** Frames in the last result. */
+  #frames = 0;
+
+  private constructor(internals: Internals) {
+    this.#internals = internals;
+  }
+
+  static async create(): Promise<WasmDecoder> {
+    try {
+      const { MPEGDecoder } = await import("npm:mpg123-decoder@1.0.3");
+      const decoder = new MPEGDecoder({ enableGapless: false });
+      await decoder.ready;
+      return new WasmDecoder(decoder as unknown as Internals);
+    } catch (cause) {
+      const message = `cannot load the MP3 decoder, npm:mpg123-decoder: ${messageOf(cause)}`;
+      throw new AudioError("library-missing", message, { cause });
+    }
+  }
+
+  decode(frame: Uint8Array): number {
+    const { _common: { wasm }, _decoder, _input, _output } = this.#internals;
+    const { _samplesDecodedPtr: count, _sampleRatePtr, _errorStringPtr } = this.#internals;
+    _input.buf.set(frame);
+    wasm.mpeg_decoder_feed(_decoder, _input.ptr, frame.length);
+    let status;
+    do {
+      count.buf[0] = 0;
+      status = wasm.mpeg_decoder_read(
+        _decoder,
+        _output.ptr,
+        _output.len,
+        count.ptr,
+        _sampleRatePtr.ptr,
+        _errorStringPtr.ptr,
+      );
+    } while (status === NEW_FORMAT && count.buf[0] === 0);
+    return this.#frames = count.buf[0];
+  }
+
+  copyTo(output: Float32Array, from: number, channels: number): void {
+    const planes = this.#internals._output.buf;
+    if (channels === 1) return output.set(planes.subarray(from, from + output.length));
+    for (let i = 0, left = from, right = this.#frames + from; i < output.length; i += 2) {
+      output[i] = planes[left++];
+      output[i + 1] = planes[right++];
+    }
+  }
+}

@@ -1,0 +1,68 @@
+/** Chooses between the system's libopus and the embedded one. */
+import { readEnv } from "../../../ffi/library.ts";
+import { INSTALL_OPUS, mayOpenOpus, OPUS_PATH_VARIABLE } from "../../../ffi/opus.ts";
+import { AudioError, messageOf } from "../../core/errors.ts";
+import { checkChoice } from "../../core/checks.ts";
+import type { OpusBackend, OpusInfo } from "./codec.ts";
+import { systemBackend } from "./system_backend.ts";
+
+export type { OpusBackend };
+
+let loaded: Promise<OpusBackend> | undefined;
+
+/** The back end of this thread. Throws what `opusInfo` throws. */
+export function loadOpus(): Promise<OpusBackend> {
+  return loaded ?? switchOpus(readEnv("AUDIOPIPE_OPUS"));
+}
+
+/** Chooses anew, as if `AUDIOPIPE_OPUS` were `choice`. Codecs that exist keep their back end. */
+export function switchOpus(choice: string | undefined): Promise<OpusBackend> {
+  return loaded = choose(choice).catch((error) => {
+    loaded = undefined;
+    throw error;
+  });
+}
+
+async function choose(choice = "auto"): Promise<OpusBackend> {
+  checkChoice("AUDIOPIPE_OPUS", choice, ["auto", "system", "embedded"]);
+  if (choice === "system") return systemBackend();
+  const install = `install libopus (${INSTALL_OPUS})`;
+  if (choice === "embedded") return await embedded(`${install} and unset AUDIOPIPE_OPUS`);
+  if (!mayOpenOpus()) return await embedded(`${install} and run with --allow-ffi`);
+  try {
+    return systemBackend();
+  } catch (error) {
+    // Whoever named a library wants that one.
+    if (readEnv(OPUS_PATH_VARIABLE)) throw error;
+    return await embedded(install);
+  }
+}
+
+/** `wayOut` is what the user would have to do to get the system's library. */
+async function embedded(wayOut: string): Promise<OpusBackend> {
+  try {
+    const { embeddedBackend } = await import("./embedded_backend.ts");
+    return await embeddedBackend(wayOut);
+  } catch (cause) {
+    const message = `the embedded Opus codec did not load (${messageOf(cause)}). ` +
+      `To do without it, ${wayOut}.`;
+    throw new AudioError("library-missing", message, { cause });
+  }
+}
+
+/**
+ * Loads Opus if that has not happened yet, and tells which library it is. Throws
+ * `library-missing`, `permission-denied` (only with `AUDIOPIPE_OPUS=system`), or `invalid-option`
+ * for a wrong `AUDIOPIPE_OPUS`.
+ *
+ * @example
+ * ```ts
+ * import { opusInfo } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * assert.match((await opusInfo()).version, /opus/);
+ * ```
+ */
+export async function opusInfo(): Promise<OpusInfo> {
+  return (await loadOpus()).info();
+}

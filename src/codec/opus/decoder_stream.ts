@@ -1,0 +1,96 @@
+import { checkBoolean, checkKeys } from "../../core/checks.ts";
+import { type AudioFormat, audioFormat, type AudioFormatInit } from "../../pcm/format.ts";
+import { pipeReader } from "../../pipe/pipe_reader.ts";
+import type { PipeOptions, PipeReader } from "../../pipe/types.ts";
+import { checkPipeOptions, CodecStream } from "./codec_stream.ts";
+import { checkGain, type OpusDecoderSettings } from "./decoder.ts";
+import { type OpusDecoderStats, OpusDepacketizer } from "./depacketizer.ts";
+import { checkMapping, mappingOfFormat, type OpusMapping } from "./mapping.ts";
+
+/** What `OpusDecoderStream` takes. */
+export interface OpusDecoderStreamOptions extends OpusDecoderSettings {
+  /** How the packets code their channels. By default as our encoder does for the same format. */
+  readonly mapping?: OpusMapping;
+  /** Fails with `corrupt` on a packet that does not decode, instead of concealing it. */
+  readonly strict?: boolean;
+  /** The sizes of the pipe behind `reader`. */
+  readonly pipe?: PipeOptions;
+}
+
+/**
+ * Opus with one packet per chunk to PCM of any format. An empty chunk stands for a lost packet.
+ * A lost or corrupt packet is rebuilt from the next one's FEC, or else concealed.
+ *
+ * Throws `invalid-option`. The stream fails with `invalid-option` for a wrong kind of chunk, with
+ * `unsupported` for a container or for more channels than the codec has, with `corrupt` if it is
+ * `strict`, or with what `opusInfo` throws.
+ *
+ * @example
+ * ```ts
+ * import { OpusDecoderStream } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const decoder = new OpusDecoderStream({ sampleRate: 44100, channels: 1, sampleFormat: "s16" });
+ * const [silence, lost] = [Uint8Array.of(0xf8, 0xff, 0xfe), new Uint8Array(0)];
+ * const pcm = ReadableStream.from([silence, lost, silence]).pipeThrough(decoder);
+ * assert.equal((await new Response(pcm).bytes()).length, 3 * 882 * 2);
+ * assert.equal(decoder.stats.concealedPackets, 1);
+ * ```
+ */
+export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array> {
+  /** The PCM that it gives. */
+  readonly format: AudioFormat;
+  /** Takes the packets. */
+  readonly writable: WritableStream<Uint8Array>;
+  /** Gives the PCM, in whole frames. */
+  readonly readable: ReadableStream<Uint8Array>;
+
+  readonly #stream: CodecStream<Uint8Array, OpusDecoderSettings>;
+  readonly #pipe: PipeOptions;
+  readonly #stats: OpusDecoderStats = {
+    decodedPackets: 0,
+    corruptPackets: 0,
+    concealedPackets: 0,
+    rebuiltPackets: 0,
+  };
+  #gainDb: number | undefined;
+  #reader: PipeReader | undefined;
+
+  /** Starts loading Opus. Writes wait for that. */
+  constructor(format: AudioFormatInit, options: OpusDecoderStreamOptions = {}) {
+    checkKeys("OpusDecoderStream", options, ["mapping", "gainDb", "strict", "pipe"]);
+    this.format = audioFormat(format);
+    const fixed = {
+      format: this.format,
+      mapping: checkMapping(options.mapping ?? mappingOfFormat(this.format)),
+      strict: checkBoolean("strict", options.strict ?? false),
+      stats: this.#stats,
+    };
+    this.#gainDb = checkGain({ gainDb: options.gainDb });
+    this.#pipe = checkPipeOptions(options.pipe);
+    this.#stream = new CodecStream((backend, onPcm) =>
+      new OpusDepacketizer(backend, { ...fixed, gainDb: this.#gainDb, onPcm })
+    );
+    this.writable = this.#stream.writable;
+    this.readable = this.#stream.readable;
+  }
+
+  /** Gives the PCM through a pipe instead. Asking for it locks `readable`. */
+  get reader(): PipeReader {
+    return this.#reader ??= pipeReader(this.readable, { ...this.#pipe, readAhead: true });
+  }
+
+  /** A snapshot of the counters. */
+  get stats(): OpusDecoderStats {
+    return { ...this.#stats };
+  }
+
+  /**
+   * Changes the settings that are named, from the next packet on. Throws `invalid-option`, or
+   * `closed` once the stream has ended.
+   */
+  configure(settings: OpusDecoderSettings): void {
+    this.#gainDb = checkGain(settings) ?? this.#gainDb;
+    this.#stream.configure(settings);
+  }
+}

@@ -1,0 +1,95 @@
+import { checkKeys } from "../../core/checks.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type AudioFormatInit,
+  type PcmChunk,
+} from "../../pcm/format.ts";
+import { pipeWriter } from "../../pipe/pipe_writer.ts";
+import type { PipeOptions, PipeWriter } from "../../pipe/types.ts";
+import { checkPipeOptions, CodecStream } from "./codec_stream.ts";
+import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
+import { OpusPacketizer } from "./packetizer.ts";
+import {
+  changeSettings,
+  checkSettings,
+  type OpusEncoderSettings,
+  SETTING_NAMES,
+} from "./settings.ts";
+
+/** What `OpusEncoderStream` takes. */
+export interface OpusEncoderStreamOptions extends OpusEncoderSettings {
+  /** The sizes of the pipe behind `writer`. */
+  readonly pipe?: PipeOptions;
+}
+
+/**
+ * PCM of any format, cut anywhere, to Opus with one packet per chunk. A packet leaves as soon as
+ * its frame is full, and closing adds the silence that brings the last sample out.
+ *
+ * Throws `invalid-option`. The stream fails with `invalid-option` for a wrong kind of chunk, with
+ * `truncated` after the last packet if the PCM ends inside a frame, with `unsupported` for more
+ * channels than the codec has, or with what `opusInfo` throws.
+ *
+ * @example
+ * ```ts
+ * import { OpusEncoderStream } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const format = { sampleRate: 44100, channels: 1, sampleFormat: "f32" } as const;
+ * const second = ReadableStream.from([new Float32Array(44100)]);
+ * const packets = await Array.fromAsync(second.pipeThrough(new OpusEncoderStream(format)));
+ * assert.equal(packets.length, 51); // fifty of 20 ms, and one for the look-ahead
+ * ```
+ */
+export class OpusEncoderStream implements TransformStream<PcmChunk, Uint8Array> {
+  /** The PCM that it takes. */
+  readonly format: AudioFormat;
+  /** What a decoder of another format, or a container, has to know of the channels. */
+  readonly mapping: OpusMapping;
+  /** Takes the PCM. */
+  readonly writable: WritableStream<PcmChunk>;
+  /** Gives the packets. */
+  readonly readable: ReadableStream<Uint8Array>;
+
+  readonly #stream: CodecStream<PcmChunk, OpusEncoderSettings>;
+  readonly #pipe: PipeOptions;
+  #settings: OpusEncoderSettings;
+  #writer: PipeWriter | undefined;
+
+  /** Starts loading Opus. Writes wait for that. */
+  constructor(format: AudioFormatInit, options: OpusEncoderStreamOptions = {}) {
+    checkKeys("OpusEncoderStream", options, [...SETTING_NAMES, "pipe"]);
+    const { pipe, ...settings } = options;
+    this.format = audioFormat(format);
+    this.mapping = mappingOfFormat(this.format);
+    this.#settings = checkSettings(settings, this.format.channels);
+    this.#pipe = checkPipeOptions(pipe);
+    this.#stream = new CodecStream((backend, emit) => {
+      const packetizer = new OpusPacketizer(backend, this.format, this.#settings);
+      const onPacket = (packet: Uint8Array) => emit(packet.slice());
+      return {
+        push: (chunk) => packetizer.push(chunk, onPacket),
+        configure: (changes) => packetizer.configure(changes, onPacket),
+        finish: () => packetizer.finish(packetizer.inputFrames > 0 ? onPacket : () => {}),
+        close: () => packetizer.close(),
+      };
+    });
+    this.writable = this.#stream.writable;
+    this.readable = this.#stream.readable;
+  }
+
+  /** Takes the PCM through a pipe instead. Asking for it locks `writable`. */
+  get writer(): PipeWriter {
+    return this.#writer ??= pipeWriter(this.writable, { ...this.#pipe, background: true });
+  }
+
+  /**
+   * Changes the settings that are named, from the next packet on. Throws `invalid-option`, or
+   * `closed` once the stream has ended.
+   */
+  configure(settings: OpusEncoderSettings): void {
+    this.#settings = changeSettings(this.#settings, settings, this.format.channels);
+    this.#stream.configure(settings);
+  }
+}

@@ -1,0 +1,38 @@
+import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
+import { AudioError } from "../../core/errors.ts";
+import type { Codec } from "./codec.ts";
+
+let abandoned: FinalizationRegistry<null> | undefined;
+
+/** Holds a codec until it is closed, and refuses it afterwards. */
+export class CodecHandle<C extends Codec> {
+  readonly #owner: string;
+  #codec: C | null;
+
+  constructor(owner: string, codec: C) {
+    this.#owner = owner;
+    this.#codec = codec;
+    handleOpened();
+    (abandoned ??= new FinalizationRegistry(handleClosed)).register(this, null, this);
+  }
+
+  get codec(): C {
+    if (this.#codec) return this.#codec;
+    throw new AudioError("closed", `this ${this.#owner} is closed. Create another.`);
+  }
+
+  close(): void {
+    if (!this.#codec) return;
+    // Detaching frees the state now, where the collector would take its time.
+    this.#codec.state.buffer.transfer(0);
+    this.#codec = null;
+    abandoned!.unregister(this);
+    handleClosed();
+  }
+}
+
+export function constructedDirectly(owner: string): AudioError {
+  const message =
+    `Opus has to load first: use \`await ${owner}.create(options)\` in place of \`new\`.`;
+  return new AudioError("invalid-option", message);
+}

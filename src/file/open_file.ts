@@ -1,0 +1,173 @@
+import { AudioError } from "../core/errors.ts";
+import { checkNumber } from "../core/checks.ts";
+import { OPUS_RATE } from "../codec/opus/packet.ts";
+import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { gcd } from "../pcm/resampler.ts";
+import type { AudioFile } from "./audio_file.ts";
+import { untilAborted } from "../io/abort.ts";
+import type { OpusHeader } from "../format/opus_header.ts";
+import type { OpusTrack } from "./opus_track.ts";
+import { Reformatter } from "./reformatter.ts";
+import type { Input, Track } from "../format/track.ts";
+
+/** The file on disk behind each PCM stream, so that it is never saved onto itself. */
+export const streamOrigins: WeakMap<object, string> = new WeakMap();
+
+/** A resampler is given this much before a seek's target, which is more than its filter spans. */
+const RESAMPLER_LEAD_SECONDS = 0.1;
+
+export interface Opened {
+  readonly type: AudioFile["type"];
+  readonly track: Track;
+  readonly input: Input;
+  readonly format: AudioFormat;
+  readonly warnings: readonly AudioError[];
+  /** Aborted when the file closes, for whatever reason. */
+  readonly life: AbortController;
+}
+
+/** Joins a track to the streams that users read, one operation at a time. */
+export class OpenFile implements AudioFile {
+  readonly type: AudioFile["type"];
+  readonly format: AudioFormat;
+  readonly frames: number | null;
+  readonly duration: number | null;
+  readonly warnings: readonly AudioError[];
+  readonly seekable: boolean;
+  readonly readable: ReadableStream<Uint8Array>;
+  readonly packets: ReadableStream<Uint8Array> | null;
+  readonly opusHeader: OpusHeader | null;
+  readonly #track: Track;
+  readonly #input: Input;
+  readonly #life: AbortController;
+  readonly #reformatter: Reformatter;
+  /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */
+  readonly #roundsDown: boolean;
+  #turn: Promise<unknown> = Promise.resolve();
+  #inUse?: ReadableStream<Uint8Array>;
+  #drained = false;
+  /** In frames of `format`: where the track is, and where delivery starts. */
+  #position = 0;
+  #target = 0;
+
+  constructor({ type, track, input, format, warnings, life }: Opened) {
+    const { size, identity } = input.reader.source;
+    const { sampleRate } = track.format;
+    this.type = type;
+    this.format = format;
+    const opus = "readPacket" in track ? track as OpusTrack : null;
+    this.#roundsDown = opus?.header.inputSampleRate === format.sampleRate;
+    const round = this.#roundsDown ? Math.floor : Math.round;
+    this.frames = track.frames && round(track.frames * format.sampleRate / sampleRate);
+    this.duration = track.frames === null
+      ? track.estimatedDuration ?? null
+      : 1000 * track.frames / sampleRate;
+    this.warnings = warnings;
+    this.seekable = size !== null;
+    this.#track = track;
+    this.#input = input;
+    this.#life = life;
+    this.#reformatter = new Reformatter(format);
+    this.readable = this.#stream(() => this.#readPcm());
+    this.packets = opus && this.#stream(() => this.#readPacket(opus));
+    this.opusHeader = opus && opus.header;
+    if (identity) streamOrigins.set(this.readable, identity);
+    life.signal.addEventListener("abort", () => track.close?.());
+  }
+
+  get tags(): Readonly<Record<string, string>> {
+    return this.#input.tags.record;
+  }
+
+  async seek(time: number): Promise<void> {
+    checkNumber("the time to seek to", time, 0, 1e12);
+    const target = Math.round(time * this.format.sampleRate / 1000);
+    const moved = await untilAborted(this.#inTurn(() => this.#seek(target)), this.#life.signal);
+    if (moved) return;
+    throw new AudioError(
+      "unsupported",
+      "this source cannot seek back. Open a file, a Blob or a URL whose server has range requests.",
+    );
+  }
+
+  close(): Promise<void> {
+    this.#life.abort(new AudioError("closed", "this audio file is closed. Open it again."));
+    return Promise.resolve();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Runs `work` after all earlier work. Its failure closes the file. */
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(() => {
+      this.#life.signal.throwIfAborted();
+      return work();
+    });
+    this.#turn = result.catch((error) => this.#life.abort(error));
+    return result;
+  }
+
+  #stream(next: () => Promise<Uint8Array | null>): ReadableStream<Uint8Array> {
+    const { signal } = this.#life;
+    const stream: ReadableStream<Uint8Array> = new ReadableStream({
+      start(controller) {
+        signal.addEventListener("abort", () => controller.error(signal.reason));
+      },
+      pull: async (controller) => {
+        if ((this.#inUse ??= stream) !== stream) {
+          throw new AudioError("invalid-state", "read a file's PCM or its packets, not both.");
+        }
+        const chunk = await this.#inTurn(next);
+        if (chunk) return controller.enqueue(chunk);
+        controller.close();
+        await this.close();
+      },
+      cancel: () => (this.#inUse ?? stream) === stream ? this.close() : undefined,
+      // Nothing is read ahead, so no chunk from before a seek can be waiting.
+    }, { highWaterMark: 0 });
+    return stream;
+  }
+
+  async #readPcm(): Promise<Uint8Array | null> {
+    const frameBytes = bytesPerFrame(this.format);
+    while (!this.#drained && !this.#life.signal.aborted) {
+      const block = await this.#track.read(this.format);
+      this.#drained = !block;
+      const chunk = block
+        ? this.#reformatter.convert(block)
+        : this.#reformatter.flush(this.#roundsDown);
+      const early = Math.max(0, this.#target - this.#position) * frameBytes;
+      this.#position += chunk.length / frameBytes;
+      if (early < chunk.length) return early === 0 ? chunk : chunk.slice(early);
+    }
+    return null;
+  }
+
+  async #readPacket(track: OpusTrack): Promise<Uint8Array | null> {
+    for (let packet; !this.#life.signal.aborted && (packet = await track.readPacket());) {
+      this.#position = (packet.position + packet.keepTo) * this.format.sampleRate / OPUS_RATE;
+      if (this.#target > 0 && this.#position <= this.#target) continue;
+      this.#target = 0;
+      return packet.data.slice();
+    }
+    return null;
+  }
+
+  async #seek(target: number): Promise<boolean> {
+    if (!this.seekable && target < this.#position) return false;
+    this.#target = target;
+    if (!this.seekable) return true;
+    // Starting on a frame that both rates share makes the samples those of an unbroken read.
+    const [from, to] = [this.#track.format.sampleRate, this.format.sampleRate];
+    const stepsPerSecond = gcd(from, to);
+    const lead = from === to ? 0 : RESAMPLER_LEAD_SECONDS * to;
+    const steps = Math.floor(Math.max(0, target - lead) / (to / stepsPerSecond));
+    this.#position = steps * (to / stepsPerSecond);
+    this.#drained = false;
+    this.#reformatter.flush();
+    await this.#track.seek(steps * (from / stepsPerSecond));
+    return true;
+  }
+}

@@ -1,0 +1,199 @@
+import { AudioError } from "../core/errors.ts";
+import {
+  checkBoolean,
+  checkCallback,
+  checkChoice,
+  checkKeys,
+  checkSignal,
+  invalidOption,
+} from "../core/checks.ts";
+import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
+import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
+import { untilAborted } from "../io/abort.ts";
+import { type ByteSink, streamSink } from "../io/byte_sink.ts";
+import { FileSink } from "../io/file_sink.ts";
+import type { Emit, Muxer } from "../format/muxer.ts";
+import { opusMuxer } from "./opus_muxer.ts";
+import { streamOrigins } from "./open_file.ts";
+import { RawMuxer } from "../format/raw/raw_muxer.ts";
+import { formatAs } from "./reformatter.ts";
+import { checkTags, type TagsInit } from "../format/tags/tag_list.ts";
+import { wavMuxer } from "../format/wav/wav_muxer.ts";
+
+/** Options of {@linkcode saveAudio}. */
+export interface SaveAudioOptions {
+  /** The format of the PCM that is given. */
+  readonly format: AudioFormatInit;
+  /** By default told from the extension: `.wav`; `.opus`, `.ogg` or `.oga`; `.raw` or `.pcm`. */
+  readonly type?: "wav" | "opus" | "raw";
+  /** What to store in place of `format`. WAV is always little-endian; Opus has no sample format. */
+  readonly as?: Partial<AudioFormatInit>;
+  /** The encoder's settings, for Opus only. */
+  readonly opus?: OpusEncoderSettings;
+  /** Left out of raw PCM, which has no place for them. */
+  readonly tags?: TagsInit;
+  /** Replaces a file that exists. Also needed to write to a FIFO or a device. */
+  readonly overwrite?: boolean;
+  /** For a recording: writes in place and promptly, and keeps what it has however it ends. */
+  readonly live?: boolean;
+  /** Told how many milliseconds have been taken, after each chunk. */
+  readonly onProgress?: (position: number) => void;
+  /** Stops it. The promise then rejects with the signal's reason, also when `live`. */
+  readonly signal?: AbortSignal;
+}
+
+const OPTIONS = [
+  "format",
+  "type",
+  "as",
+  "opus",
+  "tags",
+  "overwrite",
+  "live",
+  "onProgress",
+  "signal",
+];
+const EXTENSIONS = { wav: /\.wave?$/i, opus: /\.(opus|og[ga])$/i, raw: /\.(raw|pcm)$/i };
+const TYPES = ["wav", "opus", "raw"] as const;
+/** In milliseconds. */
+const LIVE_PAGE_DELAY = 200;
+/** In milliseconds: how long a stopped recording waits for a pipe to take its last bytes. */
+const LAST_BYTES_TIMEOUT = 2000;
+
+async function checkDestination(
+  destination: unknown,
+): Promise<string | WritableStream<Uint8Array>> {
+  if (destination instanceof WritableStream) return destination;
+  const isUrl = destination instanceof URL || /^[a-z]{2,}:\/\//i.test(`${destination}`);
+  if (!isUrl && typeof destination === "string" && destination !== "") return destination;
+  const url = isUrl ? URL.parse(`${destination}`) : null;
+  // Imported here, since at start-up it would cost milliseconds.
+  if (url?.protocol === "file:") return (await import("node:url")).fileURLToPath(url);
+  throw invalidOption("destination", "a path, a file URL or a WritableStream", destination);
+}
+
+function chooseType(destination: string | WritableStream, given: SaveAudioOptions["type"]) {
+  if (given !== undefined || typeof destination !== "string") {
+    return checkChoice("type", given, TYPES);
+  }
+  const type = TYPES.find((type) => EXTENSIONS[type].test(destination));
+  if (type) return type;
+  throw new AudioError(
+    "unsupported",
+    `cannot tell what to write to "${destination}". End its name in .wav, .opus, .ogg or .raw, ` +
+      "or state the type.",
+  );
+}
+
+/** Checks the options, and gives what makes their muxer. */
+function plan(
+  destination: string | WritableStream,
+  options: SaveAudioOptions,
+): (emit: Emit, rewritable: boolean) => Muxer | Promise<Muxer> {
+  checkKeys("saveAudio", options, OPTIONS);
+  checkBoolean("overwrite", options.overwrite ?? false);
+  checkSignal(options.signal);
+  checkCallback("onProgress", options.onProgress);
+  const pageDelay = checkBoolean("live", options.live ?? false) ? LIVE_PAGE_DELAY : undefined;
+  const from = audioFormat(options.format);
+  const to = formatAs(from, options.as);
+  const tags = checkTags(options.tags);
+  const opus = checkSettings(options.opus ?? {}, to.channels);
+  const type = chooseType(destination, options.type);
+  if (type === "opus") return (emit) => opusMuxer(from, to, { tags, opus, pageDelay }, emit);
+  if (type === "raw") return (emit) => new RawMuxer(from, to, emit);
+  return (emit, rewritable) => wavMuxer(from, to, { tags, rewritable }, emit);
+}
+
+async function pump(
+  reader: ReadableStreamDefaultReader<PcmChunk>,
+  muxer: Muxer,
+  sink: ByteSink,
+  stop: AbortSignal,
+  { format, onProgress }: SaveAudioOptions,
+): Promise<void> {
+  const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
+  for (let bytes = 0;;) {
+    const { done, value } = await reader.read();
+    if (done || stop.aborted) return;
+    muxer.push(value);
+    bytes += value.byteLength;
+    onProgress?.(bytes / bytesPerMs);
+    await sink.ready();
+  }
+}
+
+/**
+ * Writes PCM as WAV, Ogg Opus or raw. A file appears whole or not at all, and replaces another only
+ * with `overwrite`. A stream is closed at the end, or aborted on failure. On failure `pcm` is
+ * canceled, unless the fault is in the arguments.
+ *
+ * Rejects with `invalid-option`, `unsupported`, `already-exists`, `not-found`, `permission-denied`,
+ * `io`, `library-missing`, `truncated` if the PCM ends inside a frame, or the error of a stream.
+ *
+ * @example
+ * ```ts
+ * import { openAudio, saveAudio } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * const folder = await Deno.makeTempDir();
+ * const format = { sampleRate: 48000, channels: 1, sampleFormat: "f32" } as const;
+ * const pcm = ReadableStream.from([new Float32Array(12345)]);
+ * await saveAudio(`${folder}/quiet.opus`, pcm, { format, tags: { title: "Quiet" } });
+ *
+ * const file = await openAudio(`${folder}/quiet.opus`);
+ * assert.deepEqual([file.frames, file.tags.title], [12345, "Quiet"]);
+ * await file.close();
+ * await Deno.remove(folder, { recursive: true });
+ * ```
+ */
+export async function saveAudio(
+  destination: string | URL | WritableStream<Uint8Array>,
+  pcm: ReadableStream<PcmChunk>,
+  options: SaveAudioOptions,
+): Promise<void> {
+  const target = await checkDestination(destination);
+  const createMuxer = plan(target, options);
+  if (!(pcm instanceof ReadableStream) || pcm.locked) {
+    throw invalidOption("pcm", "a ReadableStream that nothing else reads", pcm);
+  }
+  const { overwrite = false, live = false, signal } = options;
+  const broken = new AbortController();
+  const stop = signal ? AbortSignal.any([signal, broken.signal]) : broken.signal;
+  const fail = (error: unknown) => broken.abort(error);
+  let sink = typeof target === "string" ? undefined : streamSink(target, fail);
+  const reader = pcm.getReader();
+  let muxer: Muxer | undefined;
+  try {
+    stop.throwIfAborted();
+    const origin = streamOrigins.get(pcm);
+    sink ??= await FileSink.open(target as string, { overwrite, live, origin, signal }, fail);
+    const output = sink;
+    muxer = await createMuxer((bytes) => output.write(bytes), sink.rewritable);
+    let failure: { error: unknown } | undefined;
+    await untilAborted(pump(reader, muxer, sink, stop, options), stop).catch((error) => {
+      if (!live || broken.signal.aborted) throw error;
+      failure = { error };
+      reader.cancel(error).catch(() => {});
+    });
+    const truncation = muxer.finish();
+    if (truncation && !live) throw truncation;
+    await commit(sink, muxer, stop, live);
+    if (failure || truncation) throw failure ? failure.error : truncation;
+  } catch (error) {
+    reader.cancel(error).catch(() => {});
+    await sink?.discard(error);
+    throw error;
+  } finally {
+    muxer?.close?.();
+  }
+}
+
+async function commit(sink: ByteSink, muxer: Muxer, stop: AbortSignal, live: boolean) {
+  // A file on disk always finishes. The reader of a pipe may have stopped for good.
+  if (sink.rewritable) return await sink.commit(muxer.finalHeader?.());
+  if (!(live && stop.aborted)) return await untilAborted(sink.commit(), stop);
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(stop.reason), LAST_BYTES_TIMEOUT);
+  await untilAborted(sink.commit(), late.signal).finally(() => clearTimeout(timer));
+}

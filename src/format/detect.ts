@@ -1,0 +1,108 @@
+// deno-lint-ignore-file no-control-regex
+/** Tells the type of a file from its first bytes. */
+import { AudioError } from "../core/errors.ts";
+import { idAt } from "../io/bytes.ts";
+import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
+import type { ByteReader } from "../io/byte_reader.ts";
+import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
+import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
+import { endsInHeader, type Input, unreadable } from "./track.ts";
+
+const MAGIC_BYTES = 12;
+const SNIFF_BYTES = 512;
+/** How far into unknown bytes audio is looked for, as in a broadcast joined at any point. */
+const MAX_LEAD_BYTES = 128 * 1024;
+
+const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
+  [/^fLaC/, "FLAC"],
+  [/^.{4}(ftyp|moov|styp)/s, "MP4 (M4A, usually AAC)"],
+  [/^\xff[\xf0\xf1\xf8\xf9]|^ADIF/, "AAC"],
+  [/^FORM.{4}AIF/s, "AIFF"],
+  [/^caff/, "Core Audio (CAF)"],
+  [/^\.snd/, "Sun AU"],
+  [/^riff\x2e\x91/, "Wave64"],
+  [/^RIFF.{4}AVI/s, "AVI video"],
+  [/^RIFF.{4}WEBP|^\x89PNG|^\xff\xd8\xff|^GIF8/s, "a picture"],
+  [/^RIF[FX]/, "a RIFF file of another kind than WAV"],
+  [/^\x30\x26\xb2\x75/, "Windows Media (WMA)"],
+  [/^#!AMR/, "AMR"],
+  [/^wvpk/, "WavPack"],
+  [/^MAC /, "Monkey's Audio"],
+  [/^MThd/, "MIDI"],
+  [/^\x0b\x77/, "AC-3"],
+  [/^FLV\x01/, "Flash video (FLV)"],
+  [
+    /^\x00\x00\x01\xba|^G\x40[\x00\x11]|^(.{4})?G.{187}(.{4})?G.{187}(.{4})?G/s,
+    "an MPEG program or transport stream",
+  ],
+  [/^PK\x03\x04|^\x1f\x8b\x08/, "a compressed archive"],
+  [/^%PDF/, "a PDF document"],
+  [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
+  [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|title|h1|!--)/i, "an HTML page"],
+  [/^(\xef\xbb\xbf)?\s*<\?xml/, "an XML document"],
+  [/^\s*(\{\s*"|\[\s*\{)/, "JSON text"],
+];
+
+function refuseOtherTypes(bytes: Uint8Array): void {
+  const start = idAt(bytes, 0, SNIFF_BYTES);
+  const other = OTHER_TYPES.find(([pattern]) => pattern.test(start));
+  if (other) throw unreadable(other[1]);
+}
+
+/** ID3 tags stand before MP3 frames, and some programs put them before anything else too. */
+async function readLeadingTags({ reader, tags, warn }: Input): Promise<void> {
+  for (let size; await reader.fill(ID3_HEADER_BYTES) && (size = id3Bytes(reader.bytes));) {
+    if (size > MAX_TAG_BYTES) warn("limit-exceeded", TAGS_TOO_LARGE);
+    else if (await reader.fill(size)) tags.add(parseId3(reader.bytes), { weak: true });
+    if (!await reader.skip(size) || !await reader.fill(1)) throw endsInHeader("MP3");
+  }
+}
+
+/** Looks a little way at a time, so that a live stream is not waited for longer than need be. */
+async function search(reader: ByteReader): Promise<"ogg" | "mp3" | null> {
+  const page = "OggS\0";
+  for (const end = reader.position + MAX_LEAD_BYTES; reader.position < end;) {
+    const more = await reader.fill(SNIFF_BYTES + page.length);
+    const at = idAt(reader.bytes, 0, SNIFF_BYTES + page.length).indexOf(page);
+    if (at >= 0) {
+      reader.take(at);
+      return "ogg";
+    }
+    if (await findFrame(reader, reader.position + SNIFF_BYTES)) return "mp3";
+    if (!more) break;
+  }
+  return null;
+}
+
+/** Leaves the reader at the first byte of the container. */
+export async function detect(input: Input): Promise<"wav" | "ogg" | "webm" | "mp3"> {
+  const { reader } = input;
+  await readLeadingTags(input);
+  const whole = await reader.fill(MAGIC_BYTES);
+  if (reader.available === 0) {
+    throw new AudioError("unsupported", "the file is empty, so there is no audio to read.");
+  }
+  const magic = idAt(reader.bytes, 0, MAGIC_BYTES);
+  if (/^(RIFF|RIFX|RF64|BW64)/.test(magic)) {
+    if (!whole) throw endsInHeader("WAV");
+    if (magic.endsWith("WAVE")) return "wav";
+  }
+  if (magic.startsWith("OggS")) return "ogg";
+  if (magic.startsWith("\x1a\x45\xdf\xa3")) return "webm";
+  refuseOtherTypes(reader.bytes);
+  if (await expectFrame(reader)) return "mp3";
+  if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
+  await reader.fill(SNIFF_BYTES);
+  const start = reader.bytes.slice(0, SNIFF_BYTES);
+  refuseOtherTypes(start);
+  const found = await search(reader);
+  if (found) return found;
+  if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
+    throw unreadable("text");
+  }
+  throw new AudioError(
+    "unsupported",
+    `the type of this file is unknown: it starts with ${start.subarray(0, 8).toHex()}. ` +
+      "audiopipe reads WAV, Ogg Opus, WebM Opus and MP3. For raw PCM, state its format.",
+  );
+}

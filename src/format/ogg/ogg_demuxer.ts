@@ -1,0 +1,187 @@
+import { AudioError } from "../../core/errors.ts";
+import { hasText } from "../../io/bytes.ts";
+import { optionally } from "../../io/byte_reader.ts";
+import type { OpusHeader } from "../opus_header.ts";
+import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
+import { endsInHeader, type Input, unreadable } from "../track.ts";
+import { findPage, mapChain, type MappedLink } from "./chain.ts";
+import { Link } from "./link.ts";
+import {
+  findHeader,
+  FIRST,
+  HEADER_BYTES,
+  type Page,
+  readPage,
+  startsOpus,
+  takePage,
+} from "./page.ts";
+
+/** Mapping a chain gives up after this much, since the first sound waits for it. */
+const MAX_MAPPED_BYTES = { local: 16 * 1024 * 1024, remote: 2 * 1024 * 1024 };
+
+const MAX_HEADLESS_BYTES = 32 * 1024 * 1024;
+
+const OTHER_CODECS = [
+  ["\x01vorbis", "Vorbis"],
+  ["\x7fFLAC", "FLAC"],
+  ["Speex", "Speex"],
+  ["\x80theora", "Theora video"],
+];
+
+function codecOf(page: Page): string | undefined {
+  return OTHER_CODECS.find(([magic]) => hasText(page.body, 0, magic))?.[1];
+}
+
+function noFirstPage(): AudioError {
+  return new AudioError(
+    "corrupt",
+    "the Ogg file's first page is damaged or missing, and it cannot be decoded without it.",
+  );
+}
+
+/** The first Opus stream of each link of an Ogg file, one link after the other. */
+export class OggDemuxer implements OpusDemuxer {
+  header!: OpusHeader;
+  frames: number | null = null;
+  readonly #input: Input;
+  /** Where the first link starts. */
+  #offset = 0;
+  #chain: MappedLink[] | null = null;
+  #link?: Link;
+  /** While among the first pages of a link's streams: whether one was Opus, and what else. */
+  #opening?: { hasOpus: boolean; others: string[] };
+  /** Packets that were read along with the headers. */
+  #early: StoredPacket[] = [];
+  /** Damage was reported, which explains the next missing pages. */
+  #damaged = false;
+  #atEnd = false;
+
+  private constructor(input: Input) {
+    this.#input = input;
+  }
+
+  static async open(input: Input): Promise<OggDemuxer> {
+    const demuxer = new OggDemuxer(input);
+    await demuxer.#readHeaders();
+    return demuxer;
+  }
+
+  async read(): Promise<StoredPacket[] | null> {
+    let packets: StoredPacket[] | null = this.#early.splice(0);
+    while (packets?.length === 0) packets = await this.#readPage();
+    return packets;
+  }
+
+  async seek(frame: number): Promise<void> {
+    const { reader, warn } = this.#input;
+    this.#early = [];
+    this.#opening = undefined;
+    this.#atEnd = false;
+    const link = this.#chain?.findLast(({ startFrame }) => startFrame <= frame);
+    if (!link) {
+      // With no map, the way to a frame is past every packet before it.
+      this.#link = undefined;
+      return reader.jump(this.#offset);
+    }
+    const { firstGranule, header, startFrame } = link;
+    const granule = firstGranule + header.preSkip + frame - startFrame - PRE_ROLL_FRAMES;
+    const page = await findPage(reader.scout(0), link, granule);
+    this.#link = new Link(link, warn);
+    reader.jump(page?.offset ?? link.offset);
+  }
+
+  async #readHeaders(): Promise<void> {
+    const { reader, tags } = this.#input;
+    await this.#findFirstLink();
+    while (!this.#link?.tags) {
+      const packets = await this.#readPage();
+      if (!packets) throw endsInHeader("Ogg");
+      this.#early = packets;
+    }
+    this.header = this.#link.header;
+    tags.add(this.#link.tags);
+    const { size, remote = false } = reader.source;
+    if (size === null) return;
+    // The map starts from the first audio too, and finds it already read.
+    this.#early = await this.read() ?? [];
+    const budget = reader.position + MAX_MAPPED_BYTES[remote ? "remote" : "local"];
+    this.#chain = await optionally(mapChain(reader.scout(0, budget), this.#offset, remote));
+    this.frames = this.#chain?.at(-1)?.endFrame ?? null;
+  }
+
+  /** A capture of a broadcast may start without headers, and be of use from its next link on. */
+  async #findFirstLink(): Promise<void> {
+    const { reader, warn } = this.#input;
+    const start = reader.position;
+    let page;
+    while ((page = await findHeader(reader, start + MAX_HEADLESS_BYTES)) && !(page.flags & FIRST)) {
+      await takePage(reader, page);
+    }
+    this.#offset = reader.position;
+    if (!page) throw this.#offset - start < 2 * HEADER_BYTES ? endsInHeader("Ogg") : noFirstPage();
+    if (page.offset === start) return;
+    warn("corrupt", `the Ogg file starts with ${page.offset - start} bytes that have no header.`);
+  }
+
+  async #readPage(): Promise<StoredPacket[] | null> {
+    const { reader, warn } = this.#input;
+    const expected = reader.position;
+    const page = this.#atEnd ? null : await readPage(reader);
+    if (!page) return this.#finish(expected);
+    // What lies between links, such as a tag that some program appended, costs no audio.
+    if (page.offset > expected && !(page.flags & FIRST && this.#link?.ended)) {
+      this.#damaged = true;
+      const count = page.offset - expected;
+      warn("corrupt", `the Ogg file is damaged at byte ${expected}: ${count} bytes were skipped.`);
+    }
+    if (page.flags & FIRST) return this.#openStream(page);
+    this.#closeOpening();
+    const link = this.#link!;
+    if (page.serial !== link.serial) return [];
+    const packets = link.push(page);
+    if (link.lostPages && !this.#damaged) {
+      warn("corrupt", `pages are missing from the Ogg file before byte ${page.offset}.`);
+    }
+    this.#damaged = false;
+    return packets;
+  }
+
+  #openStream(page: Page): StoredPacket[] {
+    const opening = this.#opening ??= { hasOpus: false, others: [] };
+    if (opening.hasOpus) return [];
+    if (startsOpus(page)) {
+      opening.hasOpus = true;
+      this.#link = Link.startingAt(page, this.#link?.endFrame ?? 0, this.#input.warn);
+    } else {
+      const codec = codecOf(page);
+      if (codec && !opening.others.includes(codec)) opening.others.push(codec);
+    }
+    return [];
+  }
+
+  #closeOpening(): void {
+    const opening = this.#opening;
+    this.#opening = undefined;
+    if (opening && !opening.hasOpus) {
+      const what = `Ogg ${opening.others.join(" and ") || "with an unknown codec"}`;
+      if (!this.#link) throw unreadable(what);
+      this.#input.warn("unsupported", `a part of the chain is ${what}, and was skipped.`);
+    } else if (!this.#link) throw noFirstPage();
+  }
+
+  #finish(end: number): null {
+    if (this.#atEnd) return null;
+    this.#atEnd = true;
+    if (this.#opening) this.#closeOpening();
+    const { reader, warn } = this.#input;
+    // Before the headers are whole, the end is an error and not a warning.
+    if (!this.header || this.#link?.ended) return null;
+    const rest = reader.position + reader.available - end;
+    warn(
+      "truncated",
+      "the Ogg file is cut short: it has no last page" +
+        (rest > 0 ? `, and its final ${rest} bytes are not a whole, sound page.` : "."),
+    );
+    return null;
+  }
+}

@@ -1,0 +1,104 @@
+/** OpusHead and OpusTags (RFC 7845). WebM carries the same OpusHead. */
+import { AudioError } from "../core/errors.ts";
+import { checkMapping, type OpusMapping } from "../codec/opus/mapping.ts";
+import { OPUS_RATE } from "../codec/opus/packet.ts";
+import { hasText, joinBytes, littleEndian, looseText, viewOf } from "../io/bytes.ts";
+import { MAX_TAGS, type Tag } from "./tags/tag_list.ts";
+import { checkClaims, unreadable } from "./track.ts";
+
+/** What a container tells a decoder about its Opus packets. */
+export interface OpusHeader {
+  /** Channels in the decoded audio. */
+  readonly channels: number;
+  /** Frames at 48 kHz to drop from the start: the encoder's look-ahead. */
+  readonly preSkip: number;
+  /** The rate of the encoder's input, as a note; 0 if unknown. Opus itself runs at 48 kHz. */
+  readonly inputSampleRate: number;
+  /** To apply when decoding, in dB. */
+  readonly gainDb: number;
+  /** How the streams in a packet become channels. */
+  readonly mapping: OpusMapping;
+}
+
+/** The ambisonic family that has a matrix in place of the table. */
+const PROJECTION_FAMILY = 3;
+
+function parseMapping(bytes: Uint8Array, channels: number): OpusMapping {
+  const [family, streams, coupledStreams] = bytes.subarray(18);
+  const mapping = family === 0
+    ? { family, streams: 1, coupledStreams: channels - 1, table: [0, 1].slice(0, channels) }
+    : { family, streams, coupledStreams, table: [...bytes.subarray(21, 21 + channels)] };
+  let cause;
+  try {
+    if (mapping.table.length === channels) return checkMapping(mapping);
+  } catch (error) {
+    cause = error;
+  }
+  const message = `the Opus header claims ${channels} channels, which its mapping cannot give.`;
+  throw new AudioError("corrupt", message, { cause });
+}
+
+export function parseOpusHead(bytes: Uint8Array): OpusHeader {
+  if (bytes.length < 19 || !hasText(bytes, 0, "OpusHead")) {
+    throw new AudioError("corrupt", "the Opus header is incomplete, so the file is damaged.");
+  }
+  if (bytes[8] >= 16) throw unreadable(`Opus with a header of version ${bytes[8]}`);
+  const view = viewOf(bytes);
+  const channels = bytes[9];
+  checkClaims("Opus", OPUS_RATE, channels);
+  if (bytes[18] === PROJECTION_FAMILY) throw unreadable("ambisonic Opus with a demixing matrix");
+  return {
+    channels,
+    preSkip: view.getUint16(10, true),
+    inputSampleRate: view.getUint32(12, true),
+    gainDb: view.getInt16(16, true) / 256,
+    mapping: parseMapping(bytes, channels),
+  };
+}
+
+export function buildOpusHead(header: OpusHeader): Uint8Array {
+  const { channels, mapping } = header;
+  const { family, streams, coupledStreams, table } = mapping;
+  return joinBytes([
+    "OpusHead",
+    Uint8Array.of(1, channels),
+    littleEndian(header.preSkip, 2),
+    littleEndian(header.inputSampleRate, 4),
+    littleEndian(Math.round(header.gainDb * 256), 2),
+    Uint8Array.from(family === 0 ? [0] : [family, streams, coupledStreams, ...table]),
+  ]);
+}
+
+/** `whole` is false when a length points past the end. The tags before it are still given. */
+export function parseOpusTags(bytes: Uint8Array): { tags: Tag[]; whole: boolean } {
+  const view = viewOf(bytes);
+  let offset = "OpusTags".length;
+  const integer = () => (offset += 4) <= bytes.length ? view.getUint32(offset - 4, true) : 0;
+  const vendorBytes = integer();
+  offset += vendorBytes;
+  const tags: Tag[] = [];
+  for (let count = Math.min(integer(), MAX_TAGS); count > 0; count--) {
+    const size = integer();
+    const comment = bytes.subarray(offset, offset += size);
+    if (offset > bytes.length) break;
+    const text = looseText(comment);
+    const split = text.indexOf("=");
+    if (split > 0) tags.push([text.slice(0, split), text.slice(split + 1)]);
+  }
+  // ffmpeg writes a comment under this name, and reads it back as one.
+  const comment = (tag: Tag): Tag => /^description$/i.test(tag[0]) ? ["comment", tag[1]] : tag;
+  const named = tags.some(([name]) => /^comment$/i.test(name)) ? tags : tags.map(comment);
+  return { tags: named, whole: offset <= bytes.length };
+}
+
+export function buildOpusTags(tags: readonly Tag[]): Uint8Array {
+  const sized = (text: string) => {
+    const bytes = joinBytes([text]);
+    return [littleEndian(bytes.length, 4), bytes];
+  };
+  // A name may hold printable ASCII only, and no "=".
+  const comments = tags.flatMap(([name, value]) =>
+    sized(`${name.replace(/[^ -<>-}]/gu, "_").toUpperCase()}=${value}`)
+  );
+  return joinBytes(["OpusTags", ...sized("audiopipe"), littleEndian(tags.length, 4), ...comments]);
+}

@@ -1,0 +1,177 @@
+/** The WAV chunks that describe the audio, read and built: `fmt ` and `LIST INFO`. */
+import { AudioError } from "../../core/errors.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  bytesPerFrame,
+  sameLayout,
+  SAMPLE_BYTES,
+  type SampleFormat,
+  SPEAKERS,
+  usualLayout,
+} from "../../pcm/format.ts";
+import {
+  hasText,
+  idAt,
+  joinBytes,
+  littleEndian,
+  looseText,
+  untilZero,
+  viewOf,
+} from "../../io/bytes.ts";
+import { MAX_TAGS, SEPARATOR, type Tag } from "../tags/tag_list.ts";
+import { checkClaims, unreadable } from "../track.ts";
+
+const PCM = 1;
+const EXTENSIBLE = 0xfffe;
+
+const FORMAT_TAGS: Readonly<Record<SampleFormat, number>> = {
+  u8: PCM,
+  s16: PCM,
+  s24: PCM,
+  s32: PCM,
+  f32: 3,
+  f64: 3,
+  alaw: 6,
+  mulaw: 7,
+};
+
+const OTHER_CODECS: Readonly<Record<number, string>> = {
+  0x02: "Microsoft ADPCM",
+  0x11: "IMA ADPCM",
+  0x20: "Yamaha ADPCM",
+  0x22: "TrueSpeech",
+  0x31: "GSM 6.10",
+  0x45: "G.726 ADPCM",
+  0x50: "MP2",
+  0x55: "MP3",
+  0x64: "G.726 ADPCM",
+  0xff: "AAC",
+  0x161: "WMA",
+  0x28f: "G.722 ADPCM",
+  0x2000: "AC-3",
+  0x2001: "DTS",
+  0xf1ac: "FLAC",
+};
+
+/** What follows the format tag in the GUID of an extensible header. */
+const GUID_TAIL = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
+
+/** Each name's INFO field as we write it, then as others do. */
+const INFO_FIELDS: Readonly<Record<string, readonly string[]>> = {
+  title: ["INAM"],
+  artist: ["IART"],
+  album: ["IPRD"],
+  date: ["ICRD"],
+  genre: ["IGNR"],
+  comment: ["ICMT"],
+  copyright: ["ICOP"],
+  tracknumber: ["ITRK", "IPRT"],
+  language: ["ILNG"],
+  encoder: ["ISFT"],
+  encoded_by: ["ITCH"],
+  engineer: ["IENG"],
+  keywords: ["IKEY"],
+  subject: ["ISBJ"],
+  source: ["ISRC"],
+};
+
+export function buildChunk(id: string, ...parts: (Uint8Array | string)[]): Uint8Array {
+  const body = joinBytes(parts);
+  return joinBytes([id, littleEndian(body.length, 4), body, new Uint8Array(body.length % 2)]);
+}
+
+function layoutOfMask(mask: number, channels: number): AudioFormat["layout"] {
+  const speakers = SPEAKERS.filter((_, bit) => mask >> bit & 1).slice(0, channels);
+  // Mono is often marked as front left, and meant for both sides all the same.
+  if (speakers.length === channels && !(channels === 1 && mask & 1)) return speakers;
+  return channels <= 2 || speakers.length > 0 ? usualLayout(channels) : null;
+}
+
+export function parseFormat(body: Uint8Array, little: boolean): AudioFormat {
+  if (body.length < 14) throw new AudioError("corrupt", "the WAV file's fmt chunk is too short.");
+  const view = viewOf(body);
+  const channels = view.getUint16(2, little);
+  const sampleRate = view.getUint32(4, little);
+  const blockBytes = view.getUint16(12, little);
+  const bits = body.length < 16 ? 8 : view.getUint16(14, little);
+  const extensible = view.getUint16(0, little) === EXTENSIBLE && body.length >= 28;
+  // Big-endian writers disagree on whether the GUID starts with a field of two bytes or of four.
+  const tag = extensible
+    ? view.getUint16(24, little) || view.getUint16(26, little)
+    : view.getUint16(0, little);
+  if (!Object.values(FORMAT_TAGS).includes(tag)) {
+    throw unreadable(`WAV with ${OTHER_CODECS[tag] ?? `codec 0x${tag.toString(16)}`} audio`);
+  }
+  checkClaims("WAV", sampleRate, channels);
+  // Odd depths fill their slot from the top. The block size tells the slot, where it is sane.
+  const least = Math.ceil(bits / 8);
+  const slot = blockBytes / channels;
+  const padded = tag === PCM && bits > 16 && slot === 4 && least < slot;
+  const sampleFormat = (Object.keys(FORMAT_TAGS) as SampleFormat[]).find((name) =>
+    FORMAT_TAGS[name] === tag && SAMPLE_BYTES[name] === (padded ? slot : least)
+  );
+  if (!sampleFormat) throw unreadable(`WAV with ${bits}-bit samples of format ${tag}`);
+  const layout = extensible ? layoutOfMask(view.getUint32(20, little), channels) : undefined;
+  const byteOrder = little ? "little" : "big";
+  return audioFormat({ sampleRate, channels, sampleFormat, byteOrder, layout });
+}
+
+/** The nearest format that WAV can hold: little-endian, with the speakers in the mask's order. */
+export function storableFormat(format: AudioFormat): AudioFormat {
+  const layout = format.layout && SPEAKERS.filter((speaker) => format.layout!.includes(speaker));
+  return audioFormat({ ...format, byteOrder: "little", layout });
+}
+
+/** Everything but plain integer PCM needs a `fact` chunk. */
+export function needsFact(format: AudioFormat): boolean {
+  return FORMAT_TAGS[format.sampleFormat] !== PCM;
+}
+
+/** The plain header where that says it all, since every program reads it. */
+export function buildFormat(format: AudioFormat): Uint8Array {
+  const { channels, sampleRate, sampleFormat, layout } = format;
+  const extensible = channels > 2 ||
+    !(layout === null || sameLayout(layout, usualLayout(channels)));
+  const tag = littleEndian(FORMAT_TAGS[sampleFormat], 2);
+  const bits = littleEndian(8 * SAMPLE_BYTES[sampleFormat], 2);
+  const mask = (layout ?? []).reduce((sum, speaker) => sum | 1 << SPEAKERS.indexOf(speaker), 0);
+  const extension = extensible
+    ? [littleEndian(22, 2), bits, littleEndian(mask, 4), tag, Uint8Array.from(GUID_TAIL)]
+    : [new Uint8Array(needsFact(format) ? 2 : 0)];
+  return buildChunk(
+    "fmt ",
+    extensible ? littleEndian(EXTENSIBLE, 2) : tag,
+    littleEndian(channels, 2),
+    littleEndian(sampleRate, 4),
+    littleEndian(sampleRate * bytesPerFrame(format), 4),
+    littleEndian(bytesPerFrame(format), 2),
+    bits,
+    ...extension,
+  );
+}
+
+export function parseInfo(list: Uint8Array, little: boolean): Tag[] {
+  if (!hasText(list, 0, "INFO")) return [];
+  const tags: Tag[] = [];
+  for (let offset = 4; offset + 8 <= list.length && tags.length < MAX_TAGS;) {
+    const id = idAt(list, offset);
+    const size = viewOf(list).getUint32(offset + 4, little);
+    const name = Object.keys(INFO_FIELDS).find((name) => INFO_FIELDS[name].includes(id)) ?? id;
+    tags.push([name, looseText(untilZero(list.subarray(offset + 8, offset += 8 + size)))]);
+    if (size % 2 === 1 && list[offset] === 0) offset++;
+  }
+  return tags;
+}
+
+/** The INFO list, and whether it holds the tags in full: it has few names and cannot repeat one. */
+export function buildInfo(tags: readonly Tag[]): { chunk?: Uint8Array; complete: boolean } {
+  const known = Map.groupBy(tags.filter(([name]) => Object.hasOwn(INFO_FIELDS, name)), (t) => t[0]);
+  const fields = [...known].map(([name, group]) =>
+    buildChunk(INFO_FIELDS[name][0], group.map(([, value]) => value).join(SEPARATOR), "\0")
+  );
+  return {
+    chunk: fields.length > 0 ? buildChunk("LIST", "INFO", ...fields) : undefined,
+    complete: fields.length === tags.length,
+  };
+}

@@ -1,0 +1,254 @@
+import { AudioError } from "../../core/errors.ts";
+import { MIN_PACKET_FRAMES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
+import { bigEndianValue } from "../../io/bytes.ts";
+import { optionally } from "../../io/byte_reader.ts";
+import type { OpusHeader } from "../opus_header.ts";
+import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
+import { SeekIndex } from "../seek_index.ts";
+import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
+import { endsInHeader, type Input, isCountable, quiet } from "../track.ts";
+import { packetsOf, timestampOf, trackOf } from "./block.ts";
+import { child, type ElementHeader, Id, parseElement } from "./ebml.ts";
+import { discardPadding, nanosecondsToFrames, Segment } from "./segment.ts";
+
+/** A larger block is video, or damage, and is passed over without being held. */
+const MAX_BLOCK_BYTES = 1024 * 1024;
+const MAX_BATCH = 64;
+const CLUSTER_ID = "\x1f\x43\xb6\x75";
+
+/** The state at the start of a cluster. */
+interface Mark {
+  readonly offset: number;
+  readonly position: number;
+  readonly framesToSkip: number;
+  readonly segment: Segment;
+}
+
+/** What may stand in a segment or a cluster and means nothing to us. All else is damage. */
+function isPassedOver(id: number): boolean {
+  return id === Id.header || id === Id.cues || id === Id.chapters || id === Id.void ||
+    id === Id.crc || id === Id.position || id === Id.previousSize || id === Id.silentTracks;
+}
+
+function noTracks(outOfReach = false): AudioError {
+  if (!outOfReach) return new AudioError("corrupt", "the WebM file has no list of tracks.");
+  return new AudioError(
+    "unsupported",
+    "this WebM file has its audio before its list of tracks, so it cannot be read from a stream. " +
+      "Save it and open the file.",
+  );
+}
+
+/**
+ * The Opus track of a WebM or Matroska file. Segments and clusters are entered and never left,
+ * so their sizes, which a live recorder cannot know, do not matter.
+ */
+export class WebmDemuxer implements OpusDemuxer {
+  header!: OpusHeader;
+  frames: number | null = null;
+  estimatedDuration?: number;
+  readonly #input: Input;
+  #index?: SeekIndex<Mark>;
+  #segment?: Segment;
+  #clusterEnd = Infinity;
+  #clusterTicks = 0;
+  /** The frame that the next audio will be. Unknown after a cue, until a block tells its time. */
+  #position: number | null = 0;
+  #framesToSkip = 0;
+  #firstTicks?: number;
+  #packets: StoredPacket[] = [];
+
+  private constructor(input: Input) {
+    this.#input = input;
+  }
+
+  static async open(input: Input): Promise<WebmDemuxer> {
+    const counter = isCountable(input.reader.source) && new WebmDemuxer(quiet(input));
+    const demuxer = new WebmDemuxer(input);
+    await demuxer.#readHeaders();
+    if (counter) {
+      demuxer.frames = await optionally((async () => {
+        while (await counter.read());
+        return counter.#position;
+      })());
+    }
+    return demuxer;
+  }
+
+  async read(): Promise<StoredPacket[] | null> {
+    while (this.#packets.length === 0) if (!await this.#advance()) return null;
+    return this.#packets.splice(0);
+  }
+
+  async seek(frame: number): Promise<void> {
+    const { reader } = this.#input;
+    const start = frame - PRE_ROLL_FRAMES;
+    const mark = this.#index!.before(start);
+    let cue;
+    // Counting packets is exact whatever the timestamps say, so cues serve only for a long way.
+    if (this.frames === null && start - mark.position > 30 * OPUS_RATE) {
+      if (this.#firstTicks === undefined) await this.read();
+      // The audio in a cluster may start somewhat after the video that a cue points to.
+      const ticks = (start / OPUS_RATE - 1) * 1e9 / mark.segment.scale + (this.#firstTicks ?? 0);
+      const single = mark.segment.end >= reader.source.size! &&
+        mark.segment.track?.header === this.header;
+      if (single) cue = await mark.segment.findCluster(reader, ticks);
+    }
+    this.#packets = [];
+    this.#segment = mark.segment;
+    this.#position = cue === undefined ? mark.position : null;
+    this.#framesToSkip = cue === undefined ? mark.framesToSkip : 0;
+    reader.jump(cue ?? mark.offset);
+  }
+
+  async #readHeaders(): Promise<void> {
+    const { reader } = this.#input;
+    while (!this.#index && await this.#advance());
+    const segment = this.#segment;
+    if (!segment?.track) throw endsInHeader("WebM");
+    this.#index ??= new SeekIndex(this.#mark());
+    this.header = segment.track.header;
+    if (reader.source.size !== null) {
+      await optionally(segment.fetch(reader, [Id.info, Id.tags, Id.attachments]));
+    }
+    const duration = (segment.durationTicks ?? 0) * segment.scale / 1e6;
+    if (duration > 0 && duration < Infinity) this.estimatedDuration = duration;
+  }
+
+  #mark(): Mark {
+    return {
+      offset: this.#input.reader.position,
+      position: this.#position!,
+      framesToSkip: this.#framesToSkip,
+      segment: this.#segment!,
+    };
+  }
+
+  /** Takes one element, and the blocks after it that are at hand. False at the end. */
+  async #advance(): Promise<boolean> {
+    const { reader } = this.#input;
+    let element;
+    while ((element = parseElement(reader.bytes)) === "short") {
+      if (!await reader.fill(reader.available + 1)) return this.#finish(reader.available > 0);
+    }
+    if (element === "invalid") return this.#recover();
+    const { id, headerBytes, size } = element;
+    if (!this.#segment?.track && (id === Id.cluster || id === Id.tags)) await this.#fetchTracks();
+    if (id === Id.segment || id === Id.cluster) return this.#enter(element);
+    const isBlock = id === Id.simpleBlock || id === Id.blockGroup || id === Id.timestamp;
+    const end = reader.position + headerBytes + size;
+    const wanted = isBlock ? this.#segment?.track : this.#segment && Segment.describes(id);
+    if (size === Infinity || (isBlock && end > this.#clusterEnd) || !(wanted || isPassedOver(id))) {
+      return this.#recover();
+    }
+    if (!wanted || size > (isBlock ? MAX_BLOCK_BYTES : MAX_TAG_BYTES)) {
+      if (id === Id.tags) this.#input.warn("limit-exceeded", TAGS_TOO_LARGE);
+      return await reader.skip(headerBytes + size) || this.#finish(true);
+    }
+    if (!await reader.fill(headerBytes + size)) return this.#finish(true);
+    const body = reader.take(headerBytes + size).subarray(headerBytes);
+    if (id === Id.timestamp) this.#clusterTicks = bigEndianValue(body.subarray(0, 8));
+    else if (id === Id.simpleBlock) this.#takeBlock(body, 0);
+    else if (isBlock) this.#takeBlock(child(body, Id.block), discardPadding(body));
+    else this.#describe(id, body);
+    if (isBlock) this.#takeSimpleBlocks();
+    return true;
+  }
+
+  async #fetchTracks(): Promise<void> {
+    const { reader } = this.#input;
+    if (reader.source.size === null) return;
+    await this.#segment?.fetch(reader, [Id.tracks]);
+    this.#framesToSkip = this.#segment?.track?.header.preSkip ?? 0;
+  }
+
+  #describe(id: number, body: Uint8Array): void {
+    const segment = this.#segment!;
+    const hadTrack = segment.track;
+    segment.take(id, body);
+    if (!hadTrack) this.#framesToSkip = segment.track?.header.preSkip ?? 0;
+  }
+
+  #enter({ id, headerBytes, size }: ElementHeader): true {
+    const { reader, tags } = this.#input;
+    const body = reader.position + headerBytes;
+    if (id === Id.segment) this.#segment = new Segment(body, size, this.#index ? undefined : tags);
+    else if (!this.#segment?.track) {
+      throw noTracks(reader.source.size === null && this.#segment?.lists(Id.tracks));
+    } else {
+      this.#clusterEnd = body + size;
+      this.#index ??= new SeekIndex(this.#mark());
+      const marked = reader.source.size !== null && this.#index.wants(this.#position ?? 0);
+      if (marked) this.#index.add(this.#mark());
+    }
+    reader.take(headerBytes);
+    return true;
+  }
+
+  #takeSimpleBlocks(): void {
+    const { reader } = this.#input;
+    while (this.#packets.length < MAX_BATCH) {
+      const element = parseElement(reader.bytes);
+      if (typeof element === "string" || element.id !== Id.simpleBlock) return;
+      const size = element.headerBytes + element.size;
+      if (size > Math.min(reader.available, this.#clusterEnd - reader.position)) return;
+      this.#takeBlock(reader.take(size).subarray(element.headerBytes), 0);
+    }
+  }
+
+  /** `padding` is frames to drop from the block's end, or from its start if negative. */
+  #takeBlock(block: Uint8Array | undefined, padding: number): void {
+    const { track, scale } = this.#segment!;
+    if (!block || trackOf(block) !== track!.number) return;
+    const { header } = track!;
+    const packets = packetsOf(block);
+    const lengths = packets?.map((packet) => packetFrames(packet));
+    if (!packets || !lengths?.every((frames) => frames > 0)) {
+      const { reader, warn } = this.#input;
+      return warn("corrupt", `a malformed WebM block before byte ${reader.position} was skipped.`);
+    }
+    const ticks = this.#clusterTicks + timestampOf(block);
+    this.#firstTicks ??= ticks;
+    // Timestamps are rounded to milliseconds, but every packet starts on a step of 2.5 ms.
+    const steps = nanosecondsToFrames((ticks - this.#firstTicks) * scale) / MIN_PACKET_FRAMES;
+    let position = this.#position ?? Math.round(steps) * MIN_PACKET_FRAMES - header.preSkip;
+    this.#framesToSkip = Math.max(this.#framesToSkip, -padding);
+    let left = lengths.reduce((sum, frames) => sum + frames) - Math.max(0, padding);
+    packets.forEach((data, i) => {
+      const keepFrom = Math.min(lengths[i], this.#framesToSkip);
+      const keepTo = Math.max(keepFrom, Math.min(lengths[i], left));
+      this.#packets.push({ data, header, position: position - keepFrom, keepFrom, keepTo });
+      this.#framesToSkip -= keepFrom;
+      left -= lengths[i];
+      position += keepTo - keepFrom;
+    });
+    this.#position = position;
+  }
+
+  async #recover(): Promise<boolean> {
+    const { reader, warn } = this.#input;
+    const start = reader.position;
+    reader.take(1);
+    const found = await reader.find(CLUSTER_ID);
+    if (!found && start >= (this.#segment?.end ?? Infinity)) return false;
+    if (!this.#segment?.track) {
+      throw new AudioError("corrupt", `the WebM file's header is damaged at byte ${start}.`);
+    }
+    const count = reader.position + (found ? 0 : reader.available) - start;
+    warn("corrupt", `the WebM file is damaged at byte ${start}: ${count} bytes were skipped.`);
+    return found;
+  }
+
+  #finish(inElement: boolean): false {
+    const { reader, warn } = this.#input;
+    const ends = [this.#clusterEnd, this.#segment?.end ?? 0];
+    const early = inElement || ends.some((end) => end > reader.position && end < Infinity);
+    if (early && this.#segment?.track && this.header) {
+      warn(
+        "truncated",
+        `the WebM file is cut short at byte ${reader.position + reader.available}.`,
+      );
+    }
+    return false;
+  }
+}

@@ -1,0 +1,74 @@
+import { handleClosed, handleOpened } from "../../ffi/handles.ts";
+import { AudioError, systemError } from "../core/errors.ts";
+import { untilAborted } from "./abort.ts";
+import type { ByteSource } from "./byte_source.ts";
+
+export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefined {
+  return isFile && ino ? `${dev}:${ino}` : undefined;
+}
+
+/** Stands for the identity of whatever is behind stdin, which is seldom needed and slow to get. */
+export const STANDARD_INPUT = "stdin";
+
+export async function isSameFile(info: Deno.FileInfo, identity: string): Promise<boolean> {
+  if (identity !== STANDARD_INPUT) return identityOf(info) === identity;
+  try {
+    const { dev, ino } = (await import("node:fs")).fstatSync(0);
+    return identityOf(info) === `${dev}:${ino}`;
+  } catch {
+    // Stdin is closed, or is nothing that has a name.
+    return false;
+  }
+}
+
+/** Opens a file, counted as a native handle until the first call of `close`. */
+export async function openFile(
+  path: string | URL,
+  options: Deno.OpenOptions,
+  signal?: AbortSignal,
+): Promise<{ file: Deno.FsFile; close(): void }> {
+  // Opening a FIFO waits for its other end.
+  const file = await untilAborted(Deno.open(path, options), signal, (late) => late.close());
+  handleOpened();
+  let open = true;
+  return {
+    file,
+    close() {
+      if (!open) return;
+      open = false;
+      handleClosed();
+      file.close();
+    },
+  };
+}
+
+/** A regular file, which can seek, or a FIFO or device, which cannot. */
+export async function fileSource(path: string | URL, signal: AbortSignal): Promise<ByteSource> {
+  const fail = (cause: unknown): never => {
+    throw signal.aborted ? signal.reason : systemError(cause, `read "${path}"`);
+  };
+  const { file, close } = await openFile(path, { read: true }, signal).catch(fail);
+  try {
+    const info = file.statSync();
+    if (info.isDirectory) throw new AudioError("io", `"${path}" is a folder. Name a file in it.`);
+    let filePosition = 0;
+    return {
+      size: info.isFile ? info.size : null,
+      identity: identityOf(info),
+      async read(position, target) {
+        try {
+          if (position !== filePosition) file.seekSync(position, Deno.SeekMode.Start);
+          const count = await file.read(target) ?? 0;
+          filePosition = position + count;
+          return count;
+        } catch (cause) {
+          return fail(cause);
+        }
+      },
+      close,
+    };
+  } catch (cause) {
+    close();
+    return fail(cause);
+  }
+}

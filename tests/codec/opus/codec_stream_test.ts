@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { openHandles } from "../../../ffi/handles.ts";
+import { OpusDecoderStream, OpusEncoderStream } from "../../../src/codec/opus/mod.ts";
+import { succeed } from "../../support/process.ts";
+import { check, fc } from "../../support/streams.ts";
+import { MONO, nextTask, testOnBoth } from "./support.ts";
+
+const reason = new Error("stop");
+const isReason = (error) => error === reason;
+
+/** Runs `end` on both kinds of stream, each holding a codec and one unread chunk. */
+function testEnding(name, end) {
+  testOnBoth(`${name} frees the codec`, async () => {
+    for (
+      const [Stream, chunk] of [
+        [OpusEncoderStream, new Int16Array(960)],
+        [OpusDecoderStream, Uint8Array.of(0xf8, 0xff, 0xfe)],
+      ]
+    ) {
+      const before = openHandles();
+      const { readable, writable } = new Stream(MONO);
+      const [reader, writer] = [readable.getReader(), writable.getWriter()];
+      await writer.write(chunk);
+      assert.equal(openHandles(), before + 1);
+      await end(reader, writer, chunk);
+      assert.equal(openHandles(), before);
+    }
+  });
+}
+
+testEnding("closing, with nobody reading,", (_, writer) => writer.close());
+
+testEnding("cancelling", async (reader, writer, chunk) => {
+  await reader.cancel(reason);
+  await assert.rejects(writer.write(chunk), isReason);
+});
+
+testEnding("aborting", async (reader, writer) => {
+  await writer.abort(reason);
+  await assert.rejects(reader.read(), isReason);
+});
+
+testEnding("cancelling while a write waits", async (reader, writer, chunk) => {
+  const write = assert.rejects(writer.write(chunk), isReason);
+  await nextTask();
+  await reader.cancel(reason);
+  await write;
+});
+
+testEnding("aborting while a write waits", async (reader, writer, chunk) => {
+  const write = writer.write(chunk);
+  assert.equal(await Promise.race([write, nextTask().then(() => "waiting")]), "waiting");
+  await writer.abort(reason);
+  await assert.rejects(reader.read(), isReason);
+});
+
+testEnding("an error", async (reader, writer) => {
+  const write = assert.rejects(writer.write("text"), { code: "invalid-option" });
+  await reader.read();
+  await assert.rejects(reader.read(), { code: "invalid-option" });
+  await write;
+});
+
+testOnBoth("however reads and writes interleave, all packets come, and then the error", () => {
+  const pauses = fc.array(fc.integer({ min: 0, max: 12 }), { minLength: 1 });
+  const sizes = fc.array(fc.integer({ min: 0, max: 400 }));
+  const pause = async (counts, i) => {
+    for (let n = counts[i % counts.length]; n > 0; n--) await null;
+  };
+  return check(
+    fc.asyncProperty(sizes, pauses, pauses, async (sizes, writes, reads) => {
+      const { readable, writable } = new OpusEncoderStream(MONO, { frameDuration: 2.5 });
+      async function write(writer) {
+        for (const [i, frames] of [1, ...sizes].entries()) {
+          await writer.write(new Int16Array(frames));
+          await pause(writes, i);
+        }
+        await writer.write(new Uint8Array(1));
+        await writer.close();
+      }
+      let packets = 0;
+      async function read() {
+        for await (const _ of readable) await pause(reads, packets++);
+      }
+      const ends = [write(writable.getWriter()), read()];
+      await Promise.all(ends.map((end) => assert.rejects(end, { code: "truncated" })));
+      assert.equal(packets, Math.ceil(sizes.reduce((a, b) => a + b, 1 + 312) / 120));
+    }),
+    150,
+  );
+});
+
+testOnBoth("a stream that ends before Opus has loaded holds nothing", async () => {
+  await new OpusEncoderStream(MONO).readable.cancel();
+  await new OpusDecoderStream(MONO).writable.abort();
+  await new OpusEncoderStream(MONO).writable.close();
+  await nextTask();
+});
+
+testOnBoth("completing a pipe end with an error frees the codec", async () => {
+  const encoder = new OpusEncoderStream(MONO);
+  encoder.writer.write(new Int16Array(100));
+  await encoder.writer.flush();
+  await nextTask();
+  encoder.writer.complete(reason);
+  await assert.rejects(encoder.readable.getReader().read(), isReason);
+
+  const decoder = new OpusDecoderStream(MONO);
+  const writer = decoder.writable.getWriter();
+  await writer.write(Uint8Array.of(0xf8));
+  decoder.reader.complete(reason);
+  await assert.rejects(writer.closed, isReason);
+});
+
+testOnBoth("abandoned streams are collected", async (backend) => {
+  const source = (path) => JSON.stringify(import.meta.resolve(`../../../${path}`));
+  const script = `
+    import { openHandles } from ${source("ffi/handles.ts")};
+    import { OpusDecoderStream, OpusEncoderStream } from ${source("src/codec/opus/mod.ts")};
+    async function abandon(Stream, chunk) {
+      await new Stream(${JSON.stringify(MONO)}).writable.getWriter().write(chunk);
+    }
+    await abandon(OpusEncoderStream, new Int16Array(960));
+    await abandon(OpusDecoderStream, Uint8Array.of(0xf8));
+    const held = openHandles();
+    for (let i = 0; i < 100 && openHandles() > 0; i++) {
+      gc();
+      await new Promise((resolve) => setTimeout(resolve, 1));
+    }
+    console.log(held, openHandles());`;
+  const { text } = await succeed(Deno.execPath(), ["eval", "--v8-flags=--expose-gc", script], {
+    env: { AUDIOPIPE_OPUS: backend },
+  });
+  assert.equal(text.trim(), "2 0");
+});

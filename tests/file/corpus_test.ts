@@ -1,0 +1,43 @@
+import assert from "node:assert/strict";
+import { openAudio } from "../../src/file/mod.ts";
+import { dataPath, testWithData } from "../support/data.ts";
+import * as f from "./fixtures.ts";
+
+function decodeWith(reference, type, bytes) {
+  if (reference === "sox") return f.through("sox", "-t wav IN -t f64 -", bytes);
+  if (reference === "opusdec") return f.opusdecPcm(bytes);
+  return f.ffmpegPcm(bytes, type === "wav" ? "f64le" : "s16le", type === "webm" ? "libopus" : "");
+}
+
+testWithData("each listed file has its stated length and the reference's content", async (t) => {
+  const rows = Deno.readTextFileSync(dataPath("expected.tsv")).trim().split("\n").slice(1);
+  const next = f.random(7);
+  for (const [name, rate, channels, frames, reference] of rows.map((row) => row.split("\t"))) {
+    await t.step(name, async () => {
+      const bytes = await Deno.readFile(dataPath(name));
+      const exact = name.endsWith(".wav");
+      const as = exact ? { sampleFormat: "f64" } : undefined;
+      const { file, pcm, ...read } = await f.load(dataPath(name), { as, strict: true });
+      assert.deepEqual(
+        [file.format.sampleRate, file.format.channels, file.frames, read.frames],
+        [+rate, +channels, +frames, +frames],
+      );
+      const sizes = Array.from({ length: 20 }, () => 1 + next(3000));
+      f.assertSame((await f.load(f.streamOf(bytes, sizes), { as, strict: true })).pcm, pcm);
+      const expected = await decodeWith(reference, file.type, bytes);
+      (exact ? f.assertSame : f.assertClose)(pcm, expected);
+    });
+  }
+});
+
+testWithData("real files of types that we do not read are named", async () => {
+  const names = {
+    "adpcm.wav": /ADPCM/,
+    "rodio-vorbis.ogg": /Vorbis/,
+    "speech.flac": /FLAC/,
+    "speech.m4a": /AAC/,
+  };
+  for (const [name, message] of Object.entries(names)) {
+    await assert.rejects(openAudio(dataPath(`other/${name}`)), { code: "unsupported", message });
+  }
+});

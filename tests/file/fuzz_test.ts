@@ -1,0 +1,150 @@
+/**
+ * Mutates files that other programs made. Each must give audio or an `AudioError`, within a bound
+ * on its reading and its output. FUZZ_RUNS raises the count for each type; FUZZ_SEED moves it on.
+ */
+import assert from "node:assert/strict";
+import { openHandles } from "../../ffi/handles.ts";
+import { openAudio, saveAudio } from "../../src/file/mod.ts";
+import { AudioError } from "../../src/core/errors.ts";
+import { bytesPerFrame } from "../../src/pcm/format.ts";
+import { concat } from "../support/streams.ts";
+import * as f from "./fixtures.ts";
+import { laced, recording } from "./matroska.ts";
+
+const RUNS = Number(Deno.env.get("FUZZ_RUNS") ?? 200);
+const FIRST_SEED = Number(Deno.env.get("FUZZ_SEED") ?? 0);
+const MAX_MEMORY_BYTES = 2 ** 30;
+const TIME_LIMIT = 20_000;
+const EDGES = [0, 1, 2, 0x7f, 0x80, 0xfe, 0xff];
+const SHORT = { seconds: 0.12 };
+const TAGS = "-metadata title=Größe -metadata comment=c -metadata mood=m";
+
+async function taggedWav() {
+  const chunks = [];
+  const tags = { artist: ["a", "b"], metadata_block_picture: new Uint8Array(32).toBase64() };
+  const sink = new WritableStream({ write: (chunk) => void chunks.push(chunk) });
+  await saveAudio(sink, f.streamOf(f.sweep(50)), { format: f.STEREO, type: "wav", tags });
+  return concat(chunks);
+}
+
+async function lacedWebm() {
+  const packets = await Array.fromAsync(
+    (await openAudio(await f.opusenc(["--bitrate", "8"], SHORT))).packets,
+  );
+  return recording(["xiph", "ebml", "fixed"].map((kind) => [laced(kind, packets.slice(0, 3), 0)]));
+}
+
+const SEEDS = {
+  wav: () => [
+    f.ffmpeg(`${TAGS} -f wav OUT`, { seconds: 0.002 }),
+    f.ffmpeg("-c:a pcm_s24le -rf64 always -f wav OUT", { seconds: 0.001, channels: 6 }),
+    f.through("sox", "-t s16 -r 8000 -c 1 IN -B -e float -t wav OUT", f.sweep(50)),
+    taggedWav(),
+  ],
+  ogg: () => [
+    f.opusenc(["--max-delay", "20", "--padding", "0", "--bitrate", "16"], SHORT),
+    f.ffmpeg(`${TAGS} -b:a 48k -page_duration 40000 -f opus -`, { ...SHORT, channels: 6 }),
+    f.opusenc(["--bitrate", "256"], { seconds: 3 }),
+  ],
+  webm: () => [
+    f.ffmpeg(`${TAGS} -b:a 16k -cluster_time_limit 40 -f webm OUT`, SHORT),
+    f.ffmpeg("-c:a libopus -b:a 48k -f matroska -", { ...SHORT, channels: 6 }),
+    lacedWebm(),
+  ],
+  mp3: () => [
+    f.ffmpeg(`${TAGS} -b:a 32k -write_id3v1 1 -f mp3 OUT`, SHORT),
+    f.ffmpeg(`${TAGS} -q:a 9 -id3v2_version 3 -f mp3 OUT`, {
+      seconds: 0.5,
+      rate: 8000,
+      channels: 1,
+    }),
+    f.ffmpeg("-c:a mp2 -b:a 64k -f mp2 -", SHORT),
+  ],
+};
+
+function mutate(bytes, others, next) {
+  // Headers are where the parsing is, so half of the changes fall near the start.
+  const at = next(next(2) ? bytes.length : Math.min(bytes.length, 400));
+  const [before, after] = [bytes.subarray(0, at), bytes.subarray(at)];
+  const other = others[next(others.length)];
+  return [
+    () => bytes.map((byte, i) => i === at ? byte ^ 1 << next(8) : byte),
+    () => bytes.slice().fill(next(256), at, at + 1),
+    () => bytes.slice().fill(EDGES[next(EDGES.length)], at, at + 1 + next(8)),
+    () => bytes.slice().fill(EDGES[next(EDGES.length)], at, at + 1),
+    () => concat([before, after.subarray(next(60))]),
+    () => concat([before, f.noise(next(40), at), after]),
+    () => concat([bytes, other.subarray(next(2) * next(other.length))]),
+    () => before,
+  ][next(8)]();
+}
+
+/** Changes a page and repairs its checksum, or the change would never get past that. */
+function mutatePage(bytes, next) {
+  const pages = f.oggPages(bytes);
+  const index = next(pages.length);
+  if (next(6) === 0) return concat(pages.toSpliced(next(pages.length), next(2), pages[index]));
+  const page = pages[index];
+  const at = next(2)
+    ? 4 + next(18)
+    : 27 + page[26] + next(Math.min(page.length - 27 - page[26], 40));
+  page.fill(
+    next(2) ? next(256) : EDGES[next(EDGES.length)],
+    at,
+    Math.min(at + 1 + next(2) * next(4), at < 22 ? 22 : page.length),
+  );
+  return concat(pages.with(index, f.reseal(page)));
+}
+
+async function exercise(bytes, next) {
+  const blob = new f.CountingBlob([bytes]);
+  const source = next(3) ? blob : f.streamOf(bytes, [1 + next(500)]);
+  await using file = await openAudio(source, { strict: next(8) === 0 });
+  assert.ok(
+    file.frames === null || (Number.isInteger(file.frames) && file.frames >= 0),
+    `${file.frames} frames`,
+  );
+  assert.ok(file.duration === null || (file.duration >= 0 && file.duration < Infinity));
+  assert.ok(Object.values(file.tags).every((value) => typeof value === "string"));
+  if (next(3) === 0) await file.seek(next(2) ? next(200) : next(4000));
+  const stream = next(5) === 0 && file.packets || file.readable;
+  const frameBytes = stream === file.readable ? bytesPerFrame(file.format) : 1;
+  let frames = 0;
+  for await (const { length } of stream) {
+    assert.ok(length > 0 && length % frameBytes === 0);
+    // Two bytes of Opus can hold 120 ms, which nothing else comes near.
+    assert.ok((frames += length / frameBytes) <= 2880 * bytes.length);
+  }
+  assert.ok(blob.bytesRead <= 40 * bytes.length, `${blob.bytesRead} bytes read`);
+}
+
+for (const [type, makeSeeds] of Object.entries(SEEDS)) {
+  Deno.test(`mutated ${type} gives audio or a typed error`, async () => {
+    const files = await Promise.all(makeSeeds());
+    let read = 0;
+    for (let seed = FIRST_SEED; seed < FIRST_SEED + RUNS; seed++) {
+      const next = f.random(seed);
+      let bytes = files[next(files.length)];
+      const inPages = type === "ogg" && next(3) > 0;
+      for (let count = 1 + next(4); count > 0; count--) {
+        bytes = inPages ? mutatePage(bytes, next) : mutate(bytes, files, next);
+      }
+      const hang = Promise.withResolvers();
+      const timer = setTimeout(() => hang.reject(new Error("no end")), TIME_LIMIT);
+      try {
+        await Promise.race([exercise(bytes, next), hang.promise]);
+        read++;
+      } catch (error) {
+        const typed = error instanceof AudioError && !/^(invalid-|closed)/.test(error.code);
+        if (!typed) {
+          throw new Error(`seed ${seed}: ${bytes.subarray(0, 2000).toBase64()}`, { cause: error });
+        }
+      } finally {
+        clearTimeout(timer);
+      }
+      const { heapUsed, external } = Deno.memoryUsage();
+      assert.ok(openHandles() === 0 && heapUsed + external < MAX_MEMORY_BYTES, `seed ${seed}`);
+    }
+    assert.ok(read > RUNS / 5, `only ${read} files got past their header`);
+  });
+}
