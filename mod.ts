@@ -12,8 +12,8 @@ export {
   LengthPrefixEncoderStream,
   type LengthPrefixOptions,
 } from "./src/message/length_prefix.ts";
-export { type EncodedOutputOptions, openOutput } from "./src/open_output.ts";
+export { type EncodedOutputOptions, openOutput } from "./src/device/open_output.ts";
 export * from "./src/codec/opus/mod.ts";
 export * from "./src/pcm/mod.ts";
-export { play, type PlayOptions } from "./src/play.ts";
-export { record, type RecordOptions, type RecordResult } from "./src/record.ts";
+export { play, type PlayOptions } from "./src/device/play.ts";
+export { record, type RecordOptions, type RecordResult } from "./src/device/record.ts";

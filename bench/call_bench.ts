@@ -8,7 +8,7 @@
  * The machine itself pauses for about 5 ms twice a second. The output holds just enough to outlast
  * that, and holding less brings dropouts, so this is what bounds the low delay.
  */
-import { bindUdp, closeUdp } from "../src/live/session/udp.ts";
+import { bindUdp, closeUdp } from "../src/live/udp.ts";
 import { succeed, tempDir } from "../tests/support/process.ts";
 import { startSoundServer } from "../tests/support/sound_server.ts";
 import { type Figure, measure, median } from "./harness.ts";

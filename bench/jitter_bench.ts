@@ -8,10 +8,10 @@
  */
 import { openOpus } from "../ffi/opus.ts";
 import { JitterBuffer, RtpMixer } from "../src/live/mod.ts";
-import { RTP_HEADER_BYTES, writeRtpHeader } from "../src/live/rtp/rtp_packet.ts";
+import { RTP_HEADER_BYTES, writeRtpHeader } from "../src/rtp/rtp_packet.ts";
 import { OpusDecoder } from "../src/codec/opus/decoder.ts";
-import { exponential, lossy, MODELS, seeded } from "../tests/live/networks.ts";
-import * as simulation from "../tests/live/simulation.ts";
+import { exponential, lossy, MODELS, seeded } from "../tests/jitter/networks.ts";
+import * as simulation from "../tests/jitter/simulation.ts";
 import { type Figure, measure, race } from "./harness.ts";
 import { type Panel, plot } from "./jitter_plot.ts";
 

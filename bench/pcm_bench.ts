@@ -6,7 +6,7 @@
  */
 import { PcmConverter } from "../src/pcm/converter.ts";
 import type { AudioFormatInit } from "../src/pcm/format.ts";
-import { MixBus } from "../src/pcm/mix_bus.ts";
+import { MixBus } from "../src/dsp/mix_bus.ts";
 import { Resampler } from "../src/pcm/resampler.ts";
 import { openLibrary } from "../ffi/library.ts";
 import { measure, race } from "./harness.ts";

@@ -1,5 +1,5 @@
 /** `play`. */
-import { play } from "../play.ts";
+import { play } from "../device/play.ts";
 import type { Arguments } from "./arguments.ts";
 import { deviceSettings, readSettings, source } from "./settings.ts";
 import { showPosition } from "./terminal.ts";

@@ -1,5 +1,5 @@
 /** `record`. */
-import { record } from "../record.ts";
+import { record } from "../device/record.ts";
 import type { Arguments } from "./arguments.ts";
 import { deviceSettings, writeSettings } from "./settings.ts";
 import { showPosition, tell } from "./terminal.ts";

@@ -1,7 +1,7 @@
 /** Gives every provider a callback form: its own, or a timer that serves its queue. */
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
-import { clockOf, repeat } from "./clock.ts";
-import type { AudioProvider, PeriodCallback, Port, PortRequest } from "./provider.ts";
+import { clockOf, repeat } from "../host/clock.ts";
+import type { AudioProvider, PeriodCallback, Port, PortRequest } from "../host/provider.ts";
 
 /** What the queue holds beyond two periods, in milliseconds, since timers come late. */
 const TIMER_MARGIN = 5;

@@ -1,9 +1,9 @@
 import { AudioError } from "../core/errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import { Capture } from "./capture.ts";
-import { repeat, Sleeper, WATCH_INTERVAL } from "./clock.ts";
-import type { Clock, InputPort } from "./provider.ts";
-import { nextPort, type Opener } from "./reopen.ts";
+import { Capture } from "../engine/capture.ts";
+import { repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import type { Clock, InputPort } from "../host/provider.ts";
+import { nextPort, type Opener } from "../engine/reopen.ts";
 
 /** An open microphone. Disposing it is `close`. Frames count in `format`, not the device's. */
 export interface AudioInput extends AsyncDisposable {

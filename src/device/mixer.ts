@@ -8,12 +8,12 @@ import {
   floatFormat,
   type PcmChunk,
 } from "../pcm/format.ts";
-import { MixBus } from "../pcm/mix_bus.ts";
-import { Sleeper, WATCH_INTERVAL } from "./clock.ts";
+import { MixBus } from "../dsp/mix_bus.ts";
+import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
 import { type MixerSource, Source } from "./mixer_source.ts";
 import { Output } from "./output.ts";
 import type { AudioOutput } from "./output_types.ts";
-import { MAX_VOLUME } from "./ramp.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
 
 /** Options of {@linkcode Mixer}. */
 export interface MixerOptions {

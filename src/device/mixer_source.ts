@@ -3,7 +3,7 @@ import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
 import { ByteRing } from "./byte_ring.ts";
-import { MAX_VOLUME, Ramp, VOLUME_RAMP } from "./ramp.ts";
+import { MAX_VOLUME, Ramp, VOLUME_RAMP } from "../dsp/ramp.ts";
 
 /** One sound in a mix. */
 export interface MixerSource {

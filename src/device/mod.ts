@@ -1,4 +1,9 @@
-export { type DeviceOptions, listDevices, type ProviderInfo, providerInfo } from "./choose.ts";
+export {
+  type DeviceOptions,
+  listDevices,
+  type ProviderInfo,
+  providerInfo,
+} from "../host/choose.ts";
 export type { AudioInput } from "./input.ts";
 export { Mixer, type MixerOptions, type MixerSourceOptions } from "./mixer.ts";
 export type { MixerSource } from "./mixer_source.ts";
@@ -13,6 +18,6 @@ export type {
   PeriodCallback,
   Port,
   PortRequest,
-} from "./provider.ts";
+} from "../host/provider.ts";
 export type { RenderContext, RenderModule } from "./render_task.ts";
 export { type AudioRenderer, openRenderer, type RendererOptions } from "./renderer.ts";

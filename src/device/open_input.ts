@@ -8,11 +8,11 @@ import {
   makeRequest,
   noDevice,
   statedFields,
-} from "./choose.ts";
-import { clockOf } from "./clock.ts";
+} from "../host/choose.ts";
+import { clockOf } from "../host/clock.ts";
 import { type AudioInput, Input } from "./input.ts";
 import { periodFor } from "./open_playback.ts";
-import type { PortRequest } from "./provider.ts";
+import type { PortRequest } from "../host/provider.ts";
 
 /** Options of {@linkcode openInput}. */
 export interface InputOptions extends DeviceOptions {

@@ -6,12 +6,12 @@ import {
   DEVICE_KEYS,
   makeRequest,
   noDevice,
-} from "./choose.ts";
-import { clockOf } from "./clock.ts";
+} from "../host/choose.ts";
+import { clockOf } from "../host/clock.ts";
 import type { PlaybackOptions } from "./output_types.ts";
 import { Playback } from "./playback.ts";
-import type { PortRequest } from "./provider.ts";
-import { MAX_VOLUME } from "./ramp.ts";
+import type { PortRequest } from "../host/provider.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
 
 export const PLAYBACK_KEYS = [...DEVICE_KEYS, "latency", "mode", "volume"] as const;
 

@@ -6,7 +6,7 @@ import { type DecoderFactory, Decoding } from "./decoding.ts";
 import type { AudioOutput, ClearResult } from "./output_types.ts";
 import { OutputWriter } from "./output_writer.ts";
 import type { Playback } from "./playback.ts";
-import { MAX_VOLUME } from "./ramp.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
 
 function closedError(): AudioError {
   return new AudioError("closed", "the output is closed. Open another with openOutput.");

@@ -1,6 +1,6 @@
 import type { AudioFormat, AudioFormatInit, PcmChunk } from "../pcm/format.ts";
 import type { PipeWriter } from "../pipe/types.ts";
-import type { DeviceOptions } from "./choose.ts";
+import type { DeviceOptions } from "../host/choose.ts";
 
 /** How an output plays, whatever it is fed. */
 export interface PlaybackOptions extends DeviceOptions {

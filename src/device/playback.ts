@@ -1,9 +1,9 @@
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
-import { repeat, Sleeper, WATCH_INTERVAL } from "./clock.ts";
-import { Feeder } from "./feeder.ts";
-import type { Clock, OutputPort } from "./provider.ts";
-import { nextPort, type Opener } from "./reopen.ts";
+import { repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import { Feeder } from "../engine/feeder.ts";
+import type { Clock, OutputPort } from "../host/provider.ts";
+import { nextPort, type Opener } from "../engine/reopen.ts";
 
 export interface PlaybackSettings {
   readonly format: AudioFormat;

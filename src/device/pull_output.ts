@@ -5,11 +5,11 @@
 import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame, floatFormat } from "../pcm/format.ts";
 import { openCallbackPort } from "./callbacks.ts";
-import { makeRequest, noDevice } from "./choose.ts";
-import { clockOf, repeat, Sleeper, WATCH_INTERVAL } from "./clock.ts";
-import type { AudioProvider, PeriodCallback, Port, PortRequest } from "./provider.ts";
-import { nextPort } from "./reopen.ts";
-import { quietByte } from "./silence.ts";
+import { makeRequest, noDevice } from "../host/choose.ts";
+import { clockOf, repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import type { AudioProvider, PeriodCallback, Port, PortRequest } from "../host/provider.ts";
+import { nextPort } from "../engine/reopen.ts";
+import { quietByte } from "../pcm/silence.ts";
 
 export interface DrivenOptions {
   readonly device?: string;

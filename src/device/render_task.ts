@@ -1,10 +1,10 @@
 /** The Worker's half of a renderer: the user's module fills each period. */
 import { AudioError, messageOf } from "../core/errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import type { TaskStart } from "./off_thread.ts";
+import type { TaskStart } from "../engine/task.ts";
 import { type DrivenOptions, openPullOutput } from "./pull_output.ts";
-import { Ramp, VOLUME_RAMP } from "./ramp.ts";
-import { letFade } from "./tail.ts";
+import { Ramp, VOLUME_RAMP } from "../dsp/ramp.ts";
+import { letFade } from "../host/tail.ts";
 
 export const url: string = import.meta.url;
 

@@ -7,9 +7,9 @@ import {
   DEVICE_KEYS,
   type DeviceOptions,
   statedFields,
-} from "./choose.ts";
-import { startTask } from "./off_thread.ts";
-import { MAX_VOLUME } from "./ramp.ts";
+} from "../host/choose.ts";
+import { startTask } from "../engine/task.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
 import * as renderTask from "./render_task.ts";
 
 /** Options of {@linkcode openRenderer}. */

@@ -1,7 +1,7 @@
 /** The caller's half of callback mode: a port whose queue is the ring that a Worker reads. */
 import { audioFormat, bytesPerFrame } from "../pcm/format.ts";
-import { startTask } from "./off_thread.ts";
-import type { AudioProvider, OutputPort } from "./provider.ts";
+import { startTask } from "../engine/task.ts";
+import type { AudioProvider, OutputPort } from "../host/provider.ts";
 import * as ringTask from "./ring_task.ts";
 import { SharedRing } from "./shared_ring.ts";
 

@@ -1,12 +1,12 @@
 /** The Worker's half of callback mode: the device pulls each period from a shared ring. */
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { openCallbackPort } from "./callbacks.ts";
-import { clockOf, repeat, WATCH_INTERVAL } from "./clock.ts";
-import { GapFiller } from "./gap_filler.ts";
-import type { TaskStart } from "./off_thread.ts";
-import type { PortRequest } from "./provider.ts";
+import { clockOf, repeat, WATCH_INTERVAL } from "../host/clock.ts";
+import { GapFiller } from "../dsp/gap_filler.ts";
+import type { TaskStart } from "../engine/task.ts";
+import type { PortRequest } from "../host/provider.ts";
 import { SharedRing } from "./shared_ring.ts";
-import { letFade } from "./tail.ts";
+import { letFade } from "../host/tail.ts";
 
 export const url: string = import.meta.url;
 

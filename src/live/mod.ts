@@ -3,12 +3,13 @@
  *
  * @module
  */
-export { JitterBuffer, type JitterBufferOptions } from "./buffer/jitter_buffer.ts";
-export type { PacketPosition } from "./buffer/packet_queue.ts";
-export type { DecodeOptions } from "./live_format.ts";
-export { RtpMixer, type RtpMixerOptions } from "./rtp/rtp_mixer.ts";
-export type { SpeakerOptions } from "./rtp/rtp_speakers.ts";
-export type { RtpStats, SenderStats, StreamStats } from "./stats.ts";
+export { JitterBuffer, type JitterBufferOptions } from "../jitter/jitter_buffer.ts";
+export type { PacketPosition } from "../jitter/packet_queue.ts";
+export type { DecodeOptions } from "../jitter/decode_format.ts";
+export { RtpMixer, type RtpMixerOptions } from "../rtp/rtp_mixer.ts";
+export type { SpeakerOptions } from "../rtp/rtp_speakers.ts";
+export type { StreamStats } from "../jitter/stats.ts";
+export type { RtpStats, SenderStats } from "../rtp/stats.ts";
 export {
   receiveRtp,
   type ReceiveRtpOptions,
@@ -23,6 +24,6 @@ export {
   sendRtp,
   type SendRtpOptions,
 } from "./send_rtp.ts";
-export type { LiveDeviceOptions, LiveSession } from "./session/session.ts";
+export type { LiveDeviceOptions, LiveSession } from "./session.ts";
 export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
-export type { PositionedPacket } from "./session/packet_task.ts";
+export type { PositionedPacket } from "./packet_task.ts";

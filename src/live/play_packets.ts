@@ -1,12 +1,12 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
 import { openPlayback } from "../device/open_playback.ts";
 import { Output } from "../device/output.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
 import { checkChoice, checkKeys, invalidOption } from "../core/checks.ts";
-import { checkLatency } from "./buffer/jitter_buffer.ts";
-import { checkPosition } from "./buffer/packet_queue.ts";
-import { decodeFormat } from "./live_format.ts";
-import * as packetTask from "./session/packet_task.ts";
+import { checkLatency } from "../jitter/jitter_buffer.ts";
+import { checkPosition } from "../jitter/packet_queue.ts";
+import { decodeFormat } from "../jitter/decode_format.ts";
+import * as packetTask from "./packet_task.ts";
 import {
   checkReadable,
   deviceInit,
@@ -15,8 +15,8 @@ import {
   type LiveDeviceOptions,
   type LiveSession,
   startSession,
-} from "./session/session.ts";
-import { emptyStats, type StreamStats } from "./stats.ts";
+} from "./session.ts";
+import { emptyStats, type StreamStats } from "../jitter/stats.ts";
 
 /** What `playPackets` takes. */
 export interface PlayPacketsOptions extends LiveDeviceOptions {

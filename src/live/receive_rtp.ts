@@ -1,21 +1,21 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
 import { checkChoice, checkKeys } from "../core/checks.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import { checkLatency } from "./buffer/jitter_buffer.ts";
-import { DECODE_OPTIONS, decodeFormat } from "./live_format.ts";
-import type { RtpMixerOptions } from "./rtp/rtp_mixer.ts";
-import { checkSpeakerOptions, SPEAKER_OPTIONS } from "./rtp/rtp_speakers.ts";
-import * as receiveTask from "./session/receive_task.ts";
-import { Outlet, Recordings } from "./session/recordings.ts";
+import { checkLatency } from "../jitter/jitter_buffer.ts";
+import { DECODE_OPTIONS, decodeFormat } from "../jitter/decode_format.ts";
+import type { RtpMixerOptions } from "../rtp/rtp_mixer.ts";
+import { checkSpeakerOptions, SPEAKER_OPTIONS } from "../rtp/rtp_speakers.ts";
+import * as receiveTask from "./receive_task.ts";
+import { Outlet, Recordings } from "./recordings.ts";
 import {
   deviceInit,
   expose,
   type LiveDeviceOptions,
   type LiveSession,
   startSession,
-} from "./session/session.ts";
-import { parseRtpUrl } from "./session/udp.ts";
-import type { RtpStats } from "./stats.ts";
+} from "./session.ts";
+import { parseRtpUrl } from "./udp.ts";
+import type { RtpStats } from "../rtp/stats.ts";
 
 /** What `receiveRtp` takes. `latency` and the device options apply when it plays. */
 export interface ReceiveRtpOptions extends RtpMixerOptions, LiveDeviceOptions {

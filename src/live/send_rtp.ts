@@ -1,4 +1,4 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../device/choose.ts";
+import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
@@ -14,10 +14,10 @@ import {
   usualLayout,
 } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
-import { decodeFormat } from "./live_format.ts";
-import { checkPayloadType } from "./rtp/rtp_speakers.ts";
-import { writeSdp } from "./rtp/sdp.ts";
-import * as sendTask from "./session/send_task.ts";
+import { decodeFormat } from "../jitter/decode_format.ts";
+import { checkPayloadType } from "../rtp/rtp_speakers.ts";
+import { writeSdp } from "../rtp/sdp.ts";
+import * as sendTask from "./send_task.ts";
 import {
   checkReadable,
   deviceInit,
@@ -26,9 +26,9 @@ import {
   type LiveDeviceOptions,
   type LiveSession,
   startSession,
-} from "./session/session.ts";
-import { parseRtpUrl } from "./session/udp.ts";
-import type { SenderStats } from "./stats.ts";
+} from "./session.ts";
+import { parseRtpUrl } from "./udp.ts";
+import type { SenderStats } from "../rtp/stats.ts";
 
 /** PCM with its format, such as an opened file. */
 export interface PcmSource {

@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import type { Clock } from "../device/provider.ts";
+import type { Clock } from "../host/provider.ts";
 
 interface Timer {
   readonly time: number;

@@ -1,7 +1,7 @@
 /** The queue forms of a virtual card's ports. */
 import { ByteQueue } from "../device/byte_queue.ts";
-import type { InputPort, OutputPort, Port } from "../device/provider.ts";
-import { quietByte } from "../device/silence.ts";
+import type { InputPort, OutputPort, Port } from "../host/provider.ts";
+import { quietByte } from "../pcm/silence.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
 import type { VirtualCard } from "./virtual_card.ts";
 

@@ -1,7 +1,7 @@
 import { ByteQueue } from "../device/byte_queue.ts";
-import type { Clock, PeriodCallback, Port } from "../device/provider.ts";
-import { FloatBridge } from "../device/ramp.ts";
-import { quietByte } from "../device/silence.ts";
+import type { Clock, PeriodCallback, Port } from "../host/provider.ts";
+import { FloatBridge } from "../dsp/ramp.ts";
+import { quietByte } from "../pcm/silence.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 
 interface Client {

@@ -1,6 +1,6 @@
 import { saveAudio } from "../file/save_audio.ts";
 import { ByteQueue } from "../device/byte_queue.ts";
-import { realClock } from "../device/clock.ts";
+import { realClock } from "../host/clock.ts";
 import type {
   AudioProvider,
   Clock,
@@ -10,7 +10,7 @@ import type {
   PeriodCallback,
   Port,
   PortRequest,
-} from "../device/provider.ts";
+} from "../host/provider.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkChoice, checkInteger, checkKeys, checkNumber } from "../core/checks.ts";
 import {

@@ -1,7 +1,7 @@
 // Whole processes beside a real sound server, or with none.
 import assert from "node:assert/strict";
 import { audioFormat, openInput, openOutput, openRenderer } from "../../mod.ts";
-import { sdlProvider } from "../../src/device/sdl/provider.ts";
+import { sdlProvider } from "../../src/host/sdl/provider.ts";
 import { run, succeed } from "../support/process.ts";
 import { channel, marked, S16, shorts, tones, trimmed, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";

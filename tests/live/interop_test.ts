@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { receiveRtp, rtpSdp, sendRtp } from "../../src/live/mod.ts";
-import { bindUdp, closeUdp } from "../../src/live/session/udp.ts";
+import { bindUdp, closeUdp } from "../../src/live/udp.ts";
 import { run, succeed, tempDir } from "../support/process.ts";
 import { readAll } from "../support/streams.ts";
 import { amplitude, sounding, until } from "./signals.ts";
-import { tone } from "./simulation.ts";
+import { tone } from "../jitter/simulation.ts";
 
 const host = "127.0.0.1";
 const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "f32" };

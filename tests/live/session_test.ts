@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { openHandles } from "../../ffi/handles.ts";
 import { playPackets, receiveRtp, sendRtp } from "../../src/live/mod.ts";
-import { Recordings } from "../../src/live/session/recordings.ts";
+import { Recordings } from "../../src/live/recordings.ts";
 import { VirtualProvider } from "../../src/testing/mod.ts";
 import { run } from "../support/process.ts";
 import { startSoundServer } from "../support/sound_server.ts";
 import { readAll } from "../support/streams.ts";
 import { amplitude, pitch, sounding, until } from "./signals.ts";
-import { encode, MONO, tone } from "./simulation.ts";
+import { encode, MONO, tone } from "../jitter/simulation.ts";
 
 const ANY_PORT = "rtp://127.0.0.1:0";
 const to = ({ port }) => `rtp://127.0.0.1:${port}`;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { succeed } from "../support/process.ts";
 
-const source = (name) => import.meta.resolve(`../../src/pcm/${name}.ts`);
+const source = (name) => import.meta.resolve(`../../src/${name}.ts`);
 
 /** What a script prints, run in a process of its own in which it can call `gc`. */
 async function numberFrom(script, ...v8Flags) {
@@ -12,7 +12,7 @@ async function numberFrom(script, ...v8Flags) {
 
 Deno.test("dropped converters and huge chunks leave no memory behind", async () => {
   const script = `
-    import { PcmConverter } from "${source("converter")}";
+    import { PcmConverter } from "${source("pcm/converter")}";
     const to = { sampleRate: 48000, channels: 2, sampleFormat: "s16" };
     const make = (sampleRate) => new PcmConverter({ ...to, sampleRate, sampleFormat: "f32" }, to);
     function held() {
@@ -32,9 +32,9 @@ Deno.test("dropped converters and huge chunks leave no memory behind", async () 
 
 Deno.test("converting, following drift and mixing allocate nothing once warm", async () => {
   const script = `
-    import { PcmConverter } from "${source("converter")}";
-    import { MixBus } from "${source("mix_bus")}";
-    import { Resampler } from "${source("resampler")}";
+    import { PcmConverter } from "${source("pcm/converter")}";
+    import { MixBus } from "${source("dsp/mix_bus")}";
+    import { Resampler } from "${source("pcm/resampler")}";
     const from = { sampleRate: 44100, channels: 2, sampleFormat: "s16" };
     const to = { sampleRate: 48000, channels: 1, sampleFormat: "s24" };
     const converter = new PcmConverter(from, to);

@@ -1,0 +1,92 @@
+import { type AudioSource, openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import { preloadDefaultProvider } from "../host/choose.ts";
+import { repeat } from "../host/clock.ts";
+import { checkPlaybackOptions, openPlayback, PLAYBACK_KEYS } from "./open_playback.ts";
+import type { PlaybackOptions } from "./output_types.ts";
+import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
+
+/** Options of {@linkcode play}. */
+export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as" | "signal"> {
+  /** Where to begin, in milliseconds. */
+  readonly start?: number;
+  /** Told ten times a second which millisecond is sounding, and the length where it is known. */
+  readonly onProgress?: (position: number, duration: number | null) => void;
+}
+
+const PROGRESS_INTERVAL = 100;
+const CALM_PERIOD_FRAMES = 2048;
+
+/**
+ * Plays a file, URL or stream of any type that `openAudio` reads, as soon as its start has arrived.
+ * It resolves when the last sample has sounded. If reading fails, what came before is played first.
+ *
+ * Rejects with the errors of `openAudio` and `openOutput`, with `device-lost`, and with what
+ * `onProgress` throws.
+ *
+ * @example
+ * ```ts
+ * import { play } from "@audiopipe/audiopipe";
+ * import assert from "node:assert/strict";
+ *
+ * await assert.rejects(play("no such song.opus"), { code: "not-found" });
+ * await play(new Uint8Array(1600), { raw: { sampleRate: 8000, channels: 1, sampleFormat: "s16" } });
+ * ```
+ */
+export async function play(source: AudioSource, options: PlayOptions = {}): Promise<void> {
+  checkKeys("play", options, [
+    ...PLAYBACK_KEYS,
+    "raw",
+    "strict",
+    "onWarning",
+    "start",
+    "onProgress",
+  ]);
+  checkPlaybackOptions(options);
+  const { raw, strict, onWarning, onProgress, signal } = options;
+  const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
+  checkCallback("onProgress", onProgress);
+  if (options.provider === undefined) preloadDefaultProvider();
+  // Floats, so that lossy sound is rounded once, by the last step before the device.
+  const as = { sampleFormat: "f32", byteOrder: "little" } as const;
+  await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  if (start > 0) await file.seek(start);
+  const reader = file.readable.getReader();
+  // The decoder starts up while SDL2 is still loading. A stream might keep us waiting instead.
+  const first = file.seekable ? await reader.read() : undefined;
+
+  // Each callback wakes a Worker, and a file gains nothing from a short period.
+  const calm = options.mode === "callback" && options.latency === undefined;
+  const periodFrames = options.periodFrames ?? (calm ? CALM_PERIOD_FRAMES : undefined);
+  const playback = (await openPlayback(file.format, false, { ...options, periodFrames }))!;
+  // Closing the file ends a wait for a source that has stalled.
+  const fail = playback.onLost = (reason) => {
+    playback.stop(reason);
+    file.close();
+  };
+  const abort = () => fail(signal!.reason);
+  signal?.addEventListener("abort", abort);
+  const report = () => {
+    try {
+      onProgress!(start + playback.durationOf(playback.feeder.playedFrames), file.duration);
+    } catch (error) {
+      fail(error);
+    }
+  };
+  let stop: (() => void) | undefined;
+  const feed = async () => {
+    // Before any timer, since a process's first one takes several milliseconds to set up.
+    const placed = first?.value && playback.write(first.value);
+    playback.watch();
+    stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+    await placed;
+    for (let next; !(next = await reader.read()).done;) await playback.write(next.value);
+  };
+  try {
+    if (signal?.aborted) abort();
+    await feed().finally(() => playback.drain());
+  } finally {
+    stop?.();
+    signal?.removeEventListener("abort", abort);
+    await playback.stop(undefined);
+  }
+}

@@ -1,0 +1,160 @@
+import { packetFrames, packetHasFec } from "../codec/opus/packet.ts";
+import { invalidOption } from "../core/checks.ts";
+import { TICKS_PER_MS } from "./ticks.ts";
+import type { StreamStats } from "./stats.ts";
+import { MIN_PACKET_TICKS, type Placement, Sequencer } from "./sequencer.ts";
+
+/** Holds 120 ms at Opus's highest bitrate. */
+export const MAX_PACKET_BYTES = 8192;
+export const MAX_QUEUED_PACKETS = 2048;
+
+/** Where a packet belongs in its stream, if its transport says. Either or both may be absent. */
+export interface PacketPosition {
+  /** Rises by one for each packet. Only the low 16 bits count, so it may wrap as in RTP. */
+  readonly sequence?: number;
+  /** The time of the packet's first frame at 48 kHz. Only the low 32 bits count. */
+  readonly timestamp?: number;
+}
+
+/** A number that is none would make every packet a duplicate of the first. */
+export function checkPosition(position: PacketPosition): void {
+  if (typeof position !== "object" || position === null) {
+    throw invalidOption("position", "{ sequence?, timestamp? }", position);
+  }
+  checkCount("sequence", position.sequence);
+  checkCount("timestamp", position.timestamp);
+}
+
+function checkCount(name: string, count: number | undefined): void {
+  if (count === undefined || Number.isFinite(count)) return;
+  throw invalidOption(name, "a finite number", count);
+}
+
+export class QueuedPacket {
+  index = 0;
+  start = 0;
+  ticks = 0;
+  #store = new Uint8Array(0);
+  bytes: Uint8Array = this.#store;
+
+  copy(packet: Uint8Array): void {
+    if (this.#store.length < packet.length) this.#store = new Uint8Array(packet.length + 128);
+    if (this.bytes.length !== packet.length) this.bytes = this.#store.subarray(0, packet.length);
+    this.bytes.set(packet);
+  }
+}
+
+/** The packets of one stream in playing order, and what lies between the last played and the next. */
+export class PacketQueue {
+  readonly sequencer: Sequencer = new Sequencer();
+  /** The tick after the last packet taken; `NaN` before the first. */
+  nextStart = NaN;
+  /** The length of the last packet taken. */
+  lastTicks = 0;
+  /** The length of all that is queued. */
+  queuedTicks = 0;
+  /** Arrival time less media time of the last packet that `add` placed, in milliseconds. */
+  transit = NaN;
+
+  #nextIndex = -Infinity;
+  readonly #packets: QueuedPacket[] = [];
+  readonly #spare: QueuedPacket[] = [];
+  readonly #stats: StreamStats;
+
+  constructor(stats: StreamStats) {
+    this.#stats = stats;
+  }
+
+  get head(): QueuedPacket | undefined {
+    return this.#packets[0];
+  }
+
+  /** Ticks between the last packet taken and the head. */
+  get gapTicks(): number {
+    const head = this.#packets[0];
+    const gap = head.start - this.nextStart;
+    // Timestamps that come from a capture clock wobble; a real pause is at least a packet long.
+    return gap >= (head.index === this.#nextIndex ? this.lastTicks : MIN_PACKET_TICKS) ? gap : 0;
+  }
+
+  /** The part of the gap that missing packets account for. The rest is a pause of the sender's. */
+  get lostTicks(): number {
+    const head = this.#packets[0];
+    const gap = this.gapTicks;
+    if (gap === 0) return 0;
+    const lost = (head.index - this.#nextIndex) * Math.max(head.ticks, this.lastTicks);
+    return gap - lost < MIN_PACKET_TICKS ? gap : lost;
+  }
+
+  /** The end of the gap that the head's forward error correction can rebuild. */
+  get rebuildableTicks(): number {
+    const head = this.#packets[0];
+    const gap = this.gapTicks;
+    return gap >= head.ticks && this.lostTicks === gap && packetHasFec(head.bytes) ? head.ticks : 0;
+  }
+
+  /** The length of the queued packets that come before any missing one. */
+  get unbrokenTicks(): number {
+    let ticks = 0;
+    let index = this.#nextIndex;
+    for (const packet of this.#packets) {
+      if (packet.index !== index && index > -Infinity) break;
+      ticks += packet.ticks;
+      index = packet.index + 1;
+    }
+    return ticks;
+  }
+
+  /** Counts the packet, and queues a copy unless its turn has passed. */
+  add(packet: Uint8Array, arrival: number, position?: PacketPosition): Placement {
+    const { sequencer } = this;
+    const stats = this.#stats;
+    const ticks = packet.length > MAX_PACKET_BYTES ? -1 : packetFrames(packet);
+    const placement = ticks > 0
+      ? sequencer.place(ticks, arrival, position?.sequence, position?.timestamp)
+      : "stray";
+    if (placement === "stray") stats.ignored++;
+    else if (placement === "duplicate") stats.duplicate++;
+    else {
+      const transit = arrival - sequencer.start / TICKS_PER_MS;
+      if (stats.received++ > 0) {
+        stats.jitter += (Math.abs(transit - this.transit) - stats.jitter) / 16;
+      }
+      this.transit = transit;
+      stats.lost = sequencer.missing;
+      if (sequencer.index < this.#nextIndex) stats.late++;
+      else this.#insert(packet, ticks);
+    }
+    return placement;
+  }
+
+  /** Removes the head. It stays valid until the next `add`. */
+  take(): QueuedPacket {
+    const packet = this.#packets.shift()!;
+    this.#spare.push(packet);
+    this.#nextIndex = packet.index + 1;
+    this.nextStart = packet.start + packet.ticks;
+    this.lastTicks = packet.ticks;
+    this.queuedTicks -= packet.ticks;
+    return packet;
+  }
+
+  drop(): void {
+    this.take();
+    this.#stats.dropped++;
+  }
+
+  #insert(bytes: Uint8Array, ticks: number): void {
+    const packets = this.#packets;
+    const packet = this.#spare.pop() ?? new QueuedPacket();
+    packet.index = this.sequencer.index;
+    packet.start = this.sequencer.start;
+    packet.ticks = ticks;
+    packet.copy(bytes);
+    let at = packets.length;
+    for (; at > 0 && packets[at - 1].index > packet.index; at--) packets[at] = packets[at - 1];
+    packets[at] = packet;
+    this.queuedTicks += ticks;
+    if (packets.length > MAX_QUEUED_PACKETS) this.drop();
+  }
+}

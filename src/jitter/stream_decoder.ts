@@ -1,0 +1,123 @@
+import type { OpusDecoder } from "../codec/opus/decoder.ts";
+import { TICKS_PER_MS } from "./ticks.ts";
+import type { StreamStats } from "./stats.ts";
+import type { PacketQueue } from "./packet_queue.ts";
+import { MIN_PACKET_TICKS } from "./sequencer.ts";
+import { Stretcher } from "../dsp/stretcher.ts";
+
+/** SILK conceals no less at a time, and longer steps would keep a late packet waiting. */
+const CONCEAL_TICKS = 10 * TICKS_PER_MS;
+/** Concealment of sound fades out over this span of a gap, in milliseconds. */
+const SOUND_FADE = { from: 80, to: 160 };
+/** A pause that the sender meant needs only a clean ending. */
+const PAUSE_FADE = { from: 0, to: 10 };
+/** Background noise bridges the 400 ms between the packets of a sender with DTX. */
+const NOISE_FADE = { from: 450, to: 550 };
+
+/** Sound is quiet at -60 dBFS, or at 27 dB below the recent peak, which sinks by 1 dB a second. */
+const SILENT_POWER = 1e-6;
+const QUIET_SHARE = 0.002;
+const PEAK_DECAY_PER_TICK = 0.23 / 48000;
+
+/** Turns the head of a queue, or the gap before it, into pending audio. */
+export class StreamDecoder {
+  readonly audio: Stretcher;
+  /** How much has been made up since the last packet. */
+  filledTicks = 0;
+  /** Whether the last packet was quiet. */
+  quiet = true;
+
+  readonly #decoder: OpusDecoder;
+  readonly #queue: PacketQueue;
+  readonly #stats: StreamStats;
+  readonly #framesPerTick: number;
+  #gain = 0;
+  #peakPower = 0;
+
+  constructor(decoder: OpusDecoder, queue: PacketQueue, stats: StreamStats) {
+    const { channels, sampleRate } = decoder.format;
+    this.audio = new Stretcher(channels, sampleRate);
+    this.#decoder = decoder;
+    this.#queue = queue;
+    this.#stats = stats;
+    this.#framesPerTick = sampleRate / 1000 / TICKS_PER_MS;
+  }
+
+  /** Whether sound of this mean square is a pause to the ear. */
+  isQuiet(power: number): boolean {
+    return power < SILENT_POWER + this.#peakPower * QUIET_SHARE;
+  }
+
+  /** Decodes the head. With `rebuild`, the packet before it comes first, from the head's FEC. */
+  decodeHead(rebuild: boolean): void {
+    const { audio } = this;
+    const queue = this.#queue;
+    const stats = this.#stats;
+    const started = queue.lastTicks > 0;
+    if (this.filledTicks > 0 && started) {
+      const lost = queue.lostTicks;
+      const ticks = queue.gapTicks > lost ? Math.min(lost, this.filledTicks) : this.filledTicks;
+      stats.concealed += ticks / TICKS_PER_MS;
+    }
+    this.filledTicks = 0;
+    const { bytes, ticks } = queue.take();
+    const frames = Math.round(ticks * this.#framesPerTick);
+    audio.reserve(2 * frames);
+    const start = audio.write;
+    if (rebuild && this.#decoder.decodeFec(bytes, frames, audio.space(frames)) > 0) {
+      audio.write += frames;
+      stats.rebuilt++;
+    }
+    const space = audio.space(frames);
+    if (this.#decoder.decode(bytes, space) < 0) {
+      if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
+      stats.ignored++;
+      stats.concealed += ticks / TICKS_PER_MS;
+    }
+    if (this.#gain < 1 && started) {
+      this.#ramp(start, Math.round(MIN_PACKET_TICKS * this.#framesPerTick), 1);
+    }
+    this.#gain = 1;
+    const power = audio.power(audio.write, frames);
+    this.#peakPower = Math.max(power, this.#peakPower * (1 - ticks * PEAK_DECAY_PER_TICK));
+    this.quiet = this.isQuiet(power);
+    audio.write += frames;
+  }
+
+  /**
+   * Makes up some of a gap: at most `maxTicks`, where the codec allows it. `paused` says that the
+   * gap is known to be the sender's own.
+   */
+  fillGap(maxTicks: number, paused: boolean): void {
+    const { audio } = this;
+    const wanted = Math.max(1, Math.round(Math.min(maxTicks, CONCEAL_TICKS) * this.#framesPerTick));
+    let frames = wanted;
+    if (this.#gain === 0) audio.space(frames).fill(0);
+    else {
+      const ticks = Math.min(this.#queue.lastTicks, CONCEAL_TICKS);
+      frames = Math.round(ticks * this.#framesPerTick);
+      const space = audio.space(frames);
+      if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
+      // Cutting noise short is inaudible; cutting sound short would click.
+      if (this.quiet) frames = Math.min(frames, wanted);
+      const { from, to } = this.quiet ? NOISE_FADE : paused ? PAUSE_FADE : SOUND_FADE;
+      const end = (this.filledTicks + ticks) / TICKS_PER_MS;
+      const gain = Math.max(0, Math.min(this.#gain, (to - end) / (to - from)));
+      if (gain < 1) this.#ramp(audio.write, frames, gain);
+    }
+    audio.write += frames;
+    this.filledTicks += frames / this.#framesPerTick;
+  }
+
+  /** Whether gaps are now plain silence, which can be made in any length. */
+  get silent(): boolean {
+    return this.#gain === 0;
+  }
+
+  #ramp(from: number, frames: number, gain: number): void {
+    const samples = this.audio.view(from, frames);
+    const slope = (gain - this.#gain) / samples.length;
+    for (let i = 0; i < samples.length; i++) samples[i] *= this.#gain + slope * (i + 1);
+    this.#gain = gain;
+  }
+}

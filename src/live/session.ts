@@ -1,0 +1,163 @@
+/** What the senders and receivers share: a task on a Worker, a signal, and statistics. */
+import type { DeviceOptions } from "../host/choose.ts";
+import { startTask, type TaskStart } from "../engine/task.ts";
+import type { AudioProvider } from "../host/provider.ts";
+import { checkBoolean, invalidOption } from "../core/checks.ts";
+
+/** Sound that is on its way. It keeps the process alive until it ends. Disposing it is `close`. */
+export interface LiveSession<Stats> extends AsyncDisposable {
+  /** Plain data, ready for JSON. At most a tenth of a second old, and final once it has ended. */
+  readonly stats: Stats;
+  /** Resolves once it has ended and freed all. Rejects with its failure, or the signal's reason. */
+  readonly finished: Promise<void>;
+  /** Ends it now. Never rejects: a failure is in `finished`. */
+  close(): Promise<void>;
+}
+
+/** The options of everything that plays or captures live. */
+export interface LiveDeviceOptions extends DeviceOptions {
+  /** Picks the settings for the least delay, at the cost of more CPU time and bandwidth. */
+  readonly lowDelay?: boolean;
+}
+
+/** What a task needs to open its device. */
+export interface DeviceInit {
+  readonly device?: string;
+  readonly period: number;
+  readonly periodFrames?: number;
+  readonly reserve?: number;
+  readonly reopen?: boolean;
+}
+
+/** How often a task reports its statistics, in milliseconds. */
+export const REPORT_MS = 100;
+
+/** In milliseconds; SDL rounds down to 512, 256 and 64 frames. */
+const PERIODS = { output: 12, input: 6, least: 1.5 };
+/** What an output's driver holds at the least, in milliseconds. A late input loses nothing. */
+const OUTPUT_RESERVE = 9;
+
+export function deviceInit(
+  kind: "output" | "input",
+  options: LiveDeviceOptions,
+  latency: number,
+): DeviceInit {
+  const { device, periodFrames, reopen, lowDelay = false } = options;
+  const { least } = PERIODS;
+  const fitted = Math.max(least, Math.min(PERIODS[kind], latency / 3));
+  const period = checkBoolean("lowDelay", lowDelay) ? least : fitted;
+  const reserve = kind === "output" ? OUTPUT_RESERVE : undefined;
+  return { device, period, periodFrames, reserve, reopen };
+}
+
+export interface Session<Stats, Ready, In> extends LiveSession<Stats> {
+  readonly ready: Ready;
+  send(message: In): void;
+  /** Ends it, and has `finished` reject. */
+  fail(reason: unknown): void;
+  /** Lets it run to its end, and has `finished` reject then. */
+  failLater(reason: unknown): void;
+}
+
+export interface SessionOptions<Out> {
+  readonly provider?: AudioProvider;
+  readonly signal?: AbortSignal;
+  /** Sees every message, the reports too. */
+  readonly onMessage?: (message: Out) => void;
+}
+
+/** The task must put its first statistics in `ready`, and later ones in messages. */
+export async function startSession<
+  Init,
+  Ready extends { stats: unknown },
+  In,
+  Out extends object,
+>(
+  module: { readonly url: string; readonly start: TaskStart<Init, Ready, In, Out> },
+  init: Init,
+  { provider, signal, onMessage }: SessionOptions<Out>,
+): Promise<Session<Ready["stats"], Ready, In>> {
+  let stats: Ready["stats"] | undefined;
+  const task = await startTask(module, init, {
+    provider,
+    onMessage(message) {
+      if ("stats" in message) stats = message.stats;
+      onMessage?.(message);
+    },
+  });
+  task.keepAlive();
+
+  let failure: { reason: unknown } | undefined;
+  const failLater = (reason: unknown) => void (failure ??= { reason });
+  const fail = (reason: unknown) => {
+    failLater(reason);
+    task.stop();
+  };
+  const abort = () => fail(signal!.reason);
+  signal?.addEventListener("abort", abort);
+  const finished = task.finished.catch(failLater).then(() => {
+    signal?.removeEventListener("abort", abort);
+    if (failure) throw failure.reason;
+  });
+  const settled = finished.catch(() => {});
+  const close = () => task.stop().then(() => settled);
+  if (signal?.aborted) {
+    await close();
+    throw signal.reason;
+  }
+  return {
+    ready: task.ready,
+    get stats() {
+      return stats ?? task.ready.stats;
+    },
+    finished,
+    send: task.send,
+    fail,
+    failLater,
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/** The public face of a session, with `extras`. */
+export function expose<Stats, Extras extends object>(
+  session: LiveSession<Stats>,
+  extras: Extras,
+): LiveSession<Stats> & Extras {
+  return {
+    ...extras,
+    get stats() {
+      return session.stats;
+    },
+    finished: session.finished,
+    close: session.close,
+    [Symbol.asyncDispose]: session.close,
+  };
+}
+
+export function checkReadable(name: string, stream: unknown): void {
+  if (stream instanceof ReadableStream && !stream.locked) return;
+  throw invalidOption(name, "a ReadableStream that is not locked", stream);
+}
+
+/**
+ * Gives each chunk to `take`, and then tells the task that the stream is over. What came before a
+ * failure is still played or sent. If the session ends first, the stream is cancelled.
+ */
+export async function feed<Chunk>(
+  session: Session<unknown, unknown, null>,
+  readable: ReadableStream<Chunk>,
+  take: (chunk: Chunk) => void | Promise<void>,
+  flush?: () => void,
+): Promise<void> {
+  try {
+    const reader = readable.getReader();
+    const cancel = (reason?: unknown) => reader.cancel(reason).catch(() => {});
+    session.finished.then(cancel, cancel);
+    for (let next; !(next = await reader.read()).done;) await take(next.value);
+    flush?.();
+  } catch (reason) {
+    session.failLater(reason);
+  }
+  session.send(null);
+}

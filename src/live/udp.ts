@@ -1,0 +1,114 @@
+/** UDP through `node:dgram`, which needs no unstable flag. It is loaded on first use. */
+import type { Socket } from "node:dgram";
+import { AudioError, systemError } from "../core/errors.ts";
+import { invalidOption } from "../core/checks.ts";
+
+export interface Endpoint {
+  /** A name or an address, without the brackets of IPv6. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Port 0, for any free one, is only for listening. */
+export function parseRtpUrl(url: string | URL, use: "send" | "listen"): Endpoint {
+  const parsed = URL.parse(url);
+  const least = use === "send" ? 1 : 0;
+  if (
+    parsed?.protocol === "rtp:" && parsed.port !== "" && Number(parsed.port) >= least &&
+    parsed.href.replace(/\/$/, "") === `rtp://${parsed.host}`
+  ) {
+    return { host: parsed.hostname.replace(/^\[|\]$/g, ""), port: Number(parsed.port) };
+  }
+  throw invalidOption("url", `rtp://HOST:PORT with a port from ${least} to 65535`, String(url));
+}
+
+export const isIpv6 = (host: string): boolean => host.includes(":");
+
+export function showEndpoint({ host, port }: Endpoint): string {
+  return `rtp://${isIpv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+/** An address for `host`: IPv4 if it has one, so that both ends of a call choose alike. */
+export async function resolveHost(host: string): Promise<string> {
+  if (isIpv6(host) || /^\d+(\.\d+){3}$/.test(host)) return host;
+  if (host === "localhost") return "127.0.0.1";
+  const { lookup } = await import("node:dns/promises");
+  try {
+    const found = await lookup(host, { all: true });
+    return (found.find(({ family }) => family === 4) ?? found[0]).address;
+  } catch (error) {
+    throw systemError(error, `find the host ${host}`, "network");
+  }
+}
+
+/** The local address to send to `address` from. Loopback traffic opens no port to the network. */
+export function localAddressFor(address: string): string {
+  if (isIpv6(address)) return address === "::1" ? address : "::";
+  return address.startsWith("127.") ? "127.0.0.1" : "0.0.0.0";
+}
+
+/**
+ * `node:dgram` hides a missing permission: `bind` throws where nobody can catch it, and `send`
+ * reports an unknown error. So it is asked for first.
+ */
+export function requireNet(endpoint: Endpoint): void {
+  const host = showEndpoint(endpoint).replace("rtp://", "");
+  if (Deno.permissions.requestSync({ name: "net", host }).state === "granted") return;
+  throw new AudioError("permission-denied", `RTP needs the --allow-net flag, for ${host}.`);
+}
+
+/** `host` must be an address. Throws `network` or `permission-denied`. */
+export async function bindUdp(local: Endpoint): Promise<Socket> {
+  requireNet(local);
+  const { createSocket } = await import("node:dgram");
+  const socket = createSocket(isIpv6(local.host) ? "udp6" : "udp4");
+  try {
+    await new Promise<void>((resolve, reject) => {
+      socket.once("error", reject);
+      socket.bind({ address: local.host, port: local.port, exclusive: true }, () => {
+        socket.off("error", reject);
+        resolve();
+      });
+    });
+    return socket;
+  } catch (cause) {
+    socket.close();
+    const action = `listen on ${showEndpoint(local)}`;
+    const reason = BIND_FAILURES[(cause as { code?: string }).code ?? ""];
+    if (!reason) throw systemError(cause, action, "network");
+    throw new AudioError("network", `cannot ${action}: ${reason}`, { cause });
+  }
+}
+
+const BIND_FAILURES: Readonly<Record<string, string>> = {
+  EADDRINUSE: "the port is in use. Stop the program that has it, or choose another port.",
+  EADDRNOTAVAIL: "that is no address of this machine. Use 0.0.0.0 to listen on all of them.",
+};
+
+/** Datagrams longer than `maxBytes` may come cut short. */
+export function receiveUdp(
+  socket: Socket,
+  maxBytes: number,
+  take: (datagram: Uint8Array) => void,
+  fail: (error: unknown) => void,
+): void {
+  socket.on("error", fail).on("message", (datagram) => {
+    // Deno would swallow the exception.
+    try {
+      take(datagram);
+    } catch (error) {
+      fail(error);
+    }
+  });
+  // Deno takes the "receive buffer" for the size to allocate for each datagram, and 64 KiB costs
+  // more than decoding it. Windows alone reports a datagram that does not fit as an error.
+  socket.once("message", (datagram) => {
+    const perDatagram = datagram.buffer.byteLength === socket.getRecvBufferSize();
+    if (!perDatagram || Deno.build.os === "windows") return;
+    socket.setRecvBufferSize(Deno.build.os === "linux" ? maxBytes / 2 : maxBytes);
+  });
+}
+
+export function closeUdp(socket: Socket): Promise<void> {
+  return new Promise((resolve) => socket.close(resolve));
+}

@@ -1,0 +1,108 @@
+import type { OpusDecoder } from "../../codec/opus/decoder.ts";
+import { type PacketPosition, PacketQueue } from "../../jitter/packet_queue.ts";
+import { StreamDecoder } from "../../jitter/stream_decoder.ts";
+import { TICKS_PER_MS } from "../../jitter/ticks.ts";
+import { emptyStats, type StreamStats } from "../../jitter/stats.ts";
+
+/** How long a recording waits for a missing packet. */
+export const PATIENCE_TICKS = 500 * TICKS_PER_MS;
+
+/**
+ * One sender on a recording's timeline, which counts ticks. Packets lie where their timestamps put
+ * them, and nothing is stretched. If a stall outlasts our patience, what follows it is kept whole
+ * and lies later; the sender's next pauses are shortened to make up for that.
+ */
+export class Track {
+  readonly stats: StreamStats = emptyStats();
+
+  readonly #queue = new PacketQueue(this.stats);
+  readonly #codec: OpusDecoder;
+  readonly #decoder: StreamDecoder;
+  readonly #ticksPerFrame: number;
+  /** Where on the timeline the decoded audio ends. */
+  #written: number;
+  /** Where on the timeline the sender's tick 0 is. */
+  #origin: number;
+  #displaced = 0;
+
+  /** Owns `codec`. The timeline has been read up to `position`, and the sender joins at `start`. */
+  constructor(codec: OpusDecoder, position: number, start: number) {
+    this.#codec = codec;
+    this.#decoder = new StreamDecoder(codec, this.#queue, this.stats);
+    this.#ticksPerFrame = TICKS_PER_MS * 1000 / codec.format.sampleRate;
+    this.#written = position;
+    this.#origin = start;
+  }
+
+  /** Where the newest packet ends. */
+  get end(): number {
+    // Timestamps may wobble, so what has been decoded is the better measure.
+    return this.#queue.head ? this.#origin + this.#queue.sequencer.end : this.#decodedEnd;
+  }
+
+  get #decodedEnd(): number {
+    return this.#written - Math.round(this.#decoder.filledTicks);
+  }
+
+  push(packet: Uint8Array, arrivalTime: number, position: PacketPosition): void {
+    this.#queue.add(packet, arrivalTime, position);
+  }
+
+  /** Where a packet that arrived at `now` would end, by this sender's clock. */
+  present(now: number): number {
+    return this.end + (now - this.#queue.sequencer.lastArrival) * TICKS_PER_MS;
+  }
+
+  /** How far the timeline can be read with nothing left to wait for. */
+  settle(now: number): number {
+    const queue = this.#queue;
+    if (this.#displaced > 0 && queue.head && queue.lostTicks === 0) {
+      const unwritten = this.#origin + queue.head.start - this.#written;
+      const repaid = Math.max(0, Math.min(this.#displaced, queue.gapTicks >> 1, unwritten));
+      this.#origin -= repaid;
+      this.#displaced -= repaid;
+    }
+    const { head, unbrokenTicks } = queue;
+    const resumes = head && (queue.gapTicks > 0 || queue.lastTicks === 0);
+    const from = Math.max(this.#written, resumes ? this.#origin + head.start : 0);
+    const unbroken = unbrokenTicks > 0 ? from + unbrokenTicks : this.#decodedEnd;
+    return Math.max(unbroken, this.present(now) - PATIENCE_TICKS);
+  }
+
+  /** The next `frames` of the timeline, lent until the next call. */
+  read(frames: number): Float32Array {
+    const decoder = this.#decoder;
+    const { audio } = decoder;
+    while (audio.pending < frames) {
+      const before = audio.pending;
+      this.#advance((frames - before) * this.#ticksPerFrame);
+      this.#written += (audio.pending - before) * this.#ticksPerFrame;
+    }
+    audio.read += frames;
+    return audio.view(audio.read - frames, frames);
+  }
+
+  close(): void {
+    this.#codec.close();
+  }
+
+  #advance(shortTicks: number): void {
+    const queue = this.#queue;
+    const decoder = this.#decoder;
+    const { head } = queue;
+    // Nothing came for as long as we wait, so the sender has most likely stopped.
+    if (!head) return decoder.fillGap(decoder.silent ? shortTicks : Infinity, true);
+    const rebuildable = queue.rebuildableTicks;
+    const early = this.#origin + head.start - this.#written;
+    const follows = queue.gapTicks === 0 && queue.lastTicks > 0 && early < queue.lastTicks;
+    if (!follows && early - rebuildable >= this.#ticksPerFrame) {
+      const paused = decoder.filledTicks >= queue.lostTicks;
+      return decoder.fillGap(early - rebuildable, paused);
+    }
+    if (early < 0 && (decoder.filledTicks > 0 || queue.lastTicks === 0)) {
+      this.#origin -= early;
+      this.#displaced -= early;
+    }
+    decoder.decodeHead(rebuildable > 0 && early >= rebuildable);
+  }
+}
