@@ -5,21 +5,12 @@ import { pathToFileURL } from "node:url";
 import { CONFIG, ROOT } from "./install/fixtures.ts";
 import { succeed, tempDir } from "./support/process.ts";
 
-/** From the bottom up: each layer, and the others that it may import, types included. */
-const LAYERS = {
-  base: [],
-  ffi: ["base"],
-  pipe: ["base"],
-  pcm: ["base"],
-  message: ["base", "pipe"],
-  opus: ["base", "ffi", "pipe", "pcm"],
-  container: ["base", "ffi", "pipe", "pcm", "opus"],
-  device: ["base", "ffi", "pipe", "pcm"],
-  live: ["base", "pcm", "opus", "device"],
-  testing: ["base", "pcm", "container", "device"],
-  top: ["base", "pipe", "pcm", "message", "opus", "container", "device"],
-};
-const BASE = ["src/errors.ts", "src/options.ts"];
+/** From the bottom up. A folder imports only from those before it, types included. */
+// deno-fmt-ignore
+const LAYERS = [
+  "core", "ffi", "pipe", "message", "pcm", "dsp", "codec", "io", "format", "file",
+  "thread", "host", "engine", "device", "jitter", "rtp", "live", "testing", "top", "cli",
+];
 
 const ROOT_URL = pathToFileURL(ROOT).href;
 const ENTRIES = Object.values(CONFIG.exports).map((path) => path.replace("./", ""));
@@ -29,7 +20,6 @@ const FILES = ["ffi", "src"]
   .concat("mod.ts");
 
 function layerOf(file) {
-  if (BASE.includes(file)) return "base";
   if (FILES.includes(file)) return /^([^/]+)\//.exec(file.replace(/^src\//, ""))?.[1] ?? "top";
 }
 
@@ -56,17 +46,20 @@ Deno.test("every source file is reached from an entry point", () => {
 });
 
 Deno.test("imports point one way", () => {
-  const order = Object.keys(LAYERS);
-  for (const [layer, below] of Object.entries(LAYERS)) {
-    assert(below.every((other) => order.indexOf(other) < order.indexOf(layer)), layer);
-  }
   const allowed = ({ from, to }) => {
-    const layer = layerOf(from);
-    if (layer === "cli") return true;
-    assert(layer in LAYERS, `${from} is in no known layer`);
-    return layer === layerOf(to) || LAYERS[layer].includes(layerOf(to));
+    const [above, below] = [from, to].map((file) => LAYERS.indexOf(layerOf(file)));
+    assert(above >= 0, `${from} is in no known layer`);
+    return below <= above;
   };
   assert.deepEqual(IMPORTS.filter((edge) => !isExternal(edge) && !allowed(edge)), []);
+});
+
+Deno.test("a codec knows no container, and a format no encoder or decoder", () => {
+  const intoCodecs = IMPORTS.filter(({ from, to }) =>
+    layerOf(from) === "format" && layerOf(to) === "codec"
+  );
+  // The length and the channels of a packet are part of how a container stores it.
+  assert.deepEqual(intoCodecs.filter(({ to }) => !/\/(packet|mapping)\.ts$/.test(to)), []);
 });
 
 // It may take a name from the file that defines it, which starts sooner than a whole entry point.

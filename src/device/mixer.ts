@@ -10,7 +10,7 @@ import {
 } from "../pcm/format.ts";
 import { MixBus } from "../dsp/mix_bus.ts";
 import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
-import { type MixerSource, Source } from "./mixer_source.ts";
+import { MixerFeed, type MixerSource } from "./mixer_source.ts";
 import { Output } from "./output.ts";
 import type { AudioOutput } from "./output_types.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
@@ -63,9 +63,9 @@ export class Mixer implements AsyncDisposable {
   readonly #converter: PcmConverter;
   readonly #bytes: Uint8Array;
   readonly #sleeper: Sleeper;
-  readonly #sources = new Set<Source>();
+  readonly #sources = new Set<MixerFeed>();
   /** Sources that are all mixed, by the output's position at which they will have been heard. */
-  readonly #leaving = new Map<Source, number>();
+  readonly #leaving = new Map<MixerFeed, number>();
   #running: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
   #failure: { reason: unknown } | undefined;
@@ -102,7 +102,7 @@ export class Mixer implements AsyncDisposable {
     if (this.#closed) throw closedError();
     const format = audioFormat(options.format ?? this.#output.format);
     const gain = checkNumber("gain", options.gain ?? 1, 0, MAX_VOLUME);
-    const source = new Source(
+    const source = new MixerFeed(
       format,
       gain,
       this.#format,

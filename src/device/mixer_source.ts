@@ -19,7 +19,7 @@ export interface MixerSource {
 const SLICE_FRAMES = 1024;
 
 /** A source's stream, and the converted frames that wait to be mixed. */
-export class Source implements MixerSource {
+export class MixerFeed implements MixerSource {
   readonly format: AudioFormat;
   readonly writable: WritableStream<PcmChunk>;
   /** Settled by the mixer. */

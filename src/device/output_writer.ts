@@ -1,5 +1,5 @@
 import { SinkWriter } from "../pipe/pipe_writer.ts";
-import { openSink, type Sink } from "../pipe/sinks.ts";
+import { type OpenedSink, openSink } from "../pipe/sinks.ts";
 
 /** Counts of bytes since the writer was made. */
 interface Tally {
@@ -10,7 +10,7 @@ interface Tally {
   cleared: number;
 }
 
-function skipping(sink: Sink, tally: Tally): Sink {
+function skipping(sink: OpenedSink, tally: Tally): OpenedSink {
   const write = (bytes: Uint8Array) => {
     const skipped = Math.max(0, tally.cleared - tally.passed);
     tally.passed += bytes.length;

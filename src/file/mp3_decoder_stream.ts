@@ -2,7 +2,7 @@ import { AudioError } from "../core/errors.ts";
 import { checkKeys } from "../core/checks.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
-import { checkBytes } from "../io/byte_source.ts";
+import { checkBytes } from "../io/byte_origin.ts";
 import { checkOpenOptions, openAudio, type OpenAudioOptions } from "./open_audio.ts";
 
 /** Options of {@linkcode Mp3DecoderStream}, as for {@linkcode openAudio}. */

@@ -1,12 +1,12 @@
 import { type AudioFormat, audioFormat, floatFormat } from "../pcm/format.ts";
-import { optionally } from "../io/byte_reader.ts";
+import { optionally } from "../io/byte_cursor.ts";
 import { ID3V1_BYTES, parseId3v1 } from "../format/tags/id3.ts";
 import {
   BLOCK_BYTES,
-  type Input,
   isCountable,
   type PcmBlock,
   quiet,
+  type ReadContext,
   type Track,
 } from "../format/track.ts";
 import { type FrameHeader, parseSummary, type Summary } from "../format/mp3/frame.ts";
@@ -28,7 +28,7 @@ function preRollOf({ frames }: FrameHeader): number {
   return frames === 576 ? 260 * 576 : 16 * 1152;
 }
 
-async function countFrames(input: Input): Promise<number> {
+async function countFrames(input: ReadContext): Promise<number> {
   const scout = quiet(input);
   await scout.reader.fill(4);
   const demuxer = new Mp3Demuxer(scout);
@@ -41,7 +41,7 @@ export class Mp3Track implements Track {
   readonly format: AudioFormat;
   frames: number | null = null;
   estimatedDuration?: number;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   readonly #demuxer: Mp3Demuxer;
   readonly #preRoll: number;
   #steady: Summary | null = null;
@@ -53,7 +53,7 @@ export class Mp3Track implements Track {
   #held: Mp3Frame | null = null;
   readonly #samples = new Float32Array(BLOCK_BYTES / 2 + 2 * 1152);
 
-  private constructor(input: Input) {
+  private constructor(input: ReadContext) {
     this.#input = input;
     this.#demuxer = new Mp3Demuxer(input);
     this.format = formatOf(this.#demuxer.first);
@@ -62,7 +62,7 @@ export class Mp3Track implements Track {
   }
 
   /** The reader must be at a frame. */
-  static async open(input: Input): Promise<Mp3Track> {
+  static async open(input: ReadContext): Promise<Mp3Track> {
     const track = new Mp3Track(input);
     await track.#measure();
     const { reader, tags } = input;

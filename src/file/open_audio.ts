@@ -10,15 +10,15 @@ import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { detect } from "../format/detect.ts";
 import { untilAborted } from "../io/abort.ts";
-import { ByteReader } from "../io/byte_reader.ts";
-import { blobSource, type ByteSource, memorySource, streamSource } from "../io/byte_source.ts";
-import { fileSource, STANDARD_INPUT } from "../io/file_source.ts";
-import { httpSource, responseSource } from "../io/http_source.ts";
+import { ByteCursor } from "../io/byte_cursor.ts";
+import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/byte_origin.ts";
+import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
+import { httpOrigin, responseOrigin } from "../io/http_origin.ts";
 import { OpenFile } from "./open_file.ts";
 import { openRaw } from "../format/raw/raw_track.ts";
 import { formatAs } from "./reformatter.ts";
 import { TagList } from "../format/tags/tag_list.ts";
-import type { Input, Track } from "../format/track.ts";
+import type { ReadContext, Track } from "../format/track.ts";
 
 /** Where audio can be read from. A string is a URL if it starts like one, and else a path. */
 export type AudioSource = string | URL | Response | Blob | Uint8Array | ReadableStream<Uint8Array>;
@@ -49,20 +49,20 @@ export function checkOpenOptions(options: OpenAudioOptions): void {
   checkSignal(signal);
 }
 
-function openSource(source: AudioSource, signal: AbortSignal): ByteSource | Promise<ByteSource> {
+function openSource(source: AudioSource, signal: AbortSignal): ByteOrigin | Promise<ByteOrigin> {
   if (typeof source === "string" && /^((https?|file):\/\/|data:.*,|blob:\w+:?\/)/i.test(source)) {
     source = URL.parse(source) ?? refuseSource(source);
   }
-  if (typeof source === "string") return fileSource(source, signal);
+  if (typeof source === "string") return fileOrigin(source, signal);
   if (source instanceof URL) {
-    return source.protocol === "file:" ? fileSource(source, signal) : httpSource(source, signal);
+    return source.protocol === "file:" ? fileOrigin(source, signal) : httpOrigin(source, signal);
   }
-  if (source instanceof Response) return responseSource(source);
-  if (source instanceof Blob) return blobSource(source);
-  if (source instanceof Uint8Array) return memorySource(source);
+  if (source instanceof Response) return responseOrigin(source);
+  if (source instanceof Blob) return blobOrigin(source);
+  if (source instanceof Uint8Array) return memoryOrigin(source);
   if (source instanceof ReadableStream) {
     const identity = source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
-    return { ...streamSource(source), identity };
+    return { ...streamOrigin(source), identity };
   }
   return refuseSource(source);
 }
@@ -71,7 +71,10 @@ function refuseSource(source: unknown): never {
   throw invalidOption("source", "a path, URL, Response, Blob, Uint8Array or stream", source);
 }
 
-async function openTrack(input: Input, raw?: AudioFormatInit): Promise<[AudioFile["type"], Track]> {
+async function openTrack(
+  input: ReadContext,
+  raw?: AudioFormatInit,
+): Promise<[AudioFile["type"], Track]> {
   if (raw) return ["raw", openRaw(input, audioFormat(raw))];
   const type = await detect(input);
   // Each reader is loaded on demand, which brings the first sound sooner.
@@ -123,7 +126,7 @@ export async function openAudio(
   signal?.addEventListener("abort", () => life.abort(signal.reason), { signal: life.signal });
   if (signal?.aborted) life.abort(signal.reason);
   const warnings: AudioError[] = [];
-  const warn: Input["warn"] = (code, message) => {
+  const warn: ReadContext["warn"] = (code, message) => {
     // Closing looks like an early end to a read that was waiting.
     life.signal.throwIfAborted();
     const warning = new AudioError(code, message);
@@ -135,7 +138,7 @@ export async function openAudio(
     const bytes = await openSource(source, life.signal);
     if (life.signal.aborted) bytes.close(life.signal.reason);
     life.signal.addEventListener("abort", () => bytes.close(life.signal.reason));
-    const input = { reader: new ByteReader(bytes), tags: new TagList(), warn };
+    const input = { reader: new ByteCursor(bytes), tags: new TagList(), warn };
     const [type, track] = await untilAborted(openTrack(input, raw), life.signal);
     life.signal.throwIfAborted();
     return new OpenFile({ type, track, input, warnings, life, format: formatAs(track.format, as) });

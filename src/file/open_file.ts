@@ -8,7 +8,7 @@ import { untilAborted } from "../io/abort.ts";
 import type { OpusHeader } from "../format/opus_header.ts";
 import type { OpusTrack } from "./opus_track.ts";
 import { Reformatter } from "./reformatter.ts";
-import type { Input, Track } from "../format/track.ts";
+import type { ReadContext, Track } from "../format/track.ts";
 
 /** The file on disk behind each PCM stream, so that it is never saved onto itself. */
 export const streamOrigins: WeakMap<object, string> = new WeakMap();
@@ -19,7 +19,7 @@ const RESAMPLER_LEAD_SECONDS = 0.1;
 export interface Opened {
   readonly type: AudioFile["type"];
   readonly track: Track;
-  readonly input: Input;
+  readonly input: ReadContext;
   readonly format: AudioFormat;
   readonly warnings: readonly AudioError[];
   /** Aborted when the file closes, for whatever reason. */
@@ -38,7 +38,7 @@ export class OpenFile implements AudioFile {
   readonly packets: ReadableStream<Uint8Array> | null;
   readonly opusHeader: OpusHeader | null;
   readonly #track: Track;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   readonly #life: AbortController;
   readonly #reformatter: Reformatter;
   /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */

@@ -6,7 +6,7 @@ import { MAX_PACKET_FRAMES, OPUS_RATE, packetFrames } from "../codec/opus/packet
 import { type AudioFormat, audioFormat, bytesPerFrame, sameLayout } from "../pcm/format.ts";
 import { NO_BYTES } from "../io/bytes.ts";
 import type { OpusHeader } from "../format/opus_header.ts";
-import { BLOCK_BYTES, type Input, type PcmBlock, type Track } from "../format/track.ts";
+import { BLOCK_BYTES, type PcmBlock, type ReadContext, type Track } from "../format/track.ts";
 import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../format/opus_demuxer.ts";
 
 function decodedFormat({ channels, mapping }: OpusHeader, sampleFormat: "s16" | "f32") {
@@ -21,7 +21,7 @@ export class OpusTrack implements Track {
   readonly estimatedDuration?: number;
   readonly header: OpusHeader;
   readonly #demuxer: OpusDemuxer;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   #packets: StoredPacket[] = [];
   #next = 0;
   /** Audio before this frame is dropped. Set by a seek until the frame is reached. */
@@ -31,7 +31,7 @@ export class OpusTrack implements Track {
   #pcm = NO_BYTES;
   #closed = false;
 
-  constructor(demuxer: OpusDemuxer, input: Input) {
+  constructor(demuxer: OpusDemuxer, input: ReadContext) {
     this.#demuxer = demuxer;
     this.#input = input;
     this.header = demuxer.header;

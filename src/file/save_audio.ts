@@ -10,8 +10,8 @@ import {
 import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
 import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
 import { untilAborted } from "../io/abort.ts";
-import { type ByteSink, streamSink } from "../io/byte_sink.ts";
-import { FileSink } from "../io/file_sink.ts";
+import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
+import { FileTarget } from "../io/file_target.ts";
 import type { Emit, Muxer } from "../format/muxer.ts";
 import { opusMuxer } from "./opus_muxer.ts";
 import { streamOrigins } from "./open_file.ts";
@@ -108,7 +108,7 @@ function plan(
 async function pump(
   reader: ReadableStreamDefaultReader<PcmChunk>,
   muxer: Muxer,
-  sink: ByteSink,
+  sink: ByteTarget,
   stop: AbortSignal,
   { format, onProgress }: SaveAudioOptions,
 ): Promise<void> {
@@ -161,13 +161,13 @@ export async function saveAudio(
   const broken = new AbortController();
   const stop = signal ? AbortSignal.any([signal, broken.signal]) : broken.signal;
   const fail = (error: unknown) => broken.abort(error);
-  let sink = typeof target === "string" ? undefined : streamSink(target, fail);
+  let sink = typeof target === "string" ? undefined : streamTarget(target, fail);
   const reader = pcm.getReader();
   let muxer: Muxer | undefined;
   try {
     stop.throwIfAborted();
     const origin = streamOrigins.get(pcm);
-    sink ??= await FileSink.open(target as string, { overwrite, live, origin, signal }, fail);
+    sink ??= await FileTarget.open(target as string, { overwrite, live, origin, signal }, fail);
     const output = sink;
     muxer = await createMuxer((bytes) => output.write(bytes), sink.rewritable);
     let failure: { error: unknown } | undefined;
@@ -189,7 +189,7 @@ export async function saveAudio(
   }
 }
 
-async function commit(sink: ByteSink, muxer: Muxer, stop: AbortSignal, live: boolean) {
+async function commit(sink: ByteTarget, muxer: Muxer, stop: AbortSignal, live: boolean) {
   // A file on disk always finishes. The reader of a pipe may have stopped for good.
   if (sink.rewritable) return await sink.commit(muxer.finalHeader?.());
   if (!(live && stop.aborted)) return await untilAborted(sink.commit(), stop);

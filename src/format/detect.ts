@@ -3,10 +3,10 @@
 import { AudioError } from "../core/errors.ts";
 import { idAt } from "../io/bytes.ts";
 import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
-import type { ByteReader } from "../io/byte_reader.ts";
+import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
-import { endsInHeader, type Input, unreadable } from "./track.ts";
+import { endsInHeader, type ReadContext, unreadable } from "./track.ts";
 
 const MAGIC_BYTES = 12;
 const SNIFF_BYTES = 512;
@@ -50,7 +50,7 @@ function refuseOtherTypes(bytes: Uint8Array): void {
 }
 
 /** ID3 tags stand before MP3 frames, and some programs put them before anything else too. */
-async function readLeadingTags({ reader, tags, warn }: Input): Promise<void> {
+async function readLeadingTags({ reader, tags, warn }: ReadContext): Promise<void> {
   for (let size; await reader.fill(ID3_HEADER_BYTES) && (size = id3Bytes(reader.bytes));) {
     if (size > MAX_TAG_BYTES) warn("limit-exceeded", TAGS_TOO_LARGE);
     else if (await reader.fill(size)) tags.add(parseId3(reader.bytes), { weak: true });
@@ -59,7 +59,7 @@ async function readLeadingTags({ reader, tags, warn }: Input): Promise<void> {
 }
 
 /** Looks a little way at a time, so that a live stream is not waited for longer than need be. */
-async function search(reader: ByteReader): Promise<"ogg" | "mp3" | null> {
+async function search(reader: ByteCursor): Promise<"ogg" | "mp3" | null> {
   const page = "OggS\0";
   for (const end = reader.position + MAX_LEAD_BYTES; reader.position < end;) {
     const more = await reader.fill(SNIFF_BYTES + page.length);
@@ -75,7 +75,7 @@ async function search(reader: ByteReader): Promise<"ogg" | "mp3" | null> {
 }
 
 /** Leaves the reader at the first byte of the container. */
-export async function detect(input: Input): Promise<"wav" | "ogg" | "webm" | "mp3"> {
+export async function detect(input: ReadContext): Promise<"wav" | "ogg" | "webm" | "mp3"> {
   const { reader } = input;
   await readLeadingTags(input);
   const whole = await reader.fill(MAGIC_BYTES);

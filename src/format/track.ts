@@ -1,13 +1,13 @@
 /** The contract between `AudioFile` and the reader of each type of file. */
 import { AudioError } from "../core/errors.ts";
 import { type AudioFormat, MAX_CHANNELS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE } from "../pcm/format.ts";
-import type { ByteReader } from "../io/byte_reader.ts";
-import type { ByteSource } from "../io/byte_source.ts";
+import type { ByteCursor } from "../io/byte_cursor.ts";
+import type { ByteOrigin } from "../io/byte_origin.ts";
 import type { TagList } from "./tags/tag_list.ts";
 
 /** What a reader works with. */
-export interface Input {
-  readonly reader: ByteReader;
+export interface ReadContext {
+  readonly reader: ByteCursor;
   readonly tags: TagList;
   /** Reports a fault that reading gets past. Throws it when the user asked for strictness. */
   warn(code: "corrupt" | "truncated" | "unsupported" | "limit-exceeded", message: string): void;
@@ -40,12 +40,12 @@ export const BLOCK_BYTES = 64 * 1024;
 /** Where frames can only be counted one packet at a time, a local file up to this size is. */
 const MAX_COUNTED_BYTES = 4 * 1024 * 1024;
 
-export function isCountable({ size, remote }: ByteSource): boolean {
+export function isCountable({ size, remote }: ByteOrigin): boolean {
   return size !== null && size <= MAX_COUNTED_BYTES && !remote;
 }
 
 /** The same input on a cursor of its own, for a pass whose faults the real one will report. */
-export function quiet({ reader, tags }: Input): Input {
+export function quiet({ reader, tags }: ReadContext): ReadContext {
   return { reader: reader.scout(reader.position), tags, warn() {} };
 }
 

@@ -1,6 +1,6 @@
 /** Makes a file appear whole or not at all, and never in place of another unasked. */
 import { AudioError } from "../core/errors.ts";
-import { isSameFile, openFile } from "./file_source.ts";
+import { isSameFile, openFile } from "./file_origin.ts";
 
 export interface DestinationOptions {
   readonly overwrite: boolean;

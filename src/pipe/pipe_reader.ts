@@ -3,7 +3,7 @@ import { checkInteger } from "../core/checks.ts";
 import { ReaderEnd } from "./pipe_ends.ts";
 import { checkLimit, PipeState, readNotEnded } from "./pipe_state.ts";
 import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
-import { type ByteSource, openSource, type Source, type SyncByteReader } from "./sources.ts";
+import { type ByteSource, type OpenedSource, openSource, type SyncByteReader } from "./sources.ts";
 import { ADAPTER_OPTIONS, type AdapterOptions, checkOptions, transportError } from "./transport.ts";
 import type { PipeReader, ReadResult, WaitOptions } from "./types.ts";
 import { ignore, onAbort } from "./waiting.ts";
@@ -27,7 +27,7 @@ export const READER_OPTIONS = [...ADAPTER_OPTIONS, "readAhead", "bufferBytes"] a
 export class SourceReader extends ReaderEnd implements SyncPipeReader {
   readonly #state: PipeState;
   readonly #origin: object;
-  readonly #source: Source;
+  readonly #source: OpenedSource;
   readonly #readAhead: boolean;
   readonly #isSizeFixed: boolean;
   #readBytes: number;
@@ -35,7 +35,7 @@ export class SourceReader extends ReaderEnd implements SyncPipeReader {
   #stopListening = ignore;
 
   /** `open` runs once the options have passed, so that a bad one leaves `origin` untouched. */
-  constructor(origin: object, open: () => Source, options: PipeReaderOptions) {
+  constructor(origin: object, open: () => OpenedSource, options: PipeReaderOptions) {
     const state = new PipeState(options);
     super(state);
     const { bufferBytes = state.minSegmentBytes, readAhead = false } = options;

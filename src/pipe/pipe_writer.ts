@@ -1,6 +1,6 @@
 import { WriterEnd } from "./pipe_ends.ts";
 import { PipeState } from "./pipe_state.ts";
-import { type ByteSink, openSink, type Sink } from "./sinks.ts";
+import { type ByteSink, type OpenedSink, openSink } from "./sinks.ts";
 import {
   ADAPTER_OPTIONS,
   type AdapterOptions,
@@ -22,11 +22,11 @@ const BURST_PATIENCE_JOBS = 4;
 
 export class SinkWriter extends WriterEnd {
   readonly #state: PipeState;
-  readonly #sink: Sink;
+  readonly #sink: OpenedSink;
   #stopListening = ignore;
 
   /** `open` runs once the options have passed, so that a bad one leaves `origin` untouched. */
-  constructor(origin: object, open: () => Sink, options: PipeWriterOptions) {
+  constructor(origin: object, open: () => OpenedSink, options: PipeWriterOptions) {
     const state = new PipeState(options, !options.background);
     super(state);
     this.#state = state;

@@ -1,4 +1,4 @@
-import { type ByteWriter, type Sink, writerSink } from "./sinks.ts";
+import { type ByteWriter, type OpenedSink, writerSink } from "./sinks.ts";
 import type { ByteReader } from "./sources.ts";
 import { closeQuietly } from "./transport.ts";
 import { ignore } from "./waiting.ts";
@@ -22,7 +22,9 @@ async function waitAtMost(milliseconds: number, event: Promise<unknown>): Promis
 }
 
 /** Splits a connection into two halves, and closes it when both have ended or writing fails. */
-export function shareConnection(connection: ByteConnection): { source: ByteReader; sink: Sink } {
+export function shareConnection(
+  connection: ByteConnection,
+): { source: ByteReader; sink: OpenedSink } {
   let writing = true;
   let atEnd = false;
   let discarding: Promise<void> | undefined;
@@ -48,7 +50,7 @@ export function shareConnection(connection: ByteConnection): { source: ByteReade
     read,
     close: () => writing ? discarding = discard().catch(ignore) : closeNow(),
   };
-  const sink: Sink = {
+  const sink: OpenedSink = {
     write: writerSink(connection, true).write,
     async close() {
       // This fails only where the peer has gone, which a write or read has reported if it matters.

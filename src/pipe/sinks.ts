@@ -16,7 +16,7 @@ export interface ByteWriter {
 /** Whatever bytes can be written to. */
 export type ByteSink = WritableStream<Uint8Array> | ByteWriter | WebSocket;
 
-export interface Sink {
+export interface OpenedSink {
   /** `bytes` is on loan until the promise settles. */
   write(bytes: Uint8Array): Promise<void>;
   close(): unknown;
@@ -25,7 +25,7 @@ export interface Sink {
   closed?: Promise<void>;
 }
 
-export function writerSink(writer: ByteWriter, leaveOpen: boolean): Sink {
+export function writerSink(writer: ByteWriter, leaveOpen: boolean): OpenedSink {
   let aborted = false;
   return {
     async write(bytes) {
@@ -43,7 +43,7 @@ export function writerSink(writer: ByteWriter, leaveOpen: boolean): Sink {
   };
 }
 
-function streamSink(stream: WritableStream<Uint8Array>, leaveOpen: boolean): Sink {
+function streamSink(stream: WritableStream<Uint8Array>, leaveOpen: boolean): OpenedSink {
   if (stream.locked) throw invalidOption("sink", "a stream that is not locked", stream);
   const writer = stream.getWriter();
   let released = false;
@@ -65,7 +65,7 @@ function streamSink(stream: WritableStream<Uint8Array>, leaveOpen: boolean): Sin
   };
 }
 
-export function openSink(sink: ByteSink, leaveOpen: boolean): Sink {
+export function openSink(sink: ByteSink, leaveOpen: boolean): OpenedSink {
   if (sink instanceof WritableStream) return streamSink(sink, leaveOpen);
   if (hasMethod(sink, "write")) return writerSink(sink as ByteWriter, leaveOpen);
   if (sink instanceof WebSocket) return streamSink(webSocketSink(sink, leaveOpen), false);

@@ -28,7 +28,7 @@ export interface SyncByteReader {
 export type ByteSource = ReadableStream<Uint8Array> | ByteReader | SyncByteReader | WebSocket;
 
 /** A fill adds about `size` bytes and gives their count, or `null` at the end. */
-export interface Source {
+export interface OpenedSource {
   fill(queue: SegmentQueue, size: number): Promise<number | null> | number | null;
   fillSync?(queue: SegmentQueue, size: number): number | null;
   release(reason?: unknown): void;
@@ -37,7 +37,7 @@ export interface Source {
 /** Reads in a row that may give nothing, before the source counts as broken. */
 const MAX_EMPTY_READS = 100;
 
-function readerSource(reader: ByteReader | SyncByteReader, leaveOpen: boolean): Source {
+function readerSource(reader: ByteReader | SyncByteReader, leaveOpen: boolean): OpenedSource {
   let emptyReads = 0;
   // Insisting on the full size would take a new segment for each short read.
   const lend = (queue: SegmentQueue, size: number) =>
@@ -60,7 +60,7 @@ function readerSource(reader: ByteReader | SyncByteReader, leaveOpen: boolean): 
   };
 }
 
-function byobFill(reader: ReadableStreamBYOBReader): Source["fill"] {
+function byobFill(reader: ReadableStreamBYOBReader): OpenedSource["fill"] {
   // A source that closes without answering its BYOB request would leave the read waiting for ever.
   let closed = false;
   reader.closed.then(() => {
@@ -88,7 +88,7 @@ function byobFill(reader: ReadableStreamBYOBReader): Source["fill"] {
   };
 }
 
-function chunkFill(reader: ReadableStreamDefaultReader<Uint8Array>): Source["fill"] {
+function chunkFill(reader: ReadableStreamDefaultReader<Uint8Array>): OpenedSource["fill"] {
   return async (queue) => {
     const { value, done } = await reader.read();
     if (done) return null;
@@ -97,10 +97,10 @@ function chunkFill(reader: ReadableStreamDefaultReader<Uint8Array>): Source["fil
   };
 }
 
-function streamSource(stream: ReadableStream<Uint8Array>, leaveOpen: boolean): Source {
+function streamSource(stream: ReadableStream<Uint8Array>, leaveOpen: boolean): OpenedSource {
   if (stream.locked) throw invalidOption("source", "a stream that is not locked", stream);
   let reader: ReadableStreamBYOBReader | ReadableStreamDefaultReader<Uint8Array>;
-  let fill: Source["fill"];
+  let fill: OpenedSource["fill"];
   try {
     fill = byobFill(reader = stream.getReader({ mode: "byob" }));
   } catch {
@@ -116,7 +116,7 @@ function streamSource(stream: ReadableStream<Uint8Array>, leaveOpen: boolean): S
   };
 }
 
-export function openSource(source: ByteSource, leaveOpen: boolean): Source {
+export function openSource(source: ByteSource, leaveOpen: boolean): OpenedSource {
   if (source instanceof ReadableStream) return streamSource(source, leaveOpen);
   if (hasMethod(source, "read") || hasMethod(source, "readSync")) {
     return readerSource(source as ByteReader, leaveOpen);

@@ -1,6 +1,6 @@
 /** MPEG audio frames: their headers, and the summary that encoders put in the first one. */
 import { bigEndianValue, hasText, idAt } from "../../io/bytes.ts";
-import type { ByteReader } from "../../io/byte_reader.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
 
 export const FRAME_HEADER_BYTES = 4;
 
@@ -97,7 +97,7 @@ export function parseSummary(frame: Uint8Array, header: FrameHeader): Summary | 
 }
 
 /** Whether `count` frames like this one stand in a row, or as many as the file has room for. */
-async function leadsRun(reader: ByteReader, first: FrameHeader, count: number): Promise<boolean> {
+async function leadsRun(reader: ByteCursor, first: FrameHeader, count: number): Promise<boolean> {
   for (let at = first.bytes, found = 1; found < count; found++) {
     const ended = !await reader.fill(at + FRAME_HEADER_BYTES);
     if (ended || /^(TAG|ID3|APE)/.test(idAt(reader.bytes, at))) return count - found <= 2;
@@ -109,14 +109,14 @@ async function leadsRun(reader: ByteReader, first: FrameHeader, count: number): 
 }
 
 /** The header of the frame that should start here, if one does. */
-export async function expectFrame(reader: ByteReader): Promise<FrameHeader | null> {
+export async function expectFrame(reader: ByteCursor): Promise<FrameHeader | null> {
   await reader.fill(FRAME_HEADER_BYTES);
   const header = parseHeader(reader.bytes);
   return header && await leadsRun(reader, header, 3) ? header : null;
 }
 
 /** Moves to the next frame that starts before `limit`. Among other bytes, it takes more proof. */
-export async function findFrame(reader: ByteReader, limit = Infinity): Promise<FrameHeader | null> {
+export async function findFrame(reader: ByteCursor, limit = Infinity): Promise<FrameHeader | null> {
   while (await reader.find("\xff", limit) && await reader.fill(FRAME_HEADER_BYTES)) {
     const header = parseHeader(reader.bytes);
     // Quiet PCM is full of layer I headers.
@@ -127,7 +127,7 @@ export async function findFrame(reader: ByteReader, limit = Infinity): Promise<F
 }
 
 /** Whether frames that state no bitrate start here, so that only their spacing tells their size. */
-export async function startsFreeFormat(reader: ByteReader): Promise<boolean> {
+export async function startsFreeFormat(reader: ByteCursor): Promise<boolean> {
   await reader.fill(FRAME_HEADER_BYTES);
   const [sync, kind, rate, mode] = reader.bytes;
   // Any bitrate makes the rest of the header checkable. Quiet PCM is full of layer I headers.

@@ -1,7 +1,7 @@
 import { hasText, viewOf } from "../../io/bytes.ts";
 import { SeekIndex } from "../seek_index.ts";
 import { id3Bytes, ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
-import type { Input } from "../track.ts";
+import type { ReadContext } from "../track.ts";
 import {
   expectFrame,
   findFrame,
@@ -40,7 +40,7 @@ export class Mp3Demuxer {
   readonly first: FrameHeader;
   /** Frames of audio so far. */
   position = 0;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   readonly #index: SeekIndex<Mark>;
   #previous: FrameHeader;
   #decoded = 0;
@@ -49,7 +49,7 @@ export class Mp3Demuxer {
   #damaged = false;
 
   /** The reader must be at a frame. */
-  constructor(input: Input) {
+  constructor(input: ReadContext) {
     this.#input = input;
     this.first = this.#previous = parseHeader(input.reader.bytes)!;
     this.#index = new SeekIndex(this.#mark());

@@ -1,5 +1,5 @@
 /** Maps a seekable Ogg file and finds a frame in it, reading as little as will do. */
-import type { ByteReader } from "../../io/byte_reader.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
 import { Link, type LinkOrigin } from "./link.ts";
 import { findHeader, FIRST, type PageHeader, readPage, startsOpus, takePage } from "./page.ts";
 
@@ -25,7 +25,7 @@ const MAX_DOUBTED_BYTES = 8 * 1024 * 1024;
  * A known serial number in its place is proof enough of a page, so its body is not read.
  */
 async function probe(
-  reader: ByteReader,
+  reader: ByteCursor,
   link: Pick<MappedLink, "serial" | "serials">,
   offset: number,
   limit: number,
@@ -41,7 +41,7 @@ async function probe(
 }
 
 /** Reads a link's headers and first audio. `null` if it has no Opus or no audio. */
-async function enterLink(reader: ByteReader, startFrame: number) {
+async function enterLink(reader: ByteCursor, startFrame: number) {
   const serials = new Set<number>();
   let link: Link | undefined;
   for (let page; (page = await readPage(reader));) {
@@ -71,7 +71,7 @@ function hidesPages(low: PageHeader, high: PageHeader): boolean {
  * back if the page there has too low a number.
  */
 async function surveyLink(
-  reader: ByteReader,
+  reader: ByteCursor,
   link: Pick<MappedLink, "serial" | "serials">,
   first: PageHeader,
   remote: boolean,
@@ -96,7 +96,7 @@ async function surveyLink(
 
 /** Every link of the file from `offset` on, or `null` if one of them cannot be measured. */
 export async function mapChain(
-  reader: ByteReader,
+  reader: ByteCursor,
   offset: number,
   remote: boolean,
 ): Promise<MappedLink[] | null> {
@@ -127,7 +127,7 @@ export async function mapChain(
  * whose end trim counts from the page before it.
  */
 export async function findPage(
-  reader: ByteReader,
+  reader: ByteCursor,
   link: MappedLink,
   granule: number,
 ): Promise<PageHeader | null> {

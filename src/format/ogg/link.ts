@@ -3,7 +3,7 @@ import { hasText, joinBytes } from "../../io/bytes.ts";
 import { type OpusHeader, parseOpusHead, parseOpusTags } from "../opus_header.ts";
 import type { StoredPacket } from "../opus_demuxer.ts";
 import { MAX_TAG_BYTES, type Tag, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
-import type { Input } from "../track.ts";
+import type { ReadContext } from "../track.ts";
 import { CONTINUED, FULL_SEGMENT, LAST, type Page } from "./page.ts";
 
 /** What it takes to read a link from its middle. */
@@ -29,7 +29,7 @@ export class Link {
   ended = false;
   /** Pages were missing before the last one pushed. */
   lostPages = false;
-  readonly #warn: Input["warn"];
+  readonly #warn: ReadContext["warn"];
   #sequence?: number;
   /** The granule position of the page before, if nothing is missing since. */
   #granule?: number;
@@ -39,7 +39,7 @@ export class Link {
   #pieceBytes = 0;
 
   /** Without `firstGranule` it starts at its tags; with it, at any page of its audio. */
-  constructor({ serial, header, startFrame, firstGranule }: LinkOrigin, warn: Input["warn"]) {
+  constructor({ serial, header, startFrame, firstGranule }: LinkOrigin, warn: ReadContext["warn"]) {
     this.serial = serial;
     this.header = header;
     this.startFrame = this.endFrame = startFrame;
@@ -49,7 +49,7 @@ export class Link {
     else this.tags = [];
   }
 
-  static startingAt(page: Page, startFrame: number, warn: Input["warn"]): Link {
+  static startingAt(page: Page, startFrame: number, warn: ReadContext["warn"]): Link {
     return new Link({ serial: page.serial, header: parseOpusHead(page.body), startFrame }, warn);
   }
 

@@ -1,9 +1,9 @@
 import { AudioError } from "../../core/errors.ts";
 import { hasText } from "../../io/bytes.ts";
-import { optionally } from "../../io/byte_reader.ts";
+import { optionally } from "../../io/byte_cursor.ts";
 import type { OpusHeader } from "../opus_header.ts";
 import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
-import { endsInHeader, type Input, unreadable } from "../track.ts";
+import { endsInHeader, type ReadContext, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
 import { Link } from "./link.ts";
 import {
@@ -43,7 +43,7 @@ function noFirstPage(): AudioError {
 export class OggDemuxer implements OpusDemuxer {
   header!: OpusHeader;
   frames: number | null = null;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   /** Where the first link starts. */
   #offset = 0;
   #chain: MappedLink[] | null = null;
@@ -56,11 +56,11 @@ export class OggDemuxer implements OpusDemuxer {
   #damaged = false;
   #atEnd = false;
 
-  private constructor(input: Input) {
+  private constructor(input: ReadContext) {
     this.#input = input;
   }
 
-  static async open(input: Input): Promise<OggDemuxer> {
+  static async open(input: ReadContext): Promise<OggDemuxer> {
     const demuxer = new OggDemuxer(input);
     await demuxer.#readHeaders();
     return demuxer;

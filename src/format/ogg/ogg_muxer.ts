@@ -2,7 +2,7 @@ import { AudioError } from "../../core/errors.ts";
 import { checkNumber } from "../../core/checks.ts";
 import { gapPackets, MAX_STREAM_BYTES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
 import { hasText } from "../../io/bytes.ts";
-import { checkBytes } from "../../io/byte_source.ts";
+import { checkBytes } from "../../io/byte_origin.ts";
 import type { Emit, Muxer } from "../muxer.ts";
 import { buildOpusHead, buildOpusTags, type OpusHeader } from "../opus_header.ts";
 import { checkTags, type Tag, type TagsInit } from "../tags/tag_list.ts";

@@ -1,6 +1,6 @@
 /** The Ogg page (RFC 3533): its layout, its checksum, and finding the next one. */
 import { hasText, viewOf } from "../../io/bytes.ts";
-import type { ByteReader } from "../../io/byte_reader.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
 
 export const CAPTURE = "OggS";
 export const CONTINUED = 1;
@@ -34,7 +34,7 @@ export interface Page extends PageHeader {
  * Bytes that each reader has checksummed in vain. False headers packed tight would cost 64 KiB
  * each, so past a limit the search takes longer strides.
  */
-const wastedBytes = new WeakMap<ByteReader, number>();
+const wastedBytes = new WeakMap<ByteCursor, number>();
 const MAX_WASTED_BYTES = 16 * 1024 * 1024;
 
 let crcTables: Int32Array | undefined;
@@ -84,7 +84,7 @@ export function sealPage(
 }
 
 /** Moves to the next thing that looks like a page, and reads its header without passing it. */
-export async function findHeader(reader: ByteReader, limit = Infinity): Promise<PageHeader | null> {
+export async function findHeader(reader: ByteCursor, limit = Infinity): Promise<PageHeader | null> {
   while (await reader.find(CAPTURE, limit) && await reader.fill(HEADER_BYTES)) {
     const tableEnd = HEADER_BYTES + reader.bytes[HEADER_BYTES - 1];
     if (reader.bytes[4] === 0 && await reader.fill(tableEnd)) {
@@ -108,7 +108,7 @@ export async function findHeader(reader: ByteReader, limit = Infinity): Promise<
 }
 
 /** Reads the page whose header was just found. If it is not sound, moves on a little. */
-export async function takePage(reader: ByteReader, header: PageHeader): Promise<Page | null> {
+export async function takePage(reader: ByteCursor, header: PageHeader): Promise<Page | null> {
   const size = header.end - header.offset;
   const whole = await reader.fill(size);
   const bytes = reader.bytes.subarray(0, size);
@@ -126,7 +126,7 @@ export async function takePage(reader: ByteReader, header: PageHeader): Promise<
 }
 
 /** The next sound page, past any damage. */
-export async function readPage(reader: ByteReader): Promise<Page | null> {
+export async function readPage(reader: ByteCursor): Promise<Page | null> {
   for (let header; (header = await findHeader(reader));) {
     const page = await takePage(reader, header);
     if (page) return page;

@@ -1,10 +1,10 @@
 import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
-import type { ByteReader } from "../../io/byte_reader.ts";
-import { BLOCK_BYTES, type Input, type PcmBlock, type Track } from "../track.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
+import { BLOCK_BYTES, type PcmBlock, type ReadContext, type Track } from "../track.ts";
 
 /** The next whole frames that start before `end`, or `null` if the source has not one more. */
 export async function readFrames(
-  reader: ByteReader,
+  reader: ByteCursor,
   format: AudioFormat,
   end = Infinity,
 ): Promise<PcmBlock | null> {
@@ -14,13 +14,13 @@ export async function readFrames(
   return { format, bytes: reader.take(count - count % frameBytes) };
 }
 
-export function warnOfPartialFrame({ reader, warn }: Input): void {
+export function warnOfPartialFrame({ reader, warn }: ReadContext): void {
   if (reader.available === 0) return;
   warn("truncated", `the audio is cut short: it ends ${reader.available} bytes into a frame.`);
 }
 
 /** PCM with no header, in a format that the user states. */
-export function openRaw(input: Input, format: AudioFormat): Track {
+export function openRaw(input: ReadContext, format: AudioFormat): Track {
   const { reader } = input;
   const { size } = reader.source;
   const frameBytes = bytesPerFrame(format);

@@ -1,5 +1,5 @@
 /** GStreamer ends a WAV stream with its tags, though on a pipe it cannot say where they start. */
-import type { ByteReader } from "../../io/byte_reader.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
 
 /** The data size that it leaves in the header. */
 export const GSTREAMER_PLACEHOLDER = 0x7fff0000;
@@ -18,7 +18,7 @@ function indexOfTrailer(bytes: Uint8Array, frameBytes: number): number {
 }
 
 /** How many of the bytes at hand are audio for certain. 0 if the tags are next. */
-export async function bytesBeforeTrailer(reader: ByteReader, frameBytes: number): Promise<number> {
+export async function bytesBeforeTrailer(reader: ByteCursor, frameBytes: number): Promise<number> {
   await reader.fill(frameBytes);
   const at = indexOfTrailer(reader.bytes, frameBytes);
   if (at !== 0) return at < 0 ? Infinity : at;
@@ -27,7 +27,7 @@ export async function bytesBeforeTrailer(reader: ByteReader, frameBytes: number)
 }
 
 /** Where the tags start in a source with a size, whose reader is at the first frame. */
-export async function findTrailer(reader: ByteReader, frameBytes: number): Promise<number | null> {
+export async function findTrailer(reader: ByteCursor, frameBytes: number): Promise<number | null> {
   const rest = reader.source.size! - reader.position;
   const passed = Math.floor(Math.max(0, rest - MAX_TRAILER_BYTES) / frameBytes) * frameBytes;
   const tail = await reader.scout(reader.position + passed).read(rest - passed);

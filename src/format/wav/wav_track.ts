@@ -1,11 +1,11 @@
 import { AudioError } from "../../core/errors.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, NATIVE_ORDER } from "../../pcm/format.ts";
 import { hasText, idAt, viewOf } from "../../io/bytes.ts";
-import { type ByteReader, optionally } from "../../io/byte_reader.ts";
+import { type ByteCursor, optionally } from "../../io/byte_cursor.ts";
 import { readFrames, warnOfPartialFrame } from "../raw/raw_track.ts";
 import { id3Bytes, parseId3 } from "../tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
-import { endsInHeader, type Input, type PcmBlock, type Track } from "../track.ts";
+import { endsInHeader, type PcmBlock, type ReadContext, type Track } from "../track.ts";
 import { parseFormat, parseInfo } from "./chunks.ts";
 import { bytesBeforeTrailer, findTrailer, GSTREAMER_PLACEHOLDER } from "./trailer.ts";
 
@@ -24,7 +24,7 @@ function isPlaceholder(size: number): boolean {
 export class WavTrack implements Track {
   format!: AudioFormat;
   frames: number | null = null;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   #stored?: AudioFormat;
   #little = true;
   #riffEnd = 0;
@@ -38,11 +38,11 @@ export class WavTrack implements Track {
   /** Whether a stream's audio ends where tags are met. */
   #endsAtTags = false;
 
-  private constructor(input: Input) {
+  private constructor(input: ReadContext) {
     this.#input = input;
   }
 
-  static async open(input: Input): Promise<WavTrack> {
+  static async open(input: ReadContext): Promise<WavTrack> {
     const track = new WavTrack(input);
     await track.#readHeader();
     return track;
@@ -120,7 +120,7 @@ export class WavTrack implements Track {
   }
 
   /** Reads up to the body of a `data` chunk and gives its stated size, or `null` at the end. */
-  async #readChunks(reader: ByteReader): Promise<number | null> {
+  async #readChunks(reader: ByteCursor): Promise<number | null> {
     for (let count = 0; await reader.fill(CHUNK_HEADER_BYTES); count++) {
       if (count === MAX_CHUNKS) {
         throw new AudioError("limit-exceeded", `the WAV file has over ${MAX_CHUNKS} chunks.`);
@@ -143,7 +143,7 @@ export class WavTrack implements Track {
     return null;
   }
 
-  async #readChunk(reader: ByteReader, id: string, size: number): Promise<void> {
+  async #readChunk(reader: ByteCursor, id: string, size: number): Promise<void> {
     const { tags, warn } = this.#input;
     if (id === "fmt " && !this.#stored) {
       if (size > MAX_FORMAT_BYTES) {
@@ -170,7 +170,7 @@ export class WavTrack implements Track {
   }
 
   /** Looks at what follows the stated end of the audio: more chunks, or more audio. */
-  async #settle(reader: ByteReader): Promise<void> {
+  async #settle(reader: ByteCursor): Promise<void> {
     this.#settled = true;
     const stated = this.#dataEnd - this.#dataStart;
     const rest = this.#dataEnd - reader.position;

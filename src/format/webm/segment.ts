@@ -1,7 +1,7 @@
 import { AudioError } from "../../core/errors.ts";
 import { OPUS_RATE } from "../../codec/opus/packet.ts";
 import { joinBytes, NO_BYTES } from "../../io/bytes.ts";
-import type { ByteReader } from "../../io/byte_reader.ts";
+import type { ByteCursor } from "../../io/byte_cursor.ts";
 import { type OpusHeader, parseOpusHead } from "../opus_header.ts";
 import { FRONT_COVER, pictureTag } from "../tags/picture.ts";
 import { MAX_TAG_BYTES, MAX_TAGS, type Tag, type TagList } from "../tags/tag_list.ts";
@@ -84,7 +84,7 @@ export class Segment {
   }
 
   /** Reads the elements that stand after the audio, where an editor moves any that has grown. */
-  async fetch(reader: ByteReader, ids: readonly number[]): Promise<void> {
+  async fetch(reader: ByteCursor, ids: readonly number[]): Promise<void> {
     // One list of places may lead to another.
     for (const id of [Id.seekHead, ...ids]) {
       const body = await this.#fetch(reader, id);
@@ -93,7 +93,7 @@ export class Segment {
   }
 
   /** The offset of the last cluster that the cues place at or before a time. */
-  async findCluster(reader: ByteReader, ticks: number): Promise<number | undefined> {
+  async findCluster(reader: ByteCursor, ticks: number): Promise<number | undefined> {
     this.#cues ??= await this.#fetch(reader, Id.cues) ?? NO_BYTES;
     let position;
     for (const point of children(this.#cues, Id.cuePoint)) {
@@ -105,7 +105,7 @@ export class Segment {
     return await this.#enter(reader.scout(offset), Id.cluster) ? offset : undefined;
   }
 
-  async #enter(scout: ByteReader, id: number): Promise<{ size: number } | undefined> {
+  async #enter(scout: ByteCursor, id: number): Promise<{ size: number } | undefined> {
     if (scout.position >= scout.source.size!) return undefined;
     await scout.fill(12);
     const element = parseElement(scout.bytes);
@@ -114,7 +114,7 @@ export class Segment {
     return element;
   }
 
-  async #fetch(reader: ByteReader, id: number): Promise<Uint8Array | undefined> {
+  async #fetch(reader: ByteCursor, id: number): Promise<Uint8Array | undefined> {
     const place = this.#places.get(id);
     if (place === undefined) return undefined;
     const scout = reader.scout(place);

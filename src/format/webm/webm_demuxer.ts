@@ -1,12 +1,12 @@
 import { AudioError } from "../../core/errors.ts";
 import { MIN_PACKET_FRAMES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
 import { bigEndianValue } from "../../io/bytes.ts";
-import { optionally } from "../../io/byte_reader.ts";
+import { optionally } from "../../io/byte_cursor.ts";
 import type { OpusHeader } from "../opus_header.ts";
 import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
 import { SeekIndex } from "../seek_index.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
-import { endsInHeader, type Input, isCountable, quiet } from "../track.ts";
+import { endsInHeader, isCountable, quiet, type ReadContext } from "../track.ts";
 import { packetsOf, timestampOf, trackOf } from "./block.ts";
 import { child, type ElementHeader, Id, parseElement } from "./ebml.ts";
 import { discardPadding, nanosecondsToFrames, Segment } from "./segment.ts";
@@ -47,7 +47,7 @@ export class WebmDemuxer implements OpusDemuxer {
   header!: OpusHeader;
   frames: number | null = null;
   estimatedDuration?: number;
-  readonly #input: Input;
+  readonly #input: ReadContext;
   #index?: SeekIndex<Mark>;
   #segment?: Segment;
   #clusterEnd = Infinity;
@@ -58,11 +58,11 @@ export class WebmDemuxer implements OpusDemuxer {
   #firstTicks?: number;
   #packets: StoredPacket[] = [];
 
-  private constructor(input: Input) {
+  private constructor(input: ReadContext) {
     this.#input = input;
   }
 
-  static async open(input: Input): Promise<WebmDemuxer> {
+  static async open(input: ReadContext): Promise<WebmDemuxer> {
     const counter = isCountable(input.reader.source) && new WebmDemuxer(quiet(input));
     const demuxer = new WebmDemuxer(input);
     await demuxer.#readHeaders();

@@ -12,7 +12,7 @@ export const PATIENCE_TICKS = 500 * TICKS_PER_MS;
  * them, and nothing is stretched. If a stall outlasts our patience, what follows it is kept whole
  * and lies later; the sender's next pauses are shortened to make up for that.
  */
-export class Track {
+export class RecordedSender {
   readonly stats: StreamStats = emptyStats();
 
   readonly #queue = new PacketQueue(this.stats);

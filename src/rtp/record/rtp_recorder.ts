@@ -3,7 +3,7 @@ import type { AudioFormat } from "../../pcm/format.ts";
 import { EXPIRY_MS, RtpSpeakers, type SpeakerOptions } from "../rtp_speakers.ts";
 import type { RtpStats } from "../stats.ts";
 import { type SampleCallback, Timeline } from "./timeline.ts";
-import type { Track } from "./recorded_sender.ts";
+import type { RecordedSender } from "./recorded_sender.ts";
 
 /** Where one recording goes. */
 export interface RecordingSink {
@@ -16,7 +16,7 @@ export type RecordingSinks = RecordingSink | ((ssrc: number) => RecordingSink);
 
 /** RTP datagrams in, recordings out. It has no socket and no clock. */
 export class RtpRecorder {
-  readonly #speakers: RtpSpeakers<Track>;
+  readonly #speakers: RtpSpeakers<RecordedSender>;
   readonly #timelines = new Map<Timeline, RecordingSink>();
 
   constructor(
@@ -31,7 +31,7 @@ export class RtpRecorder {
       return timeline;
     };
     const mix = typeof sinks === "function" ? undefined : open(sinks);
-    const homes = new Map<Track, Timeline>();
+    const homes = new Map<RecordedSender, Timeline>();
     this.#speakers = new RtpSpeakers(options, (ssrc, arrival) => {
       const timeline = typeof sinks === "function" ? open(sinks(ssrc)) : mix!;
       const track = timeline.add(arrival);

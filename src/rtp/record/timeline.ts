@@ -3,7 +3,7 @@ import { OpusDecoder } from "../../codec/opus/decoder.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { MixBus } from "../../dsp/mix_bus.ts";
 import { TICKS_PER_MS } from "../../jitter/ticks.ts";
-import { PATIENCE_TICKS, Track } from "./recorded_sender.ts";
+import { PATIENCE_TICKS, RecordedSender } from "./recorded_sender.ts";
 
 /** A sender that trickles holds the others back by no more than this. */
 const MAX_BACKLOG_TICKS = 2000 * TICKS_PER_MS;
@@ -20,7 +20,7 @@ export class Timeline {
   readonly #backend: OpusBackend;
   readonly #format: AudioFormat;
   readonly #emit: SampleCallback;
-  readonly #tracks = new Set<Track>();
+  readonly #tracks = new Set<RecordedSender>();
   readonly #bus: MixBus;
   readonly #chunk: Float32Array;
   /** Ticks given so far. */
@@ -37,17 +37,17 @@ export class Timeline {
   }
 
   /** Adds a sender whose first packet came at `arrival`. */
-  add(arrival: number): Track {
+  add(arrival: number): RecordedSender {
     if (Number.isNaN(this.#epoch)) this.#epoch = arrival;
     const start = Math.round(arrival - this.#epoch) * TICKS_PER_MS;
     const codec = new OpusDecoder(this.#backend, { format: this.#format });
-    const track = new Track(codec, this.#position, Math.max(start, this.#position));
+    const track = new RecordedSender(codec, this.#position, Math.max(start, this.#position));
     this.#tracks.add(track);
     return track;
   }
 
   /** Gives what the track still holds, and frees it. */
-  remove(track: Track): void {
+  remove(track: RecordedSender): void {
     this.#readTo(track.end);
     this.#tracks.delete(track);
     track.close();

@@ -1,7 +1,7 @@
 import { invalidOption } from "../core/checks.ts";
 
 /** Where a file's bytes go. `commit` ends it well; `discard` may come at any time, also after. */
-export interface ByteSink {
+export interface ByteTarget {
   /** Whether `commit` can replace the start of what was written. */
   readonly rewritable: boolean;
   /** Copies the bytes and sends them on as soon as it can. Never throws. */
@@ -13,10 +13,10 @@ export interface ByteSink {
 }
 
 /** `fail` is told when the stream errors. */
-export function streamSink(
+export function streamTarget(
   stream: WritableStream<Uint8Array>,
   fail: (error: unknown) => void,
-): ByteSink {
+): ByteTarget {
   if (stream.locked) throw invalidOption("destination", "a stream that is not locked", stream);
   const writer = stream.getWriter();
   writer.closed.catch(fail);

@@ -1,6 +1,6 @@
 import { AudioError, messageOf, systemError } from "../core/errors.ts";
 import { invalidOption } from "../core/checks.ts";
-import { type ByteSource, streamSource } from "./byte_source.ts";
+import { type ByteOrigin, streamOrigin } from "./byte_origin.ts";
 
 /** The first request after a jump is this short, since the next jump may follow at once. */
 const FIRST_RANGE_BYTES = 128 * 1024;
@@ -37,10 +37,10 @@ function checkStatus(response: Response): void {
 }
 
 /** The body of a response, read once. */
-export function responseSource(response: Response): ByteSource {
+export function responseOrigin(response: Response): ByteOrigin {
   checkStatus(response);
   if (response.bodyUsed) throw invalidOption("source", "a Response that is unread", response);
-  const body = streamSource(response.body ?? ReadableStream.from([]));
+  const body = streamOrigin(response.body ?? ReadableStream.from([]));
   return {
     size: null,
     read: (position, target) =>
@@ -71,30 +71,30 @@ function contentRange(response: Response): { start: number; size: number } | nul
 }
 
 /** A URL, which can seek where its server answers range requests. `signal` ends every request. */
-export async function httpSource(url: string | URL, signal: AbortSignal): Promise<ByteSource> {
+export async function httpOrigin(url: string | URL, signal: AbortSignal): Promise<ByteOrigin> {
   const response = await request(url, "0-", signal);
   if (response.status === 416) {
     // No range fits an empty file.
     await response.body?.cancel();
-    return responseSource(new Response());
+    return responseOrigin(new Response());
   }
   if (response.ok && /gzip|br/i.test(response.headers.get("content-encoding") ?? "")) {
     // The file is stored compressed, and `fetch` undoes that only when no range is asked for.
     await response.body?.cancel();
-    return responseSource(await request(url, null, signal));
+    return responseOrigin(await request(url, null, signal));
   }
   const size = contentRange(response)?.size;
-  return size ? new RangeSource(response, size, signal) : responseSource(response);
+  return size ? new RangeOrigin(response, size, signal) : responseOrigin(response);
 }
 
 /** A response being read, or still on its way. */
 interface Transfer {
   readonly start: number;
   readonly end: number;
-  readonly body: Promise<ByteSource>;
+  readonly body: Promise<ByteOrigin>;
 }
 
-class RangeSource implements ByteSource {
+class RangeOrigin implements ByteOrigin {
   readonly remote = true;
   readonly size: number;
   readonly #url: string;
@@ -109,7 +109,7 @@ class RangeSource implements ByteSource {
     this.#url = first.url;
     this.#etag = first.headers.get("etag");
     this.#signal = signal;
-    this.#current = { start: 0, end: size, body: Promise.resolve(responseSource(first)) };
+    this.#current = { start: 0, end: size, body: Promise.resolve(responseOrigin(first)) };
   }
 
   async read(position: number, target: Uint8Array): Promise<number> {
@@ -162,7 +162,7 @@ class RangeSource implements ByteSource {
   #transfer(start: number, end: number): Transfer {
     const range = `${start}-${Math.min(end, this.size) - 1}`;
     const body = request(this.#url, range, this.#signal).then((response) => {
-      const source = responseSource(response);
+      const source = responseOrigin(response);
       const got = contentRange(response);
       const etag = response.headers.get("etag");
       const changed = got?.size !== this.size || (etag && this.#etag && etag !== this.#etag);

@@ -1,6 +1,6 @@
 import { AudioError } from "../core/errors.ts";
 import { hasText, NO_BYTES } from "./bytes.ts";
-import type { ByteSource } from "./byte_source.ts";
+import type { ByteOrigin } from "./byte_origin.ts";
 
 const FIRST_READ_BYTES = 16 * 1024;
 const MAX_READ_BYTES = 256 * 1024;
@@ -11,8 +11,8 @@ const REMOTE_PROBE_BYTES = 64 * 1024;
  * A cursor over a source with a window of bytes ahead of it. Parsers work on the window
  * synchronously and wait only when it runs short. Views of it last until the next `fill`.
  */
-export class ByteReader {
-  readonly source: ByteSource;
+export class ByteCursor {
+  readonly source: ByteOrigin;
   #buffer = NO_BYTES;
   #start = 0;
   #end = 0;
@@ -22,7 +22,7 @@ export class ByteReader {
   #readBytes: number;
   readonly #firstReadBytes: number;
 
-  constructor(source: ByteSource, firstReadBytes = FIRST_READ_BYTES) {
+  constructor(source: ByteOrigin, firstReadBytes = FIRST_READ_BYTES) {
     this.source = source;
     this.#readBytes = this.#firstReadBytes = firstReadBytes;
     // Room to keep the start of the file, which a scout would otherwise have to ask for again.
@@ -110,9 +110,9 @@ export class ByteReader {
    * A second cursor, for looking elsewhere in a source with a size while this one keeps its place.
    * It throws `limit-exceeded` once it has read `maxBytes`.
    */
-  scout(position: number, maxBytes = Infinity): ByteReader {
+  scout(position: number, maxBytes = Infinity): ByteCursor {
     const { source } = this;
-    const scout = new ByteReader({
+    const scout = new ByteCursor({
       size: source.size,
       read: async (position, target) => {
         const index = position - this.#offset;

@@ -1,7 +1,7 @@
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
 import { AudioError, systemError } from "../core/errors.ts";
 import { untilAborted } from "./abort.ts";
-import type { ByteSource } from "./byte_source.ts";
+import type { ByteOrigin } from "./byte_origin.ts";
 
 export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefined {
   return isFile && ino ? `${dev}:${ino}` : undefined;
@@ -43,7 +43,7 @@ export async function openFile(
 }
 
 /** A regular file, which can seek, or a FIFO or device, which cannot. */
-export async function fileSource(path: string | URL, signal: AbortSignal): Promise<ByteSource> {
+export async function fileOrigin(path: string | URL, signal: AbortSignal): Promise<ByteOrigin> {
   const fail = (cause: unknown): never => {
     throw signal.aborted ? signal.reason : systemError(cause, `read "${path}"`);
   };

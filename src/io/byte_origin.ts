@@ -2,7 +2,7 @@ import { invalidOption } from "../core/checks.ts";
 import { NO_BYTES } from "./bytes.ts";
 
 /** Where a file's bytes come from. One call at a time; `close` may come at any moment. */
-export interface ByteSource {
+export interface ByteOrigin {
   /** `null` when the bytes can only be read once and in order. */
   readonly size: number | null;
   /** Whether each jump costs a round trip over a network. */
@@ -16,7 +16,7 @@ export interface ByteSource {
   close(reason?: unknown): void;
 }
 
-export function memorySource(bytes: Uint8Array): ByteSource {
+export function memoryOrigin(bytes: Uint8Array): ByteOrigin {
   return {
     size: bytes.length,
     read(position, target) {
@@ -28,7 +28,7 @@ export function memorySource(bytes: Uint8Array): ByteSource {
   };
 }
 
-export function blobSource(blob: Blob): ByteSource {
+export function blobOrigin(blob: Blob): ByteOrigin {
   return {
     size: blob.size,
     async read(position, target) {
@@ -41,7 +41,7 @@ export function blobSource(blob: Blob): ByteSource {
 }
 
 /** An error of the stream passes through as it is. */
-export function streamSource(stream: ReadableStream<Uint8Array>): ByteSource {
+export function streamOrigin(stream: ReadableStream<Uint8Array>): ByteOrigin {
   if (stream.locked) throw invalidOption("source", "a stream that nothing else reads", stream);
   const reader = stream.getReader();
   let rest = NO_BYTES;

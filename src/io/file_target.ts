@@ -1,12 +1,12 @@
 import { systemError } from "../core/errors.ts";
 import { NO_BYTES } from "./bytes.ts";
-import type { ByteSink } from "./byte_sink.ts";
+import type { ByteTarget } from "./byte_target.ts";
 import { type Destination, type DestinationOptions, openDestination } from "./destination.ts";
 
 const MAX_WAITING_BYTES = 512 * 1024;
 
 /** Writes one buffer to a file while the next fills, so that coding never waits for the disk. */
-export class FileSink implements ByteSink {
+export class FileTarget implements ByteTarget {
   readonly rewritable: boolean;
   readonly #destination: Destination;
   readonly #fail: (cause: unknown) => never;
@@ -27,7 +27,7 @@ export class FileSink implements ByteSink {
     path: string,
     options: DestinationOptions,
     onFailure: (error: unknown) => void,
-  ): Promise<FileSink> {
+  ): Promise<FileTarget> {
     const fail = (cause: unknown): never => {
       const error = cause === options.signal?.reason
         ? cause
@@ -35,7 +35,7 @@ export class FileSink implements ByteSink {
       onFailure(error);
       throw error;
     };
-    return new FileSink(await openDestination(path, options).catch(fail), fail);
+    return new FileTarget(await openDestination(path, options).catch(fail), fail);
   }
 
   write(bytes: Uint8Array): void {
