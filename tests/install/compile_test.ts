@@ -39,7 +39,7 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
     /^export const url\b/m.test(Deno.readTextFileSync(`${root}/src/${file}`))
   );
   assert(tasks.includes("device/render_task.ts"));
-  const modules = [...tasks, "device/off_thread.ts", "opus/embedded_backend.ts"];
+  const modules = [...tasks, "engine/task.ts", "codec/opus/embedded_backend.ts"];
   const needed = ["app/synth.ts", ...modules.map((file) => `audiopipe/src/${file}`)];
   assert.deepEqual(needed.filter((path) => !has(path)), []);
   assert(!has("audiopipe/src/cli/run.ts"), "the job does not import the command");

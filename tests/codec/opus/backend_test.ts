@@ -10,7 +10,7 @@ async function probe(flags, env = {}, { channels = 1, root = ROOT } = {}) {
   using dir = tempDir();
   await Deno.writeTextFile(
     `${dir.path}/probe.js`,
-    `import * as opus from "${new URL("src/opus/mod.ts", root)}";
+    `import * as opus from "${new URL("src/codec/opus/mod.ts", root)}";
     const format = { sampleRate: 44100, channels: ${channels}, sampleFormat: "f32" };
     try {
       const pcm = ReadableStream.from([new Float32Array(441 * ${channels})])
