@@ -1,9 +1,10 @@
 import { AudioError } from "../core/errors.ts";
-import type { AudioFormat } from "../pcm/format.ts";
-import { Capture } from "../engine/capture.ts";
-import { repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
-import type { Clock, InputPort } from "../host/provider.ts";
-import { nextPort, type Opener } from "../engine/reopen.ts";
+import { Engine } from "../engine/engine.ts";
+import { Microphone, type MicrophoneOptions } from "../engine/microphone.ts";
+import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import type { AudioProvider } from "../host/provider.ts";
+import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { SegmentQueue } from "../pipe/segment_queue.ts";
 
 /** An open microphone. Disposing it is `close`. Frames count in `format`, not the device's. */
 export interface AudioInput extends AsyncDisposable {
@@ -29,61 +30,82 @@ export interface AudioInput extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-export interface InputSettings {
-  readonly format: AudioFormat;
-  readonly maxDelay: number;
-  readonly clock: Clock;
-  readonly opener: Opener<InputPort>;
-  readonly signal?: AbortSignal;
-}
+/** The most frames in one chunk. */
+const CHUNK_FRAMES = 4096;
 
+/** An input on an engine of the caller's thread, and the queue of what has not been read. */
 export class Input implements AudioInput {
-  readonly format: AudioFormat;
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  readonly #settings: InputSettings;
+  readonly #engine: Engine;
   readonly #sleeper: Sleeper;
-  readonly #stopWatching: () => void;
-  readonly #abort = () => this.#fail(this.#settings.signal!.reason);
+  readonly #queue = new SegmentQueue();
+  readonly #maxDelay: number;
+  readonly #signal: AbortSignal | undefined;
+  readonly #abort = () => this.#fail(this.#signal!.reason);
+  #microphone!: Microphone;
   #controller!: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
-  #capture: Capture;
-  #dropped = 0;
+  #droppedFrames = 0;
   #paused = false;
-  /** Set while the port of `#capture` is closed and no other has been found. */
-  #recovering: Promise<void> | undefined;
   #released: Promise<void> | undefined;
 
-  constructor(port: InputPort, settings: InputSettings) {
-    this.format = settings.format;
-    this.#settings = settings;
-    this.#sleeper = new Sleeper(settings.clock);
-    this.#capture = new Capture(port, settings.format, settings.maxDelay);
+  /** Gives `null` if the provider has no such device. */
+  static async open(
+    provider: AudioProvider,
+    options: Omit<MicrophoneOptions, "take" | "callback">,
+    maxDelay: number,
+    signal?: AbortSignal,
+  ): Promise<Input | null> {
+    const input = new Input(provider, maxDelay, signal);
+    using stack = new DisposableStack();
+    const engine = stack.use(input.#engine);
+    const take = (pcm: Uint8Array) => input.#keep(pcm);
+    const microphone = await Microphone.open(engine, { ...options, callback: false, take });
+    if (!microphone) return null;
+    stack.move();
+    input.#microphone = microphone;
+    // The reader asks by itself. The engine only has to keep the device's queue from growing.
+    microphone.polled = false;
+    signal?.addEventListener("abort", input.#abort);
+    engine.wake();
+    return input;
+  }
+
+  private constructor(provider: AudioProvider, maxDelay: number, signal?: AbortSignal) {
+    this.#engine = new Engine(provider, (error) => this.#fail(error));
+    this.#sleeper = new Sleeper(this.#engine.clock);
+    this.#maxDelay = maxDelay;
+    this.#signal = signal;
     this.readable = new ReadableStream<Uint8Array<ArrayBuffer>>({
       start: (controller) => void (this.#controller = controller),
-      pull: () => this.#pull().catch((error) => this.#fail(error)),
+      pull: () => this.#pull(),
       cancel: () => this.#release(),
     }, { highWaterMark: 0 });
-    // The device's own queue has no limit, so it is trimmed even when nobody reads.
-    this.#stopWatching = repeat(settings.clock, () => this.#tend(), WATCH_INTERVAL, true);
-    settings.signal?.addEventListener("abort", this.#abort);
+  }
+
+  get format(): AudioFormat {
+    return this.#microphone.format;
   }
 
   get deviceFormat(): AudioFormat {
-    return this.#capture.port.format;
+    return this.#microphone.port.format;
   }
 
   get periodFrames(): number {
-    return this.#capture.port.periodFrames;
+    return this.#microphone.port.periodFrames;
   }
 
   get droppedFrames(): number {
-    this.#tend();
-    return Math.round(this.#dropped);
+    this.#engine.wake();
+    return this.#droppedFrames;
   }
 
   get delay(): number {
-    if (!this.#tend()) return 0;
-    const { queuedFrames, delayFrames, format } = this.#capture.port;
-    return (queuedFrames + delayFrames) * 1000 / format.sampleRate;
+    this.#engine.wake();
+    const { isOpen, port, format } = this.#microphone;
+    if (!isOpen || this.#paused || this.#released) return 0;
+    const queuedFrames = this.#queue.length / bytesPerFrame(format);
+    return queuedFrames * 1000 / format.sampleRate +
+      port.delayFrames * 1000 / port.format.sampleRate;
   }
 
   get paused(): boolean {
@@ -93,21 +115,24 @@ export class Input implements AudioInput {
   pause(): void {
     this.#checkOpen();
     this.#paused = true;
+    this.#queue.clear();
   }
 
   resume(): void {
     this.#checkOpen();
-    this.#tend();
+    // Both leave nothing from the pause behind, in the device or in the resampler.
+    this.#engine.wake();
+    if (this.#paused) this.#microphone.flush();
     this.#paused = false;
     this.#sleeper.wake();
   }
 
   close(): Promise<void> {
-    try {
-      if (this.#tend()) this.#capture.takeRest().forEach((rest) => this.#controller.enqueue(rest));
-      if (!this.#released) this.#controller.close();
-    } catch (error) {
-      this.#fail(error);
+    this.#engine.wake();
+    if (!this.#released) {
+      this.#microphone.flush();
+      while (this.#queue.length > 0) this.#controller.enqueue(this.#takeChunk());
+      this.#controller.close();
     }
     return this.#release();
   }
@@ -121,51 +146,32 @@ export class Input implements AudioInput {
     throw new AudioError("closed", "the input is closed. Open another with openInput.");
   }
 
-  /** Keeps the queue within its bound and looks after a lost device. True if it can be read. */
-  #tend(): boolean {
-    if (this.#released || this.#recovering) return false;
-    const capture = this.#capture;
-    if (capture.port.status !== "open") {
-      this.#recovering = this.#recover();
-      return false;
-    }
-    try {
-      if (this.#paused) capture.discard();
-      this.#dropped += capture.trim() * this.format.sampleRate / this.deviceFormat.sampleRate;
-      return !this.#paused;
-    } catch (error) {
-      this.#fail(error);
-      return false;
-    }
+  /** Drops the oldest frames past `maxDelay`, unless that is less than two periods. */
+  #keep(pcm: Uint8Array): void {
+    if (this.#paused) return;
+    const { port, format } = this.#microphone;
+    const seconds = Math.max(this.#maxDelay / 1000, 2 * port.periodFrames / port.format.sampleRate);
+    this.#queue.write(pcm);
+    const excess = this.#queue.length / bytesPerFrame(format) -
+      Math.round(seconds * format.sampleRate);
+    if (excess <= 0) return;
+    this.#queue.consume(excess * bytesPerFrame(format));
+    this.#droppedFrames += excess;
+  }
+
+  #takeChunk(): Uint8Array<ArrayBuffer> {
+    const chunk = new Uint8Array(
+      Math.min(this.#queue.length, CHUNK_FRAMES * bytesPerFrame(this.format)),
+    );
+    this.#queue.read(chunk);
+    return chunk;
   }
 
   async #pull(): Promise<void> {
     const poll = Math.max(1, this.periodFrames * 1000 / this.deviceFormat.sampleRate / 4);
-    while (!this.#released) {
-      const readable = this.#tend();
-      if (readable && this.#capture.port.queuedFrames > 0) {
-        const chunk = this.#capture.take();
-        if (chunk.length > 0) return this.#controller.enqueue(chunk);
-      }
-      await this.#sleeper.sleep(readable ? poll : WATCH_INTERVAL);
-    }
-  }
-
-  async #recover(): Promise<void> {
-    const { opener, format, maxDelay } = this.#settings;
-    try {
-      const port = await nextPort(
-        this.#capture.port,
-        opener,
-        this.#sleeper,
-        () => !!this.#released,
-      );
-      if (!port) return;
-      this.#capture = new Capture(port, format, maxDelay);
-      this.#recovering = undefined;
-      this.#sleeper.wake();
-    } catch (error) {
-      this.#fail(error);
+    for (this.#engine.wake(); !this.#released; this.#engine.wake()) {
+      if (this.#queue.length > 0) return this.#controller.enqueue(this.#takeChunk());
+      await this.#sleeper.sleep(this.#microphone.isOpen && !this.#paused ? poll : WATCH_INTERVAL);
     }
   }
 
@@ -175,11 +181,11 @@ export class Input implements AudioInput {
   }
 
   #release(): Promise<void> {
-    this.#stopWatching();
-    this.#settings.signal?.removeEventListener("abort", this.#abort);
+    this.#signal?.removeEventListener("abort", this.#abort);
     this.#sleeper.wake();
-    return this.#released ??= Promise.resolve(this.#recovering).then(async () => {
-      if (!this.#recovering) await this.#capture.port.close();
-    });
+    this.#queue.clear();
+    return this.#released ??= this.#microphone.close().finally(() =>
+      this.#engine[Symbol.dispose]()
+    );
   }
 }

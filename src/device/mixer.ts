@@ -1,19 +1,11 @@
 import { AudioError } from "../core/errors.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
-import { PcmConverter } from "../pcm/converter.ts";
-import {
-  type AudioFormat,
-  audioFormat,
-  type AudioFormatInit,
-  floatFormat,
-  type PcmChunk,
-} from "../pcm/format.ts";
-import { MixBus } from "../dsp/mix_bus.ts";
-import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
+import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import { MixerFeed, type MixerSource } from "./mixer_source.ts";
 import { Output } from "./output.ts";
+import type { MixCommand } from "./output_mix.ts";
 import type { AudioOutput } from "./output_types.ts";
-import { MAX_VOLUME } from "../dsp/ramp.ts";
 
 /** Options of {@linkcode Mixer}. */
 export interface MixerOptions {
@@ -31,8 +23,6 @@ export interface MixerSourceOptions {
   /** A linear gain from 0 to 16. The default is 1. */
   readonly gain?: number;
 }
-
-const BLOCK_FRAMES = 1024;
 
 /**
  * Plays any number of sources, in any formats, on one output. A source that has nothing to play
@@ -55,18 +45,10 @@ const BLOCK_FRAMES = 1024;
  */
 export class Mixer implements AsyncDisposable {
   readonly #output: Output;
-  readonly #writer: WritableStreamDefaultWriter<PcmChunk>;
-  readonly #format: AudioFormat;
-  readonly #depthFrames: number;
-  readonly #bus: MixBus;
-  readonly #samples: Float32Array;
-  readonly #converter: PcmConverter;
-  readonly #bytes: Uint8Array;
-  readonly #sleeper: Sleeper;
-  readonly #sources = new Set<MixerFeed>();
-  /** Sources that are all mixed, by the output's position at which they will have been heard. */
-  readonly #leaving = new Map<MixerFeed, number>();
-  #running: Promise<void> | undefined;
+  readonly #latency: number;
+  readonly #sources = new Map<number, MixerFeed>();
+  #nextId = 0;
+  #starting = false;
   #closed: Promise<void> | undefined;
   #failure: { reason: unknown } | undefined;
 
@@ -81,18 +63,15 @@ export class Mixer implements AsyncDisposable {
     if (output.writable.locked) {
       throw new AudioError("invalid-state", "the output has a writer already. Release it first.");
     }
-    const format = this.#format = floatFormat(output.format);
-    const period = output.playback.durationOf(output.periodFrames);
-    const latency = Math.min(Math.max(asked, 2 * period), output.latency);
-    this.#depthFrames = Math.floor(latency * format.sampleRate / 1000);
+    const period = output.periodFrames * 1000 / output.deviceFormat.sampleRate;
+    const latency = this.#latency = Math.min(Math.max(asked, 2 * period), output.latency);
     this.#output = output;
-    this.#writer = output.writable.getWriter();
-    this.#writer.closed.catch((reason) => this.#fail(reason));
-    this.#bus = new MixBus(format.channels, format.sampleRate);
-    this.#samples = new Float32Array(BLOCK_FRAMES * format.channels);
-    this.#converter = new PcmConverter(format, output.format);
-    this.#bytes = new Uint8Array(this.#converter.maxOutputBytes(this.#samples.byteLength));
-    this.#sleeper = new Sleeper(output.playback.settings.clock);
+    output.writable.getWriter().closed.catch((reason) => this.#fail(reason));
+    output.playback.task.send({ type: "mix", latency });
+    output.playback.onHeard = (id) => {
+      this.#sources.get(id)?.leave();
+      this.#sources.delete(id);
+    };
   }
 
   /** Adds a source, which sounds as soon as it is written to. */
@@ -102,14 +81,14 @@ export class Mixer implements AsyncDisposable {
     if (this.#closed) throw closedError();
     const format = audioFormat(options.format ?? this.#output.format);
     const gain = checkNumber("gain", options.gain ?? 1, 0, MAX_VOLUME);
-    const source = new MixerFeed(
-      format,
-      gain,
-      this.#format,
-      2 * this.#depthFrames,
-      () => this.#wake(),
-    );
-    this.#sources.add(source);
+    const id = this.#nextId++;
+    const source = new MixerFeed(format, gain, {
+      playback: this.#output.playback,
+      latency: this.#latency,
+      send: (command) => this.#send(id, command),
+      written: () => this.#startSoon(),
+    });
+    this.#sources.set(id, source);
     return source;
   }
 
@@ -117,8 +96,7 @@ export class Mixer implements AsyncDisposable {
   close(): Promise<void> {
     return this.#closed ??= (async () => {
       if (this.#output.paused) this.#fail(closedError());
-      for (const source of this.#sources) source.shut(closedError(), false);
-      while (this.#running) await this.#running;
+      await Promise.all([...this.#sources.values()].map((source) => source.shut(closedError())));
       await this.#output.close();
     })();
   }
@@ -128,74 +106,31 @@ export class Mixer implements AsyncDisposable {
     return this.close();
   }
 
-  #wake(): void {
-    if (this.#failure) return;
-    this.#running ??= this.#run().catch((reason) => this.#fail(reason));
+  #send(id: number, command: MixCommand): void {
+    this.#output.playback.task.send({ type: "source", id, command });
+  }
+
+  /** Sources that are written in the same turn of the event loop start together. */
+  #startSoon(): void {
+    if (this.#starting) return;
+    this.#starting = true;
+    const { task, clock } = this.#output.playback;
+    // A Worker goes on by itself if this thread does not come back.
+    if (!task.inThread) task.wake();
+    clock.schedule(
+      () => {
+        this.#starting = false;
+        this.#send(0, { type: "start" });
+      },
+      0,
+      false,
+    );
   }
 
   #fail(reason: unknown): void {
     this.#failure ??= { reason };
-    for (const source of [...this.#sources, ...this.#leaving.keys()]) source.shut(reason, true);
+    for (const source of this.#sources.values()) source.fail(reason);
     this.#sources.clear();
-    this.#leaving.clear();
-    this.#sleeper.wake();
-  }
-
-  /** Runs while there is something to mix or to be heard, so that an idle mixer costs nothing. */
-  async #run(): Promise<void> {
-    const step = Math.max(1, this.#depthFrames * 1000 / this.#format.sampleRate / 8);
-    try {
-      // Sources that are written in the same turn of the event loop start together.
-      await this.#sleeper.sleep(0);
-      while (!this.#failure) {
-        for (let frames; (frames = this.#framesToMix()) > 0;) await this.#mix(frames);
-        this.#seeOff();
-        const busy = [...this.#sources].some((source) => source.availableFrames > 0);
-        if (!busy && this.#leaving.size === 0) return;
-        await this.#sleeper.sleep(this.#output.paused ? WATCH_INTERVAL / 10 : step);
-      }
-    } finally {
-      this.#running = undefined;
-    }
-  }
-
-  #framesToMix(): number {
-    const { feeder } = this.#output.playback;
-    const scale = this.#format.sampleRate / feeder.port.format.sampleRate;
-    const queued = Math.ceil(feeder.waitingFrames * scale);
-    let most = 0;
-    let least = Infinity;
-    for (const { availableFrames, started, ended } of this.#sources) {
-      most = Math.max(most, availableFrames);
-      if (started && !ended) least = Math.min(least, availableFrames);
-    }
-    // A source that is only a little late is waited for, as long as the device has enough.
-    const ready = Math.max(least, Math.ceil(this.#depthFrames * 0.75) - queued);
-    return Math.min(BLOCK_FRAMES, this.#depthFrames - queued, most, ready);
-  }
-
-  #mix(frames: number): Promise<void> {
-    this.#bus.begin(frames);
-    for (const source of this.#sources) {
-      if (source.availableFrames > 0) this.#bus.add(source.take(frames, this.#samples), 1);
-    }
-    const sum = this.#samples.subarray(0, frames * this.#format.channels);
-    this.#bus.finish(sum);
-    return this.#writer.write(this.#bytes.subarray(0, this.#converter.convert(sum, this.#bytes)));
-  }
-
-  #seeOff(): void {
-    const { playedFrames, delay } = this.#output;
-    for (const source of this.#sources) {
-      if (!source.ended || source.availableFrames > 0) continue;
-      this.#sources.delete(source);
-      this.#leaving.set(source, playedFrames + Math.floor(delay * this.#format.sampleRate / 1000));
-    }
-    for (const [source, position] of this.#leaving) {
-      if (playedFrames < position && delay > 0) continue;
-      this.#leaving.delete(source);
-      source.heard.resolve();
-    }
   }
 }
 

@@ -1,9 +1,11 @@
 import { checkNumber } from "../core/checks.ts";
-import { PcmConverter } from "../pcm/converter.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
-import { ByteRing } from "./byte_ring.ts";
-import { MAX_VOLUME, Ramp, VOLUME_RAMP } from "../dsp/ramp.ts";
+import { SharedQueueWriter } from "../pipe/shared_queue.ts";
+import { Inlet } from "./inlet.ts";
+import type { MixCommand } from "./output_mix.ts";
+import type { Playback } from "./playback.ts";
 
 /** One sound in a mix. */
 export interface MixerSource {
@@ -15,65 +17,49 @@ export interface MixerSource {
   gain: number;
 }
 
-/** The most frames that are converted in one step. */
-const SLICE_FRAMES = 1024;
+/** What a source needs of its mixer. */
+export interface MixerLink {
+  readonly playback: Playback;
+  /** How far the mixer mixes ahead, in milliseconds. A source's writer may be twice as far ahead. */
+  readonly latency: number;
+  send(command: MixCommand): void;
+  /** Tells that sound was written. */
+  written(): void;
+}
 
-/** A source's stream, and the converted frames that wait to be mixed. */
+/** A source's stream, and the queue from which the engine mixes it. */
 export class MixerFeed implements MixerSource {
   readonly format: AudioFormat;
   readonly writable: WritableStream<PcmChunk>;
-  /** Settled by the mixer. */
-  readonly heard: PromiseWithResolvers<void> = Promise.withResolvers();
-  /** Nothing more will be added. */
-  ended = false;
 
-  readonly #mixFormat: AudioFormat;
-  readonly #frameBytes: number;
-  readonly #capacity: number;
-  readonly #converter: PcmConverter;
-  readonly #sliceBytes: number;
-  readonly #scratch: Uint8Array;
-  readonly #ring: ByteRing;
-  readonly #ramp: Ramp;
-  readonly #wake: () => void;
-  #controller!: WritableStreamDefaultController;
+  readonly #link: MixerLink;
+  readonly #queue: SharedQueueWriter;
+  readonly #inlet: Inlet<number>;
+  readonly #heard: PromiseWithResolvers<void> = Promise.withResolvers();
   #gain: number;
-  #written = 0;
-  #read = 0;
-  /** The rest of the write in progress. */
-  #pending: { bytes: Uint8Array; placed: PromiseWithResolvers<void> } | undefined;
+  #failure: { reason: unknown } | undefined;
 
-  /** It holds `capacity` frames of `mixFormat`, and calls `wake` when it has news. */
-  constructor(
-    format: AudioFormat,
-    gain: number,
-    mixFormat: AudioFormat,
-    capacity: number,
-    wake: () => void,
-  ) {
+  constructor(format: AudioFormat, gain: number, link: MixerLink) {
     this.format = format;
-    this.#mixFormat = mixFormat;
-    this.#frameBytes = bytesPerFrame(mixFormat);
-    this.#capacity = capacity;
-    this.#wake = wake;
-    this.#converter = new PcmConverter(format, mixFormat);
-    const sliceFrames = Math.ceil(SLICE_FRAMES * format.sampleRate / mixFormat.sampleRate);
-    this.#sliceBytes = sliceFrames * bytesPerFrame(format);
-    this.#scratch = new Uint8Array(this.#converter.maxOutputBytes(this.#sliceBytes));
-    this.#ring = new ByteRing(
-      new Uint8Array(capacity * this.#frameBytes + 2 * this.#scratch.length),
+    this.#gain = gain;
+    this.#link = link;
+    this.#heard.promise.catch(() => {});
+    link.send({ type: "add", format, gain });
+    const queue = this.#queue = new SharedQueueWriter((news) =>
+      link.send({ type: "segment", news })
     );
-    this.#ramp = new Ramp(this.#gain = gain);
-    this.heard.promise.catch(() => {});
-    this.writable = new WritableStream<PcmChunk>({
-      start: (controller) => {
-        this.#controller = controller;
-        const { signal } = controller;
-        signal.addEventListener("abort", () => this.#fadeOut(signal.reason));
+    this.#inlet = new Inlet({
+      accept(chunk) {
+        queue.write(pcmBytes(chunk, format));
+        link.written();
+        return queue.position;
       },
-      write: (chunk) => this.#write(chunk),
+      settle: (position) => this.#awaitRoom(position),
+      failed: () => link.send({ type: "end" }),
       close: () => this.#close(),
+      abort: (reason) => this.fail(reason),
     });
+    this.writable = this.#inlet.writable;
   }
 
   get gain(): number {
@@ -81,100 +67,49 @@ export class MixerFeed implements MixerSource {
   }
 
   set gain(gain: number) {
-    this.#gain = checkNumber("gain", gain, 0, MAX_VOLUME);
-    this.#ramp.moveTo(gain, this.#read, this.#read > 0 ? this.#rampFrames : 0);
+    this.#link.send({ type: "gain", gain: this.#gain = checkNumber("gain", gain, 0, MAX_VOLUME) });
   }
 
-  get availableFrames(): number {
-    return this.#written - this.#read;
+  /** Refuses further writes. Resolves once what it was given has sounded, or it has failed. */
+  async shut(reason: unknown): Promise<void> {
+    await this.#inlet.shut(reason);
+    this.#link.send({ type: "end" });
+    await this.#link.playback.awake(this.#heard.promise).catch(() => {});
+    this.#inlet.error(reason);
   }
 
-  /** Whether some of it has been mixed. */
-  get started(): boolean {
-    return this.#read > 0;
+  /** Fades out, and fails whatever waits. */
+  fail(reason: unknown): void {
+    this.#failure ??= { reason };
+    this.#inlet.error(reason);
+    this.#link.send({ type: "abort" });
+    this.#heard.reject(reason);
+    this.#link.playback.sleeper.wake();
   }
 
-  /** Moves up to `frames` to the start of `scratch`, with their gain, and returns that part. */
-  take(frames: number, scratch: Float32Array): Float32Array {
-    const { channels } = this.#mixFormat;
-    const count = Math.min(frames, this.availableFrames);
-    const samples = scratch.subarray(0, count * channels);
-    this.#ring.read(
-      this.#read * this.#frameBytes,
-      new Uint8Array(scratch.buffer, 0, samples.byteLength),
-    );
-    this.#ramp.apply(samples, channels, this.#read);
-    this.#read += count;
-    this.#place();
-    return samples;
+  /** The engine has let go of it. */
+  leave(): void {
+    this.#queue.close();
+    this.#heard.resolve();
   }
 
-  /** Refuses further writes. What it was given still plays, unless `reason` is a failure. */
-  shut(reason: unknown, failed: boolean): void {
-    this.#controller.error(reason);
-    if (failed) this.#fadeOut(reason);
-    else if (!this.#pending) this.#end();
-    else this.#pending.placed.promise.then(() => this.#end(), () => {});
-  }
-
-  get #rampFrames(): number {
-    return Math.round(VOLUME_RAMP * this.#mixFormat.sampleRate / 1000);
-  }
-
-  #write(chunk: PcmChunk): Promise<void> {
-    const placed = Promise.withResolvers<void>();
-    try {
-      this.#pending = { bytes: pcmBytes(chunk, this.format), placed };
-    } catch (error) {
-      this.#end();
-      throw error;
+  async #awaitRoom(position: number): Promise<void> {
+    const { playback, latency } = this.#link;
+    const queue = this.#queue;
+    const bytesPerMs = bytesPerFrame(this.format) * this.format.sampleRate / 1000;
+    for (;;) {
+      if (this.#failure) throw this.#failure.reason;
+      queue.reclaim();
+      const excess = (queue.unreadBytes - queue.position + position) / bytesPerMs - 2 * latency;
+      if (excess <= 0) return;
+      await playback.sleeper.sleep(playback.paused ? Infinity : Math.max(excess, latency / 4));
     }
-    this.#place();
-    this.#wake();
-    return placed.promise;
-  }
-
-  #place(): void {
-    const pending = this.#pending;
-    if (!pending) return;
-    while (pending.bytes.length > 0 && this.availableFrames < this.#capacity) {
-      this.#keep(
-        this.#converter.convert(pending.bytes.subarray(0, this.#sliceBytes), this.#scratch),
-      );
-      pending.bytes = pending.bytes.subarray(this.#sliceBytes);
-    }
-    if (pending.bytes.length > 0) return;
-    this.#pending = undefined;
-    pending.placed.resolve();
-  }
-
-  #keep(length: number): void {
-    this.#ring.write(this.#written * this.#frameBytes, this.#scratch.subarray(0, length));
-    this.#written += length / this.#frameBytes;
-  }
-
-  #end(): void {
-    if (this.ended) return;
-    this.ended = true;
-    this.#keep(this.#converter.flush(this.#scratch));
-    this.#wake();
   }
 
   async #close(): Promise<void> {
-    const { pendingBytes } = this.#converter;
-    this.#end();
-    await this.heard.promise;
-    if (pendingBytes > 0) throw truncatedFrame(pendingBytes, this.format);
-  }
-
-  #fadeOut(reason: unknown): void {
-    this.ended = true;
-    const fade = this.started ? Math.min(this.#rampFrames, this.availableFrames) : 0;
-    this.#written = this.#read + fade;
-    this.#ramp.moveTo(0, this.#read, fade);
-    this.#pending?.placed.reject(reason);
-    this.#pending = undefined;
-    this.heard.reject(reason);
-    this.#wake();
+    this.#link.send({ type: "end" });
+    await this.#link.playback.awake(this.#heard.promise);
+    const oddBytes = this.#queue.position % bytesPerFrame(this.format);
+    if (oddBytes > 0) throw truncatedFrame(oddBytes, this.format);
   }
 }

@@ -1,18 +1,15 @@
 import { checkBoolean, checkKeys, checkNumber } from "../core/checks.ts";
-import { audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
+import { type AudioFormat, audioFormat, type AudioFormatInit, sameFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,
-  chooseProvider,
+  chooseDevice,
   DEVICE_KEYS,
   type DeviceOptions,
-  makeRequest,
   noDevice,
   statedFields,
 } from "../host/choose.ts";
-import { clockOf } from "../host/clock.ts";
 import { type AudioInput, Input } from "./input.ts";
-import { periodFor } from "./open_playback.ts";
-import type { PortRequest } from "../host/provider.ts";
+import { periodFor } from "./playback.ts";
 
 /** Options of {@linkcode openInput}. */
 export interface InputOptions extends DeviceOptions {
@@ -54,29 +51,28 @@ export function openInput(options: InputOptions): Promise<AudioInput | null>;
 export async function openInput(options: InputOptions = {}): Promise<AudioInput | null> {
   checkKeys("openInput", options, [...INPUT_KEYS, "exact", "maxDelay"]);
   checkDeviceOptions(options);
-  const { signal } = options;
+  const { periodFrames, reopen, signal } = options;
   const asked = statedFields(options.format);
   const wish = audioFormat({ ...USUAL, ...asked });
   const exact = checkBoolean("exact", options.exact ?? false);
   const latency = checkNumber("latency", options.latency ?? 20, 1, 10_000);
   const maxDelay = checkNumber("maxDelay", options.maxDelay ?? 2000, 1, 600_000);
-  const provider = chooseProvider(options.provider);
-  const request = await makeRequest(provider, "input", options, wish, periodFor(latency));
-  const open = async (request: PortRequest) => await provider.openInput?.(request) ?? null;
+  const { provider, device } = await chooseDevice("input", options);
+  const request = { device, format: wish, period: periodFor(latency), periodFrames };
+  const format = ({ layout, ...own }: AudioFormat) =>
+    audioFormat({
+      ...own,
+      byteOrder: undefined,
+      layout: asked.channels ? undefined : layout,
+      ...asked,
+    });
 
-  const port = await open(request);
-  if (!port) {
-    if (exact) return null;
-    throw noDevice(provider, "input");
-  }
-  const { sampleRate, channels, sampleFormat, layout } = port.format;
-  const own = { sampleRate, channels, sampleFormat, layout: asked.channels ? undefined : layout };
-  const format = audioFormat({ ...own, ...asked });
-  if (signal?.aborted || (exact && !sameFormat(port.format, format))) {
-    await port.close();
+  const input = await Input.open(provider, { request, reopen, format }, maxDelay, signal);
+  if (!input && !exact) throw noDevice(provider, "input");
+  if (!input || signal?.aborted || (exact && !sameFormat(input.deviceFormat, input.format))) {
+    await input?.close();
     signal?.throwIfAborted();
     return null;
   }
-  const opener = { kind: "input", request, reopen: options.reopen ?? false, open } as const;
-  return new Input(port, { format, maxDelay, clock: clockOf(provider), opener, signal });
+  return input;
 }

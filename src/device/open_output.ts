@@ -1,5 +1,5 @@
 import { Mp3DecoderStream } from "../file/mp3_decoder_stream.ts";
-import { openPlayback, PLAYBACK_KEYS } from "./open_playback.ts";
+import { Playback, PLAYBACK_KEYS } from "./playback.ts";
 import { Output } from "./output.ts";
 import type { AudioOutput, OutputOptions, PlaybackOptions } from "./output_types.ts";
 import { checkBoolean, checkChoice, checkKeys } from "../core/checks.ts";
@@ -48,7 +48,7 @@ export async function openOutput(
     ? undefined
     : DECODERS[checkChoice("encoding", options.encoding, ["opus", "mp3"] as const)];
   const format = audioFormat(options.format ?? (Decoder && DECODED)!);
-  const playback = await openPlayback(
+  const playback = await Playback.open(
     format,
     checkBoolean("exact", options.exact ?? false),
     options,

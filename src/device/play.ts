@@ -1,7 +1,7 @@
 import { type AudioSource, openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
-import { preloadDefaultProvider } from "../host/choose.ts";
+import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
-import { checkPlaybackOptions, openPlayback, PLAYBACK_KEYS } from "./open_playback.ts";
+import { checkPlaybackOptions, Playback, PLAYBACK_KEYS } from "./playback.ts";
 import type { PlaybackOptions } from "./output_types.ts";
 import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
 
@@ -45,19 +45,19 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   const { raw, strict, onWarning, onProgress, signal } = options;
   const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
   checkCallback("onProgress", onProgress);
-  if (options.provider === undefined) preloadDefaultProvider();
+  preloadProvider(options.provider);
   // Floats, so that lossy sound is rounded once, by the last step before the device.
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
   await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
   if (start > 0) await file.seek(start);
   const reader = file.readable.getReader();
-  // The decoder starts up while SDL2 is still loading. A stream might keep us waiting instead.
+  // The decoder starts up while the provider's library is still loading. A stream might keep us waiting instead.
   const first = file.seekable ? await reader.read() : undefined;
 
   // Each callback wakes a Worker, and a file gains nothing from a short period.
   const calm = options.mode === "callback" && options.latency === undefined;
   const periodFrames = options.periodFrames ?? (calm ? CALM_PERIOD_FRAMES : undefined);
-  const playback = (await openPlayback(file.format, false, { ...options, periodFrames }))!;
+  const playback = (await Playback.open(file.format, false, { ...options, periodFrames }))!;
   // Closing the file ends a wait for a source that has stalled.
   const fail = playback.onLost = (reason) => {
     playback.stop(reason);
@@ -67,7 +67,7 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   signal?.addEventListener("abort", abort);
   const report = () => {
     try {
-      onProgress!(start + playback.durationOf(playback.feeder.playedFrames), file.duration);
+      onProgress!(start + playback.playedFrames * 1000 / file.format.sampleRate, file.duration);
     } catch (error) {
       fail(error);
     }
@@ -76,8 +76,8 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   const feed = async () => {
     // Before any timer, since a process's first one takes several milliseconds to set up.
     const placed = first?.value && playback.write(first.value);
-    playback.watch();
-    stop = onProgress && repeat(playback.settings.clock, report, PROGRESS_INTERVAL, true);
+    playback.task.wake();
+    stop = onProgress && repeat(playback.clock, report, PROGRESS_INTERVAL, true);
     await placed;
     for (let next; !(next = await reader.read()).done;) await playback.write(next.value);
   };

@@ -1,48 +1,101 @@
-import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { checkChoice, checkNumber } from "../core/checks.ts";
+import { MAX_VOLUME } from "../dsp/ramp.ts";
+import { type RunningTask, startTask } from "../engine/start_task.ts";
+import { checkDeviceOptions, chooseDevice, DEVICE_KEYS, noDevice } from "../host/choose.ts";
+import { clockOf, repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import type { Clock } from "../host/provider.ts";
+import { type AudioFormat, audioFormat, bytesPerFrame, sameFormat } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
-import { repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
-import { Feeder } from "../engine/feeder.ts";
-import type { Clock, OutputPort } from "../host/provider.ts";
-import { nextPort, type Opener } from "../engine/reopen.ts";
+import { SharedQueueWriter } from "../pipe/shared_queue.ts";
+import { Board } from "../thread/board.ts";
+import * as outputTask from "./output_task.ts";
+import type { ClearResult, PlaybackOptions } from "./output_types.ts";
 
-export interface PlaybackSettings {
-  readonly format: AudioFormat;
-  readonly latency: number;
-  readonly volume: number;
-  readonly clock: Clock;
-  readonly opener: Opener<OutputPort>;
+export const PLAYBACK_KEYS = [...DEVICE_KEYS, "latency", "mode", "volume"] as const;
+
+const DEFAULT_LATENCY = 500;
+const MAX_LATENCY = 10_000;
+/** In milliseconds: 512 frames on SDL at 44.1 and 48 kHz. A longer one would save next to no CPU. */
+const LONGEST_PERIOD = 12;
+/** So much of a long chunk goes ahead, so that it sounds while the rest is copied and converted. */
+const FIRST_PIECE_BYTES = 64 * 1024;
+
+/** Three periods fit in the queue, so that it outlasts a timer that comes late. */
+export function periodFor(latency: number): number {
+  return Math.min(LONGEST_PERIOD, latency / 3);
 }
 
-/** The waiting around a `Feeder`: for room, for the end, and for a device that went away. */
+export function checkPlaybackOptions(options: PlaybackOptions) {
+  checkDeviceOptions(options);
+  return {
+    latency: checkNumber("latency", options.latency ?? DEFAULT_LATENCY, 1, MAX_LATENCY),
+    mode: checkChoice("mode", options.mode ?? "queue", ["queue", "callback"] as const),
+    volume: checkNumber("volume", options.volume ?? 1, 0, MAX_VOLUME),
+  };
+}
+
+/** The writer's half of an output: it fills the queue that the engine plays, and waits for it. */
 export class Playback {
-  readonly settings: PlaybackSettings;
-  feeder: Feeder;
-  /** Since the last `clear`, with all of the write in progress. */
-  writtenBytes = 0;
+  readonly format: AudioFormat;
+  readonly clock: Clock;
+  readonly sleeper: Sleeper;
+  task!: RunningTask<outputTask.DeviceFacts | null, outputTask.OutputCommand>;
+  device!: outputTask.DeviceFacts;
+  paused = false;
   /** Told when the device is gone for good, also while nothing is being written. */
   onLost: (reason: unknown) => void = () => {};
-  readonly #sleeper: Sleeper;
-  #stopWatching = () => {};
-  #volume: number;
-  #clears = 0;
-  #stopped: { reason: unknown } | undefined;
-  #recovering: Promise<void> | undefined;
-  /** The port that is ours to close. */
-  #open: OutputPort | null;
-  #released: Promise<void> | undefined;
+  /** Told when the last frame of a mixer's source has sounded. */
+  onHeard: (id: number) => void = () => {};
 
-  constructor(port: OutputPort, settings: PlaybackSettings) {
-    this.settings = settings;
-    this.#sleeper = new Sleeper(settings.clock);
-    this.#volume = settings.volume;
-    this.feeder = this.#feederFor(port);
-    this.#open = port;
+  readonly #queue = new SharedQueueWriter((news) => this.task.send({ type: "segment", news }));
+  readonly #board = new Board(outputTask.STATUS);
+  readonly #bytesPerMs: number;
+  #volume: number;
+  /** The queue's position at the last `clear`, and the frames that were kept then. */
+  #cleared = { position: 0, frames: 0 };
+  #stopped: { reason: unknown } | undefined;
+
+  /** Gives `null` only for an `exact` request. */
+  static async open(
+    format: AudioFormat,
+    exact: boolean,
+    options: PlaybackOptions,
+  ): Promise<Playback | null> {
+    const { latency, mode, volume } = checkPlaybackOptions(options);
+    const { periodFrames, reopen, realtime, signal } = options;
+    const { provider, device } = await chooseDevice("output", options);
+    const playback = new Playback(format, volume, clockOf(provider));
+    const request = { device, format, period: periodFor(latency), periodFrames };
+    const callback = mode === "callback";
+    const init = { request, reopen, latency, volume, callback, status: playback.#board.memory };
+    const task = playback.task = await startTask(outputTask, init, {
+      provider,
+      realtime,
+      inThread: !callback,
+      onMessage: (event) =>
+        "heard" in event ? playback.onHeard(event.heard) : playback.#use(event.device),
+    });
+    const { ready } = task;
+    if (!ready || signal?.aborted || (exact && !sameFormat(ready.format, format))) {
+      await task.stop();
+      if (!ready && !exact) throw noDevice(provider, "output");
+      signal?.throwIfAborted();
+      return null;
+    }
+    playback.#use(ready);
+    task.finished.catch((reason) => {
+      playback.stop(reason);
+      playback.onLost(reason);
+    }).finally(() => playback.#queue.close());
+    return playback;
   }
 
-  /** Starts looking after the device while nothing is written. Its owner calls this once. */
-  watch(): void {
-    if (this.#released) return;
-    this.#stopWatching = repeat(this.settings.clock, () => this.#tend(), WATCH_INTERVAL, true);
+  private constructor(format: AudioFormat, volume: number, clock: Clock) {
+    this.format = format;
+    this.clock = clock;
+    this.sleeper = new Sleeper(clock);
+    this.#volume = volume;
+    this.#bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
   }
 
   get volume(): number {
@@ -50,11 +103,30 @@ export class Playback {
   }
 
   set volume(volume: number) {
-    this.feeder.setVolume(this.#volume = volume);
+    this.task.send({ type: "volume", volume: this.#volume = volume });
   }
 
   get ended(): boolean {
     return this.#stopped !== undefined;
+  }
+
+  get playedFrames(): number {
+    return this.#status.playedFrames;
+  }
+
+  /** Milliseconds that are queued and not yet heard. What a write still waits with is left out. */
+  get delay(): number {
+    const status = this.#status;
+    const waiting = this.#stopped ? 0 : this.#waiting(this.#queue.position, status);
+    return status.unplayed - status.waiting +
+      Math.min(this.device.latency, Math.max(waiting, status.waiting));
+  }
+
+  get underruns(): number {
+    const { underruns, dry, readBytes } = this.#status;
+    // A Worker may not have seen the sound yet that makes its dry spell an underrun.
+    const follows = !this.paused && this.#queue.position - readBytes >= bytesPerFrame(this.format);
+    return underruns + (follows ? dry : 0);
   }
 
   /** Throws what stopped it, if anything has. */
@@ -62,129 +134,105 @@ export class Playback {
     if (this.#stopped) throw this.#stopped.reason;
   }
 
-  /** Milliseconds that so many of the device's frames last. */
-  durationOf(frames: number): number {
-    return frames * 1000 / this.feeder.port.format.sampleRate;
+  /** Gives the engine all of `bytes` at once. Returns where they end, for `room`. */
+  push(bytes: Uint8Array): number {
+    if (this.#stopped) return 0;
+    const isLong = bytes.length > 2 * FIRST_PIECE_BYTES;
+    for (
+      const piece of isLong
+        ? [bytes.subarray(0, FIRST_PIECE_BYTES), bytes.subarray(FIRST_PIECE_BYTES)]
+        : [bytes]
+    ) {
+      this.#queue.write(piece);
+      this.task.wake();
+    }
+    return this.#queue.position;
   }
 
-  /** Returns a promise only if it has to wait. One write at a time. */
+  /** Holds a writer back until no more than the latency waits before `position`, if it does. */
+  room(position: number): Promise<void> | undefined {
+    return this.#timeUntilRoom(position) > 0 ? this.#awaitRoom(position) : undefined;
+  }
+
   write(bytes: Uint8Array): Promise<void> | undefined {
-    this.check();
-    this.writtenBytes += bytes.length;
-    if (!this.#tend()) return this.#writeRest(bytes);
-    const taken = this.feeder.write(bytes);
-    if (taken < bytes.length) return this.#writeRest(bytes.subarray(taken));
+    return this.room(this.push(bytes));
   }
 
-  resume(): void {
-    this.feeder.resume();
-    this.#sleeper.wake();
+  /** Keeps the process alive, and a hand-driven clock moving, until the engine has done `work`. */
+  awake(work: Promise<void>): Promise<void> {
+    return work.finally(repeat(this.clock, () => {}, WATCH_INTERVAL, false));
   }
 
-  /** As the feeder's, and also ends the write in progress. */
-  clear(): number {
-    this.#clears++;
-    this.writtenBytes = 0;
-    this.#sleeper.wake();
-    return this.feeder.clear();
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    this.task.send({ type: paused ? "pause" : "resume" });
+    this.sleeper.wake();
+  }
+
+  /** Also ends the wait of every write so far. `heldBytes` were written and have not come here. */
+  clear(heldBytes: number): ClearResult {
+    const { position } = this.#queue;
+    const bytes = position - this.#cleared.position + heldBytes;
+    const written = this.#cleared.frames + Math.floor(bytes / bytesPerFrame(this.format));
+    this.task.ask({ type: "clear", position });
+    const { keptFrames, playedFrames } = this.#board.read();
+    // A Worker that is slow to answer has at least played this much.
+    const frames = Math.max(keptFrames, playedFrames);
+    this.#cleared = { position, frames };
+    this.sleeper.wake();
+    return { playedFrames: frames, droppedFrames: Math.max(0, written - frames) };
   }
 
   /** Plays to the last sample and frees the device. */
   async drain(): Promise<void> {
     this.check();
-    const oddBytes = this.feeder.finish();
-    for (;;) {
-      const open = this.#tend();
-      if (open && this.feeder.send()) this.feeder.port.end?.();
-      const { waitingFrames, paused } = this.feeder;
-      // With nothing left to play, there is no need to wait for another device.
-      if (waitingFrames === 0 && (open || this.settings.opener.reopen)) break;
-      await this.#sleeper.sleep(
-        open && !paused ? this.durationOf(waitingFrames) / 2 : WATCH_INTERVAL,
-      );
-      this.check();
-    }
-    await this.#release();
-    this.feeder.playedToTheEnd();
-    if (oddBytes > 0) throw truncatedFrame(oddBytes, this.settings.format);
+    this.task.keepAlive();
+    this.task.send({ type: "end" });
+    await this.task.finished;
+    this.check();
+    const oddBytes = (this.#queue.position - this.#cleared.position) % bytesPerFrame(this.format);
+    if (oddBytes > 0) throw truncatedFrame(oddBytes, this.format);
   }
 
-  /** Falls silent at once, fails whatever waits with `reason`, and frees the device. */
+  /** Falls silent at once, fails whatever waits with `reason`, and frees the device. Never rejects. */
   stop(reason: unknown): Promise<void> {
-    if (!this.#stopped) {
-      this.#stopped = { reason };
-      try {
-        this.clear();
-      } catch {
-        // A port that refuses the fade is closed all the same.
-      }
-    }
-    return this.#release();
+    this.#stopped ??= { reason };
+    this.sleeper.wake();
+    return this.task.stop();
   }
 
-  /** Looks after a lost device. True if it can be written to. */
-  #tend(): boolean {
-    const port = this.#open;
-    if (port?.status === "open") return true;
-    if (port) this.#recovering = this.#recover(port);
-    return false;
+  get #status() {
+    if (this.task.inThread) this.task.wake();
+    return this.#board.read();
   }
 
-  #feederFor(port: OutputPort): Feeder {
-    const { format, latency, clock, opener: { request } } = this.settings;
-    // Where the device forces a long period on us, one period of queue would starve it.
-    const period = port.periodFrames * 1000 / port.format.sampleRate;
-    const forced = period > latency / 2 && port.periodFrames !== request.periodFrames;
-    return new Feeder(port, format, forced ? 2 * period : latency, this.#volume, clock);
+  /** Milliseconds before `position` that the device has not taken. */
+  #waiting(
+    position: number,
+    { readBytes, waiting }: { readBytes: number; waiting: number },
+  ): number {
+    const unread = position - readBytes;
+    return waiting + (unread - unread % bytesPerFrame(this.format)) / this.#bytesPerMs;
   }
 
-  async #writeRest(bytes: Uint8Array): Promise<void> {
-    const clears = this.#clears;
-    do {
-      await this.#sleeper.sleep(this.#timeUntilRoom(bytes.length));
-      this.check();
-      if (clears !== this.#clears) return;
-      if (this.#tend()) bytes = bytes.subarray(this.feeder.write(bytes));
-    } while (bytes.length > 0);
+  #timeUntilRoom(position: number): number {
+    this.check();
+    this.#queue.reclaim();
+    const { latency } = this.device;
+    const excess = this.#waiting(position, this.#board.read()) - latency;
+    if (position <= this.#cleared.position || excess < 1e-6) return 0;
+    // A deep queue is topped up in a few large steps, and a shallow one as often as timers allow.
+    return this.paused ? WATCH_INTERVAL : Math.max(1, excess, latency / 16);
   }
 
-  /** A deep queue is topped up in a few large steps, and a shallow one as often as timers allow. */
-  #timeUntilRoom(bytes: number): number {
-    if (this.feeder.paused || !this.#open) return WATCH_INTERVAL;
-    const { format } = this.settings;
-    const needed = bytes / bytesPerFrame(format) * 1000 / format.sampleRate;
-    const latency = this.durationOf(this.feeder.latencyFrames);
-    return Math.max(1, Math.min(latency / 8, Math.max(needed, latency / 16)));
-  }
-
-  async #recover(old: OutputPort): Promise<void> {
-    this.#open = null;
-    this.feeder.detach();
-    try {
-      const port = await nextPort(old, this.settings.opener, this.#sleeper, () => !!this.#released);
-      if (!port) return;
-      const feeder = this.#feederFor(this.#open = port);
-      feeder.takeOver(this.feeder);
-      this.feeder = feeder;
-      this.#sleeper.wake();
-    } catch (reason) {
-      this.stop(reason);
-      this.onLost(reason);
+  async #awaitRoom(position: number): Promise<void> {
+    for (let wait; (wait = this.#timeUntilRoom(position)) > 0;) {
+      await this.sleeper.sleep(wait);
+      if (this.task.inThread) this.task.wake();
     }
   }
 
-  /** Never an unhandled rejection, since a signal or a timer may be what stops it. */
-  #release(): Promise<void> {
-    if (this.#released) return this.#released;
-    this.#stopWatching();
-    this.#sleeper.wake();
-    this.#released = Promise.resolve(this.#recovering).then(() => {
-      const port = this.#open;
-      this.#open = null;
-      this.feeder.detach();
-      return port?.close();
-    });
-    this.#released.catch(() => {});
-    return this.#released;
+  #use({ format, ...rest }: outputTask.DeviceFacts): void {
+    this.device = { ...rest, format: audioFormat(format) };
   }
 }

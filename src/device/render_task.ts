@@ -1,10 +1,12 @@
-/** The Worker's half of a renderer: the user's module fills each period. */
+/** The engine's half of a renderer: the user's module fills each period. */
+import { type Block, copyBytes } from "../core/block.ts";
 import { AudioError, messageOf } from "../core/errors.ts";
-import type { AudioFormat } from "../pcm/format.ts";
+import type { Source } from "../dsp/source.ts";
+import { renderPace } from "../engine/paces.ts";
+import { type DeviceSpec, Speaker } from "../engine/speaker.ts";
 import type { TaskStart } from "../engine/task.ts";
-import { type DrivenOptions, openPullOutput } from "./pull_output.ts";
-import { Ramp, VOLUME_RAMP } from "../dsp/ramp.ts";
-import { letFade } from "../host/tail.ts";
+import { noDevice } from "../host/choose.ts";
+import type { AudioFormat } from "../pcm/format.ts";
 
 export const url: string = import.meta.url;
 
@@ -24,10 +26,9 @@ export interface RenderModule {
   onMessage?(message: unknown, context: RenderContext): void;
 }
 
-export interface RenderInit {
+export interface RenderInit extends DeviceSpec {
   readonly module: string;
   readonly volume: number;
-  readonly device: Omit<DrivenOptions, "onError">;
   /** One cell: the frames that have left the speaker. */
   readonly played: Float64Array;
 }
@@ -37,7 +38,10 @@ export interface RenderReady {
   readonly periodFrames: number;
 }
 
-export type RenderCommand = { message: unknown } | { volume: number; paused: boolean };
+export type RenderCommand = { message: unknown } | { volume: number } | { paused: boolean };
+
+/** In milliseconds. A module may use timers and promises, which wait while the engine blocks. */
+const YIELD_INTERVAL = 10;
 
 function failure(module: string, what: string, cause: unknown): AudioError {
   return new AudioError("render-failed", `${module} ${what}: ${messageOf(cause)}`, { cause });
@@ -59,67 +63,93 @@ async function load(module: string): Promise<RenderModule> {
   );
 }
 
+/** A module always renders one whole period, and the device may want a little more or less. */
+class RenderSource implements Source {
+  readonly format: AudioFormat;
+  readonly #render: (samples: Float32Array) => void;
+  #samples = new Float32Array(0);
+  #bytes = new Uint8Array(0);
+  #usedBytes = 0;
+
+  constructor(format: AudioFormat, render: (samples: Float32Array) => void) {
+    this.format = format;
+    this.#render = render;
+  }
+
+  set period(period: number) {
+    const frames = Math.max(1, Math.round(period * this.format.sampleRate / 1000));
+    this.#samples = new Float32Array(frames * this.format.channels);
+    this.#bytes = new Uint8Array(this.#samples.buffer);
+    this.#usedBytes = this.#bytes.length;
+  }
+
+  read(out: Block, frames: number): number {
+    const bytes = this.#bytes;
+    for (let at = 0, end = 4 * frames * this.format.channels; at < end;) {
+      if (this.#usedBytes === bytes.length) {
+        this.#render(this.#samples.fill(0));
+        this.#usedBytes = 0;
+      }
+      const size = Math.min(end - at, bytes.length - this.#usedBytes);
+      copyBytes(bytes, this.#usedBytes, out.bytes, at, size);
+      this.#usedBytes += size;
+      at += size;
+    }
+    return frames;
+  }
+}
+
 export const start: TaskStart<RenderInit, RenderReady, RenderCommand, unknown> = async (
   init,
   task,
 ) => {
   const user = await Promise.race([load(init.module), task.stopping]);
   if (!user) throw new AudioError("closed", "the renderer was stopped while its module loaded.");
-  const { format } = init.device;
+  const { engine } = task;
+  const { format } = init.request;
   const context: RenderContext = { format, postMessage: task.send };
-  const gain = new Ramp(init.volume);
-  let position = 0;
-  let paused = false;
   let failed = false;
-  let delayFrames = 0;
-  const fadeTo = (level: number) =>
-    gain.moveTo(level, position, VOLUME_RAMP * format.sampleRate / 1000);
-  const onError = (error: unknown) => {
-    failed = true;
-    task.finish(error);
-  };
-
-  const device = await openPullOutput(
-    task.provider,
-    { ...init.device, onError },
-    (samples) => {
-      samples.fill(0);
-      if (paused && gain.at(position) === 0) return void (init.played[0] = position);
-      try {
-        const result: unknown = user.render(samples, context);
-        if (result instanceof Promise) {
-          result.catch(() => {});
-          throw new Error("render must not be async");
-        }
-      } catch (cause) {
-        throw failure(init.module, "failed in render", cause);
+  const source = new RenderSource(format, (samples) => {
+    try {
+      const result: unknown = failed || user.render(samples, context);
+      if (result instanceof Promise) {
+        result.catch(() => {});
+        throw new Error("render must not be async");
       }
-      gain.apply(samples, format.channels, position);
-      init.played[0] = Math.max(init.played[0], position - delayFrames);
-      position += samples.length / format.channels;
-    },
-  );
-  const { port } = device;
-  delayFrames = Math.round(port.delayFrames * format.sampleRate / port.format.sampleRate);
+    } catch (cause) {
+      failed = true;
+      throw failure(init.module, "failed in render", cause);
+    }
+  });
 
+  engine.yieldEvery = YIELD_INTERVAL;
+  await task.prioritize();
+  const speaker = await Speaker.open(engine, source, {
+    ...init,
+    callback: true,
+    pace: (period) => renderPace(engine, source.period = period),
+  });
+  if (!speaker) throw noDevice(engine.provider, "output");
+  engine.add("reports", {
+    turn() {
+      init.played[0] = speaker.sourceFrames(speaker.feeder.tape.played);
+      return Infinity;
+    },
+  });
+
+  const { port } = speaker.feeder;
   return {
     ready: { deviceFormat: port.format, periodFrames: port.periodFrames },
     receive(command) {
-      if ("volume" in command) {
-        paused = command.paused;
-        return fadeTo(paused ? 0 : command.volume);
-      }
+      const { feeder } = speaker;
+      if ("volume" in command) return feeder.setVolume(command.volume);
+      if ("paused" in command) return command.paused ? feeder.pause() : feeder.resume();
       try {
         user.onMessage?.(command.message, context);
       } catch (cause) {
         throw failure(init.module, "failed in onMessage", cause);
       }
     },
-    async stop() {
-      paused = true;
-      fadeTo(0);
-      await letFade(task.provider, () => !failed && gain.at(position) > 0);
-      await device.close();
-    },
+    stop: () => speaker.close(),
   };
 };

@@ -3,12 +3,12 @@ import { checkCallback, checkKeys, checkNumber, invalidOption } from "../core/ch
 import { type AudioFormat, audioFormat, type AudioFormatInit, floatFormat } from "../pcm/format.ts";
 import {
   checkDeviceOptions,
-  chooseProvider,
+  chooseDevice,
   DEVICE_KEYS,
   type DeviceOptions,
   statedFields,
 } from "../host/choose.ts";
-import { startTask } from "../engine/task.ts";
+import { startTask } from "../engine/start_task.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import * as renderTask from "./render_task.ts";
 
@@ -51,7 +51,7 @@ export interface AudioRenderer extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** In milliseconds: 256 frames at 44.1 and 48 kHz. */
+/** In milliseconds: 256 frames on SDL at 44.1 and 48 kHz. */
 const PERIOD = 6;
 
 /**
@@ -77,7 +77,7 @@ export async function openRenderer(
 ): Promise<AudioRenderer> {
   checkKeys("openRenderer", options, [...DEVICE_KEYS, "format", "volume", "onMessage"]);
   checkDeviceOptions(options);
-  const { device, periodFrames, reopen, signal, onMessage } = options;
+  const { periodFrames, reopen, realtime, signal, onMessage } = options;
   if (!URL.canParse(module)) {
     throw invalidOption("module", 'a URL, such as import.meta.resolve("./synth.ts")', module);
   }
@@ -93,12 +93,12 @@ export async function openRenderer(
   // Two periods in the driver: with one, it runs dry whenever the machine is a moment late.
   const reserve = 2 * (periodFrames ? periodFrames * 1000 / format.sampleRate : PERIOD);
   const played = new Float64Array(new SharedArrayBuffer(8));
-  const task = await startTask(renderTask, {
-    module: String(module),
-    volume,
-    device: { device, format, period: PERIOD, periodFrames, reserve, reopen },
-    played,
-  }, { provider: chooseProvider(options.provider), onMessage, signal });
+  const { provider, device } = await chooseDevice("output", options);
+  const request = { device, format, period: PERIOD, periodFrames, reserve };
+  const init = { module: String(module), request, reopen, volume, played };
+  const task = await startTask(renderTask, init, { provider, realtime, onMessage, signal });
+
+  task.wake();
 
   let closed = false;
   let reported = false;
@@ -125,9 +125,9 @@ export async function openRenderer(
     if (closed) throw new AudioError("closed", "the renderer is closed. Open another.");
     task.send(command);
   };
-  const control = (next: { volume: number; paused: boolean }) => {
-    send(next);
-    ({ volume, paused } = next);
+  const setPaused = (next: boolean) => {
+    send({ paused: next });
+    paused = next;
   };
   const close = async () => {
     closed = true;
@@ -155,11 +155,12 @@ export async function openRenderer(
       return volume;
     },
     set volume(value) {
-      control({ volume: checkNumber("volume", value, 0, MAX_VOLUME), paused });
+      send({ volume: checkNumber("volume", value, 0, MAX_VOLUME) });
+      volume = value;
     },
     postMessage: (message) => send({ message }),
-    pause: () => control({ volume, paused: true }),
-    resume: () => control({ volume, paused: false }),
+    pause: () => setPaused(true),
+    resume: () => setPaused(false),
     close,
     [Symbol.asyncDispose]: close,
   };

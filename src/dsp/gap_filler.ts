@@ -13,10 +13,10 @@ const QUIET = 1 / 1024;
  * on purpose passes untouched. It allocates nothing.
  */
 export class GapFiller {
+  readonly fadeFrames: number;
   readonly #channels: number;
   readonly #frameBytes: number;
   readonly #quiet: number;
-  readonly #fadeFrames: number;
   readonly #period: FloatBridge;
   readonly #frame: FloatBridge;
   readonly #lastFrame: Uint8Array;
@@ -26,13 +26,13 @@ export class GapFiller {
   /** Whether the gap began in the middle of a sound. */
   #cut = false;
 
-  constructor(format: AudioFormat, periodFrames: number) {
+  constructor(format: AudioFormat) {
     this.#channels = format.channels;
     this.#frameBytes = bytesPerFrame(format);
     this.#quiet = quietByte(format);
-    this.#fadeFrames = Math.round(FADE * format.sampleRate / 1000);
-    this.#period = new FloatBridge(format, periodFrames);
-    this.#frame = new FloatBridge(format, 1);
+    this.fadeFrames = Math.round(FADE * format.sampleRate / 1000);
+    this.#period = new FloatBridge(format);
+    this.#frame = new FloatBridge(format);
     this.#lastFrame = new Uint8Array(this.#frameBytes).fill(this.#quiet);
     this.#step = new Float32Array(format.channels);
   }
@@ -69,13 +69,13 @@ export class GapFiller {
       this.#step[channel] = before[beforeAt + channel] - samples[at + channel];
       heard ||= Math.abs(this.#step[channel]) > QUIET;
     }
-    this.#fadeLeft = heard ? this.#fadeFrames : 0;
+    this.#fadeLeft = heard ? this.fadeFrames : 0;
     return heard;
   }
 
   #fade(samples: Float32Array, start: number, end: number): void {
     for (let frame = start; frame < end && this.#fadeLeft > 0; frame++) {
-      const share = --this.#fadeLeft / this.#fadeFrames;
+      const share = --this.#fadeLeft / this.fadeFrames;
       for (let channel = 0; channel < this.#channels; channel++) {
         samples[frame * this.#channels + channel] += this.#step[channel] * share;
       }

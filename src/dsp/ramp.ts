@@ -1,4 +1,5 @@
 /** Gain that moves without a click. */
+import { Block } from "../core/block.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame, floatFormat } from "../pcm/format.ts";
 
@@ -35,11 +36,17 @@ export class Ramp {
     return this.#to === 1 && this.at(position) === 1;
   }
 
+  /** `position` is that of the first frame. */
   apply(samples: Float32Array, channels: number, position: number): void {
-    if (this.isUnityFrom(position)) return;
-    for (let at = 0; at < samples.length;) {
-      const gain = this.at(position++);
+    let at = 0;
+    for (; at < samples.length && position < this.#start + this.#frames; position++) {
+      const gain = this.at(position);
       for (const end = at + channels; at < end; at++) samples[at] *= gain;
+    }
+    if (this.#to !== 1) {
+      for (const gain = this.#to; at < samples.length; at++) {
+        samples[at] *= gain;
+      }
     }
   }
 }
@@ -49,22 +56,19 @@ export class FloatBridge {
   readonly #toFloats: PcmConverter;
   readonly #fromFloats: PcmConverter;
   readonly #samplesPerByte: number;
-  readonly #floats: Float32Array;
-  readonly #floatBytes: Uint8Array;
+  readonly #floats = new Block();
 
-  constructor(format: AudioFormat, maxFrames: number) {
+  constructor(format: AudioFormat) {
     this.#toFloats = new PcmConverter(format, floatFormat(format));
     this.#fromFloats = new PcmConverter(floatFormat(format), format);
     this.#samplesPerByte = format.channels / bytesPerFrame(format);
-    this.#floats = new Float32Array(maxFrames * format.channels);
-    this.#floatBytes = new Uint8Array(this.#floats.buffer);
   }
 
   /** Valid until the next call. */
   load(bytes: Uint8Array): Float32Array {
-    this.#toFloats.convert(bytes, this.#floatBytes);
-    const length = Math.round(bytes.length * this.#samplesPerByte);
-    return length === this.#floats.length ? this.#floats : this.#floats.subarray(0, length);
+    const samples = this.#floats.firstFloats(Math.round(bytes.length * this.#samplesPerByte));
+    this.#toFloats.convert(bytes, this.#floats.bytes);
+    return samples;
   }
 
   store(samples: Float32Array, bytes: Uint8Array): void {

@@ -54,14 +54,31 @@ export class Stretcher {
     this.samples = larger;
   }
 
-  /** The place for `frames` more. They become pending when the caller adds them to `write`. */
-  space(frames: number): Float32Array {
+  append(samples: Float32Array): void {
+    const frames = samples.length / this.#channels;
     this.reserve(frames);
-    return this.view(this.write, frames);
+    this.samples.set(samples, this.write * this.#channels);
+    this.write += frames;
   }
 
-  view(from: number, frames: number): Float32Array {
-    return this.samples.subarray(from * this.#channels, (from + frames) * this.#channels);
+  /** Moves `frames` to `output`, from its frame `at`. */
+  take(frames: number, output: Float32Array, at: number): void {
+    const { samples } = this;
+    const channels = this.#channels;
+    const end = (at + frames) * channels;
+    for (let i = at * channels, from = this.read * channels; i < end;) {
+      output[i++] = samples[from++];
+    }
+    this.read += frames;
+  }
+
+  /** Scales `frames` from `from`, along a line between two gains. */
+  ramp(from: number, frames: number, fromGain: number, toGain: number): void {
+    const { samples } = this;
+    const start = from * this.#channels;
+    const length = frames * this.#channels;
+    const slope = (toGain - fromGain) / length;
+    for (let i = 0; i < length; i++) samples[start + i] *= fromGain + slope * (i + 1);
   }
 
   /** The mean square of `frames` from `from`, by a sample of them. */

@@ -1,283 +1,313 @@
-import { PcmConverter } from "../pcm/converter.ts";
-import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
-import { ByteRing } from "../device/byte_ring.ts";
-import type { Clock, OutputPort } from "../host/provider.ts";
-import { FloatBridge, Ramp, VOLUME_RAMP } from "../dsp/ramp.ts";
+import { Block } from "../core/block.ts";
+import { GapFiller } from "../dsp/gap_filler.ts";
+import { VOLUME_RAMP } from "../dsp/ramp.ts";
+import { type Source, Turn } from "../dsp/source.ts";
+import type { Clock, OutputPort, Port } from "../host/provider.ts";
+import { bytesPerFrame } from "../pcm/format.ts";
+import { TakeClock } from "./take_clock.ts";
+import { Tape } from "./tape.ts";
 
 /** The most frames that are converted or sent in one step. */
 const SLICE_FRAMES = 2048;
 /** Milliseconds that pause and clear take to fall silent, unless a period is shorter. */
 const STOP_FADE = 2;
+/** In milliseconds. The fade into a gap is sent this late, since sound may yet come instead. */
+const GAP_GUARD = 2;
+/** After two rewrites within this many milliseconds, a slider is moving, and more will follow. */
+const SLIDER_INTERVAL = 100;
+
+/** How a queue is filled. All are milliseconds. */
+export interface Pace {
+  /** What the queue is kept filled to, while the source has sound. */
+  readonly depth: number;
+  /** What it is filled to beyond that, for a thread that may not come back for long. */
+  readonly lookahead: number;
+  /** How long before the device runs dry the source is told that it is urgent. 0 for never. */
+  readonly guard: number;
+  /** As in a `Turn`. */
+  readonly reserve: number;
+  /** Whether the edges of an underrun are faded. */
+  readonly smooth: boolean;
+}
 
 /**
- * The synchronous core of an output: converts to a port's format and keeps its queue at the asked
- * depth. It keeps a copy of what is queued, so volume, pause and clear can take the queue back and
- * act on the very next period, however deep it is.
- *
- * Positions count the port's frames: played ≤ sent ≤ accepted.
+ * The synchronous core of an output: it moves a source's sound to one port. A queue gets sound as
+ * soon as the source has it, through `feed`. A device that calls back is answered by `serve`.
  */
 export class Feeder {
-  readonly port: OutputPort;
-  readonly latencyFrames: number;
+  readonly port: Port;
+  readonly tape: Tape;
+  pace: Pace;
   underruns = 0;
+  /** Frames in the port's queue, when it was last looked at. */
+  queuedFrames = 0;
+  /** Whether the last `feed` stopped for want of room, and not of sound. */
+  full = false;
 
+  readonly #queue: OutputPort | null;
   readonly #clock: Clock;
-  readonly #converter: PcmConverter;
-  readonly #inputFrameBytes: number;
-  readonly #frameBytes: number;
-  readonly #inputPerFrame: number;
-  readonly #sliceBytes: number;
-  readonly #store: ByteRing;
-  readonly #scratch: Uint8Array;
-  readonly #bridge: FloatBridge;
-  readonly #gain: Ramp;
+  readonly #takes: TakeClock;
+  readonly #filler: GapFiller;
+  readonly #framesPerMs: number;
+  readonly #turn = new Turn();
+  readonly #gap = new Block();
   #volume: number;
-  #accepted = 0;
-  #sent = 0;
-  #played = 0;
   /** Where sending stops for a pause. */
   #limit = Infinity;
   /** Whether the device should be sounding, so that running dry is an underrun. */
   #flowing = false;
+  /** Whether the last period that was served came up short, or a queue's sound was faded out. */
+  #inGap = true;
   /** When the last frame sent will have been heard. */
   #heardAt = 0;
+  #rewrittenAt = -Infinity;
+  #lookaheadFrom = -Infinity;
   #detached = false;
-  /** A copy of the converter's pending bytes, for the feeder that takes over. */
-  #cutFrame: Uint8Array = new Uint8Array(0);
 
+  /** `queue` is the port again, unless that calls back. */
   constructor(
-    port: OutputPort,
-    format: AudioFormat,
-    latency: number,
+    port: Port,
+    queue: OutputPort | null,
+    source: Source,
+    pace: Pace,
     volume: number,
     clock: Clock,
   ) {
-    this.port = port;
+    const { format } = this.port = port;
+    this.tape = new Tape(source, format, this.#volume = volume);
+    this.pace = pace;
+    this.#queue = queue;
     this.#clock = clock;
-    this.#converter = new PcmConverter(format, port.format);
-    this.#inputFrameBytes = bytesPerFrame(format);
-    this.#frameBytes = bytesPerFrame(port.format);
-    this.#inputPerFrame = format.sampleRate / port.format.sampleRate;
-    this.latencyFrames = Math.max(port.periodFrames, Math.floor(this.#framesIn(latency)));
-    this.#sliceBytes = Math.ceil(SLICE_FRAMES * this.#inputPerFrame) * this.#inputFrameBytes;
-    this.#scratch = new Uint8Array(this.#converter.maxOutputBytes(this.#sliceBytes));
-    const storeBytes = this.latencyFrames * this.#frameBytes + 2 * this.#scratch.length;
-    this.#store = new ByteRing(new Uint8Array(storeBytes));
-    this.#bridge = new FloatBridge(port.format, SLICE_FRAMES);
-    this.#gain = new Ramp(this.#volume = volume);
-  }
-
-  /** Frames that the device has not yet taken. */
-  get waitingFrames(): number {
-    return this.#accepted - this.#sent + this.#observe();
-  }
-
-  /** Frames that have left the speaker. */
-  get playedFrames(): number {
-    this.#observe();
-    return this.#played;
-  }
-
-  get unplayedFrames(): number {
-    return this.#accepted - this.playedFrames;
+    this.#takes = new TakeClock(format.sampleRate, port.periodFrames);
+    this.#filler = new GapFiller(format);
+    this.#framesPerMs = format.sampleRate / 1000;
   }
 
   get paused(): boolean {
     return this.#limit !== Infinity;
   }
 
-  /** Takes as much of `bytes` as the latency allows, and returns how much that is. */
-  write(bytes: Uint8Array): number {
-    let taken = 0;
-    while (taken < bytes.length) {
-      const room = this.latencyFrames - this.waitingFrames;
-      if (room <= 0) break;
-      const fits = Math.ceil(room * this.#inputPerFrame) * this.#inputFrameBytes;
-      const size = Math.min(bytes.length - taken, fits, this.#sliceBytes);
-      const slice = size === bytes.length ? bytes : bytes.subarray(taken, taken + size);
-      this.#accept(this.#scratch.subarray(0, this.#converter.convert(slice, this.#scratch)));
-      this.send();
-      taken += size;
-    }
-    const { pendingBytes } = this.#converter;
-    if (pendingBytes > 0) {
-      const last = bytes.subarray(Math.max(0, taken - pendingBytes), taken);
-      this.#cutFrame = Uint8Array.of(...this.#cutFrame, ...last).slice(-pendingBytes);
-    }
-    return taken;
+  /** Whether the device has run out in the middle of a sound. More sound makes that an underrun. */
+  get dry(): boolean {
+    return this.#flowing && this.#starved;
   }
 
-  /** Takes the converter's tail. Returns the bytes of a last frame that is not whole. */
-  finish(): number {
-    const { pendingBytes } = this.#converter;
-    this.#accept(this.#scratch.subarray(0, this.#converter.flush(this.#scratch)));
-    return pendingBytes;
+  /** Whether the source has ended and the device has taken all of it. */
+  get drained(): boolean {
+    const { tape } = this;
+    if (this.#detached) tape.record(1, this.#turn);
+    return tape.complete && tape.recorded === (this.#detached ? tape.played : tape.sent) &&
+      this.queuedFrames === 0;
   }
 
-  /** Passes on what was accepted and fits. Returns whether that was all. */
-  send(): boolean {
-    const end = Math.min(this.#accepted, this.#limit);
-    if (end > this.#sent && this.#open) {
-      const room = this.latencyFrames - this.#observe();
-      if (this.#flowing && this.port.starved) this.underruns++;
-      this.#sendTo(Math.min(end, this.#sent + room));
-      this.#flowing = !this.paused;
-      this.#observe();
+  /** Hands a queue what the source has. Returns the milliseconds until it must be called again. */
+  feed(now: number): number {
+    const { tape, pace } = this;
+    this.#observe(now);
+    if (!this.#queue) return Infinity;
+    this.#topUp(now < this.#lookaheadFrom ? pace.depth : pace.lookahead, now);
+    if (tape.complete && tape.sent === tape.recorded) this.#queue.end?.();
+    if (!this.paused && !tape.complete) {
+      if (pace.guard > 0) {
+        // A period more than is needed, or the next deadline would be at once.
+        const late = now + pace.guard - this.#takes.dueAt(now);
+        const needed = Math.ceil(late * this.#framesPerMs) + this.port.periodFrames;
+        if (late < 0) return -late;
+        if (this.#send(needed, now, true) === needed) {
+          return this.port.periodFrames / this.#framesPerMs;
+        }
+      }
+      if (pace.smooth && !this.#inGap) {
+        const left = this.#takes.dueAt(now) - GAP_GUARD - now;
+        if (left > 0) return left;
+        this.#fadeIntoGap();
+      }
     }
-    return this.#sent === this.#accepted;
+    const isSounding = this.queuedFrames === 0 && tape.played < tape.sent;
+    return isSounding ? this.#heardAt - now : Infinity;
+  }
+
+  /** Fills one period of a device that calls back. */
+  serve(period: Uint8Array, now: number): void {
+    const { tape } = this;
+    const wanted = period.length / bytesPerFrame(tape.format);
+    const room = Math.min(wanted, this.#limit - tape.sent);
+    const frames = tape.record(room, this.#turnAt(now, now, true));
+    if (frames > 0) {
+      period.set(this.#take(frames));
+      this.#heardAt = now + (frames + this.port.delayFrames) / this.#framesPerMs;
+    }
+    this.#filler.complete(period, frames, tape.complete);
+    this.#inGap = frames < wanted;
   }
 
   setVolume(volume: number): void {
     this.#volume = volume;
     if (this.paused) return;
-    this.#rewrite((sounding) => {
-      this.#gain.moveTo(volume, this.#sent, sounding ? this.#framesIn(VOLUME_RAMP) : 0);
-    });
+    const { tape } = this;
+    const ramp = VOLUME_RAMP * this.#framesPerMs;
+    this.#rewrite((sounding) => tape.gain.moveTo(volume, tape.sent, sounding ? ramp : 0));
   }
 
   pause(): void {
     if (this.paused) return;
+    const { tape } = this;
     this.#flowing = false;
     this.#rewrite((sounding) => {
-      const fade = sounding ? this.#fadeFrames() : 0;
-      this.#limit = this.#sent + fade;
-      if (fade > 0) this.#gain.moveTo(0, this.#sent, fade - 1);
+      const fade = sounding ? this.#recordFade() : 0;
+      this.#limit = tape.sent + fade;
+      if (fade > 0) tape.gain.moveTo(0, tape.sent, fade - 1);
     });
   }
 
   resume(): void {
     if (!this.paused) return;
+    const { tape } = this;
     this.#rewrite(() => {
-      const faded = this.#gain.at(this.#limit) === 0 && this.#accepted > this.#sent;
+      const faded = tape.gain.at(this.#limit) === 0 && tape.record(1, this.#turn) > 0;
       this.#limit = Infinity;
-      this.#gain.moveTo(this.#volume, this.#sent, faded ? this.#framesIn(STOP_FADE) : 0);
+      tape.gain.moveTo(this.#volume, tape.sent, faded ? STOP_FADE * this.#framesPerMs : 0);
     });
-    this.send();
   }
 
-  /** Drops all that can be dropped. Returns the count of frames that have been or will be heard. */
-  clear(): number {
+  /** Drops all that can be dropped, and has `dropSource` do the same. With `stop`, nothing follows. */
+  clear(dropSource: () => void, stop = false): void {
+    const { tape } = this;
     this.#flowing = false;
-    this.#converter.reset();
     this.#rewrite((sounding) => {
-      const fade = sounding ? Math.min(this.#fadeFrames(), this.#limit - this.#sent) : 0;
-      // Into the copy, so that the gain stays free for what is written next.
-      const bytes = this.#scratch.subarray(0, fade * this.#frameBytes);
-      this.#store.read(this.#sent * this.#frameBytes, bytes);
-      const out = new Ramp(1);
-      out.moveTo(0, 0, fade - 1);
-      this.#store.write(this.#sent * this.#frameBytes, this.#scale(bytes, out, 0));
-      this.#accepted = this.#sent + fade;
-      if (this.paused) this.#limit = this.#accepted;
+      tape.cut(sounding ? this.#recordFade() : 0);
+      dropSource();
+      if (this.paused || stop) this.#limit = tape.recorded;
     });
-    return this.#accepted;
+    this.#flowing = false;
   }
 
   /** Keeps its figures, and never touches the port again. */
   detach(): void {
-    if (this.#detached) return;
-    this.#observe();
+    const now = this.#clock.now();
+    this.#observe(now);
     // Nobody saw when it was lost. To skip a moment is better than to repeat what is long past.
-    const left = Math.max(0, Math.round(this.#framesIn(this.#heardAt - this.#clock.now())));
-    if (!this.#open) this.#played = Math.max(this.#played, this.#sent - left);
+    const left = Math.max(0, Math.round((this.#heardAt - now) * this.#framesPerMs));
+    if (!this.#open) this.tape.playTo(this.tape.sent - left);
     this.#detached = true;
-  }
-
-  /** For after the port has closed, which lets the driver play out. */
-  playedToTheEnd(): void {
-    this.#played = this.#sent;
+    this.queuedFrames = 0;
   }
 
   /** Goes on from a feeder whose device is gone, with what that had not played. */
   takeOver(old: Feeder): void {
-    const oldest = old.#accepted - old.latencyFrames;
-    const bytes = new Uint8Array((old.#accepted - Math.max(old.#played, oldest)) * old.#frameBytes);
-    old.#store.read(old.#accepted * old.#frameBytes - bytes.length, bytes);
-    const converter = new PcmConverter(old.port.format, this.port.format);
-    const converted = new Uint8Array(converter.maxOutputBytes(bytes.length));
-    let length = converter.convert(bytes, converted);
-    length += converter.flush(converted.subarray(length));
-
-    const scale = this.port.format.sampleRate / old.port.format.sampleRate;
-    const start = Math.ceil((old.#accepted - bytes.length / old.#frameBytes) * scale);
-    this.#accepted = this.#sent = this.#played = start;
-    this.#accept(converted.subarray(0, Math.min(length, this.latencyFrames * this.#frameBytes)));
-    this.#cutFrame = old.#cutFrame.subarray(0, old.#converter.pendingBytes);
-    this.#converter.convert(this.#cutFrame, this.#scratch);
+    this.tape.takeOver(old.tape);
+    this.tape.gain.moveTo(this.#volume = old.#volume, 0, 0);
     this.underruns = old.underruns;
-    if (old.paused) this.#limit = start;
-    this.send();
+    if (old.paused) this.#limit = this.tape.sent;
   }
 
   get #open(): boolean {
     return !this.#detached && this.port.status === "open";
   }
 
-  #framesIn(duration: number): number {
-    return duration * this.port.format.sampleRate / 1000;
+  get #starved(): boolean {
+    if (!this.#queue) return this.#inGap;
+    return (this.pace.smooth && this.#inGap) || (!this.#detached && this.#queue.starved);
   }
 
-  #fadeFrames(): number {
-    const most = Math.min(Math.round(this.#framesIn(STOP_FADE)), this.port.periodFrames);
-    return Math.min(most, this.#accepted - this.#sent);
+  #turnAt(now: number, dueAt: number, urgent: boolean): Turn {
+    const turn = this.#turn;
+    turn.now = now;
+    turn.dueAt = this.#queue ? dueAt - this.pace.guard : dueAt;
+    turn.heardAt = dueAt + this.port.delayFrames / this.#framesPerMs;
+    turn.reserve = this.#queue ? this.pace.reserve : 0;
+    turn.urgent = urgent;
+    return turn;
   }
 
-  /** Brings `#played` up to date, and returns the length of the port's queue. */
-  #observe(): number {
+  #recordFade(): number {
+    const frames = Math.min(Math.round(STOP_FADE * this.#framesPerMs), this.port.periodFrames);
+    this.#turn.urgent = true;
+    return this.tape.record(Math.min(frames, this.#limit - this.tape.sent), this.#turn);
+  }
+
+  #observe(now: number): void {
     // A lost device goes on emptying its queue, and nobody hears that.
-    if (!this.#open) return this.#sent - this.#played;
-    const { queuedFrames, delayFrames, format } = this.port;
-    const now = this.#clock.now();
-    let held = delayFrames;
-    if (queuedFrames > 0) {
-      this.#heardAt = now + (queuedFrames + held) * 1000 / format.sampleRate;
-    } else {
-      held = Math.max(0, Math.min(held, Math.ceil(this.#framesIn(this.#heardAt - now))));
+    if (!this.#open) return;
+    const queued = this.queuedFrames = this.#queue?.queuedFrames ?? 0;
+    if (this.#queue) this.#takes.observe(now, queued, queued === 0 && this.#queue.starved);
+    let held = this.port.delayFrames;
+    if (queued > 0) this.#heardAt = now + (queued + held) / this.#framesPerMs;
+    else held = Math.max(0, Math.min(held, Math.ceil((this.#heardAt - now) * this.#framesPerMs)));
+    this.tape.playTo(this.tape.sent - queued - held);
+  }
+
+  #topUp(depth: number, now: number): void {
+    const frames = Math.min(
+      Math.round(depth * this.#framesPerMs),
+      this.#queue!.capacityFrames ?? Infinity,
+    );
+    const room = frames - this.queuedFrames;
+    this.full = room <= 0 || this.#send(room, now, false) === room;
+  }
+
+  /** Writes up to `most` frames to the queue, and returns how many there were. */
+  #send(most: number, now: number, urgent: boolean): number {
+    const { tape } = this;
+    let total = 0;
+    for (let short = false; !short && total < most;) {
+      const wanted = Math.min(SLICE_FRAMES, most - total, this.#limit - tape.sent);
+      const frames = tape.record(wanted, this.#turnAt(now, this.#takes.dueAt(now), urgent));
+      if (frames === 0) break;
+      const bytes = this.#take(frames);
+      if (this.pace.smooth) this.#filler.complete(bytes, frames, false);
+      this.#inGap = false;
+      this.#write(bytes, frames, now);
+      total += frames;
+      short = frames < wanted;
     }
-    this.#played = Math.max(this.#played, this.#sent - queuedFrames - held);
-    return queuedFrames;
+    return total;
   }
 
-  #accept(bytes: Uint8Array): void {
-    this.#store.write(this.#accepted * this.#frameBytes, bytes);
-    this.#accepted += bytes.length / this.#frameBytes;
+  #take(frames: number): Uint8Array {
+    if (this.dry) this.underruns++;
+    this.#flowing = !this.paused;
+    return this.tape.send(frames);
   }
 
-  #sendTo(end: number): void {
-    while (this.#sent < end) {
-      const frames = Math.min(SLICE_FRAMES, end - this.#sent);
-      const bytes = this.#store.view(this.#sent * this.#frameBytes, frames * this.#frameBytes);
-      this.port.write(this.#scale(bytes, this.#gain, this.#sent));
-      this.#sent += bytes.length / this.#frameBytes;
-    }
+  #write(bytes: Uint8Array, frames: number, now: number): void {
+    this.#queue!.write(bytes);
+    this.#takes.writtenFrames += frames;
+    this.queuedFrames += frames;
+    this.#heardAt = now + (this.queuedFrames + this.port.delayFrames) / this.#framesPerMs;
   }
 
-  #scale(bytes: Uint8Array, gain: Ramp, position: number): Uint8Array {
-    if (gain.isUnityFrom(position)) return bytes;
-    const samples = this.#bridge.load(bytes);
-    gain.apply(samples, this.port.format.channels, position);
-    this.#bridge.store(samples, this.#scratch);
-    return this.#scratch.subarray(0, bytes.length);
+  #fadeIntoGap(): void {
+    const frames = this.#filler.fadeFrames;
+    const bytes = this.#gap.firstBytes(frames * bytesPerFrame(this.port.format));
+    this.#filler.complete(bytes, 0, false);
+    this.#inGap = true;
+    // After the device has already stopped, a fade would be a second click.
+    if (this.queuedFrames > 0) this.#write(bytes, frames, this.#clock.now());
   }
 
-  /** Takes the queue back, lets `change` act from there, and queues it again. */
+  /** Takes the queue back, lets `change` act from there, and fills the queue again. */
   #rewrite(change: (sounding: boolean) => void): void {
-    const open = this.#open;
-    const queued = open ? this.#observe() : 0;
-    // What the device has not begun needs no fade, and the next sound starts at its own volume.
-    const sounding = (taken: number) => taken > 0 && (queued > 0 || !this.port.starved);
-    const refill = (dropped: number) => {
-      this.#sent -= dropped;
-      change(sounding(this.#sent));
-      const room = this.latencyFrames - (dropped > 0 ? 0 : queued);
-      this.#sendTo(Math.min(this.#accepted, this.#limit, this.#sent + room));
-    };
-    if (queued > 0 && this.port.replace) this.port.replace(refill);
-    else if (open) refill(0);
-    else {
-      this.#sent = this.#played;
-      change(false);
+    const { tape } = this;
+    const now = this.#clock.now();
+    if (!this.#open) {
+      tape.sent = tape.played;
+      return change(false);
     }
-    this.#observe();
+    // Sending seconds of sound anew for each step of a slider would take much of a core.
+    if (now - this.#rewrittenAt < SLIDER_INTERVAL) this.#lookaheadFrom = now + SLIDER_INTERVAL;
+    this.#rewrittenAt = now;
+    this.#observe(now);
+    // What the device has not begun needs no fade, and the next sound starts at its own volume.
+    const moving = this.queuedFrames > 0 || !this.#starved;
+    const refill = (dropped: number) => {
+      tape.sent = Math.max(tape.played, tape.sent - dropped);
+      this.#takes.writtenFrames -= dropped;
+      this.queuedFrames = Math.max(0, this.queuedFrames - dropped);
+      change(moving && tape.sent > 0);
+      if (this.#queue) this.#topUp(this.pace.depth, now);
+    };
+    if (this.queuedFrames > 0 && this.#queue?.replace) this.#queue.replace(refill);
+    else refill(0);
   }
 }

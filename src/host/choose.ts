@@ -1,4 +1,6 @@
 /** From the options that every kind of device shares to a provider and a request. */
+import { SYSTEM } from "../../ffi/library.ts";
+import { preloadPulse } from "../../ffi/pulse.ts";
 import { preloadSdl } from "../../ffi/sdl.ts";
 import { AudioError } from "../core/errors.ts";
 import {
@@ -9,21 +11,25 @@ import {
   definedFields,
   invalidOption,
 } from "../core/checks.ts";
-import type { AudioFormat, AudioFormatInit } from "../pcm/format.ts";
+import type { AudioFormatInit } from "../pcm/format.ts";
+import type { Host } from "./host.ts";
+import { pulseProvider } from "./pulse/provider.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
-import type { AudioProvider, DeviceInfo, PortRequest } from "./provider.ts";
+import type { AudioProvider, DeviceInfo } from "./provider.ts";
 import { describeSdl, sdlProvider } from "./sdl/provider.ts";
 
 /** Which device to open, and how. */
 export interface DeviceOptions {
   /** A device's name, or a part of it that only one has. The default device if left out. */
   readonly device?: string;
-  /** SDL2 by default, or OpenAL where SDL2 is not installed. */
-  readonly provider?: "sdl2" | "openal" | AudioProvider;
+  /** By default PulseAudio where its server or PipeWire answers, else SDL2, else OpenAL. */
+  readonly provider?: "pulse" | "sdl2" | "openal" | AudioProvider;
   /** Frames in each of the device's turns, 32 to 8,192. The device may grant another count. */
   readonly periodFrames?: number;
   /** When the device goes away, wait for the default one and go on, instead of failing. */
   readonly reopen?: boolean;
+  /** With `false`, a Worker that serves the device does not ask for real-time priority. */
+  readonly realtime?: boolean;
   /** Stops the device at once, and rejects whatever waits on it. */
   readonly signal?: AbortSignal;
 }
@@ -33,20 +39,30 @@ export type ProviderInfo =
   | { readonly name: string; readonly found: true; readonly version: string; readonly path: string }
   | { readonly name: string; readonly found: false; readonly problem: string };
 
-export const DEVICE_KEYS = ["device", "provider", "periodFrames", "reopen", "signal"] as const;
+export const DEVICE_KEYS = [
+  "device",
+  "provider",
+  "periodFrames",
+  "reopen",
+  "realtime",
+  "signal",
+] as const;
 
-const BUILT_IN = [
-  { provider: sdlProvider, describe: describeSdl },
-  { provider: openAlProvider, describe: describeOpenAl },
+/** In the order that they are tried. */
+const HOSTS: readonly Host[] = [
+  pulseProvider,
+  { ...sdlProvider, describe: describeSdl },
+  { ...openAlProvider, describe: describeOpenAl },
 ];
 
 export function checkDeviceOptions(options: DeviceOptions): void {
-  const { device, periodFrames, reopen, signal } = options;
+  const { device, periodFrames, reopen, realtime, signal } = options;
   if (device !== undefined && (typeof device !== "string" || device === "")) {
     throw invalidOption("device", "a device's name or a part of it", device);
   }
   if (periodFrames !== undefined) checkInteger("periodFrames", periodFrames, 32, 8192);
   if (reopen !== undefined) checkBoolean("reopen", reopen);
+  if (realtime !== undefined) checkBoolean("realtime", realtime);
   checkSignal(signal);
   signal?.throwIfAborted();
 }
@@ -63,35 +79,44 @@ export function statedFields(format: Partial<AudioFormatInit> = {}): Partial<Aud
   return definedFields(fields);
 }
 
-/** Only these can be found again on a Worker. */
-export function isBuiltIn(provider: AudioProvider): boolean {
-  return BUILT_IN.some((entry) => entry.provider === provider);
+/** Only a built-in provider can be found again on a Worker. */
+export function hostOf(provider: AudioProvider | undefined): Host | undefined {
+  return HOSTS.find((host) => host === provider);
 }
 
-export function chooseProvider(choice: DeviceOptions["provider"] | string): AudioProvider {
-  if (choice === undefined) {
-    let first: unknown;
-    for (const { provider, describe } of BUILT_IN) {
-      try {
-        describe();
-        return provider;
-      } catch (error) {
-        first ??= error;
-      }
-    }
-    throw first;
-  }
-  const provider = typeof choice === "string"
-    ? BUILT_IN.find(({ provider }) => provider.name === choice)?.provider
-    : choice;
+export function namedProvider(choice: AudioProvider | string): AudioProvider {
+  const provider = typeof choice === "string" ? HOSTS.find(({ name }) => name === choice) : choice;
   if (typeof provider?.devices === "function" && typeof provider.openOutput === "function") {
     return provider;
   }
-  throw invalidOption("provider", `"sdl2", "openal" or an AudioProvider`, choice);
+  const names = HOSTS.map(({ name }) => name);
+  throw invalidOption("provider", `${quoted(names)} or an AudioProvider`, choice);
 }
 
-/** Loading SDL2 takes about as long as opening a file, so the two can overlap. */
-export const preloadDefaultProvider = preloadSdl;
+/** The providers that could serve, best first. With none, it throws why SDL2 did not load. */
+async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<AudioProvider> {
+  if (choice !== undefined) return yield namedProvider(choice);
+  let problem: unknown;
+  for (const host of HOSTS) {
+    try {
+      host.describe();
+      if (host.answers && !await host.answers()) continue;
+    } catch (error) {
+      // Without a server of its own, to install such a host's library would not help.
+      if (!host.answers) problem ??= error;
+      continue;
+    }
+    yield host;
+  }
+  throw problem;
+}
+
+/** Loading a library takes about as long as opening a file, so the two can overlap. */
+export function preloadProvider(choice: DeviceOptions["provider"]): void {
+  const name = choice ?? (SYSTEM === "linux" ? "pulse" : "sdl2");
+  if (name === "pulse") preloadPulse();
+  else if (name === "sdl2") preloadSdl();
+}
 
 function quoted(names: readonly string[]): string {
   return names.map((name) => JSON.stringify(name)).join(", ") || "none";
@@ -116,16 +141,33 @@ async function findDevice(provider: AudioProvider, kind: DeviceInfo["kind"], par
   );
 }
 
-/** `period` is in milliseconds. Throws `device-not-found`. */
-export async function makeRequest(
-  provider: AudioProvider,
+export interface ChosenDevice {
+  readonly provider: AudioProvider;
+  /** Its whole name, or `null` for the default one. */
+  readonly device: string | null;
+}
+
+/**
+ * Throws `device-not-found`. A name that the best provider does not list is looked for in the
+ * others, since each has names of its own.
+ */
+export async function chooseDevice(
   kind: DeviceInfo["kind"],
-  { device, periodFrames }: Pick<DeviceOptions, "device" | "periodFrames">,
-  format: AudioFormat,
-  period: number,
-): Promise<PortRequest> {
-  const name = device === undefined ? null : await findDevice(provider, kind, device);
-  return { device: name, format, period, periodFrames };
+  { provider: choice, device }: Pick<DeviceOptions, "provider" | "device">,
+): Promise<ChosenDevice> {
+  let first: unknown;
+  try {
+    for await (const provider of candidates(choice)) {
+      if (device === undefined) return { provider, device: null };
+      const name = await findDevice(provider, kind, device).catch((error) =>
+        void (first ??= error)
+      );
+      if (name !== undefined) return { provider, device: name };
+    }
+  } catch (error) {
+    first ??= error;
+  }
+  throw first;
 }
 
 /** For a provider that answered `null`. */
@@ -153,7 +195,7 @@ export async function listDevices(
   options: Pick<DeviceOptions, "provider"> = {},
 ): Promise<DeviceInfo[]> {
   checkKeys("listDevices", options, ["provider"]);
-  const devices = await chooseProvider(options.provider).devices();
+  const devices = await (await chooseDevice("output", options)).provider.devices();
   return devices.map((device) => Object.freeze({ ...device }));
 }
 
@@ -165,11 +207,11 @@ export async function listDevices(
  * import { providerInfo } from "@audiopipe/audiopipe";
  * import assert from "node:assert/strict";
  *
- * assert.deepEqual(providerInfo().map(({ name }) => name), ["sdl2", "openal"]);
+ * assert.deepEqual(providerInfo().map(({ name }) => name), ["pulse", "sdl2", "openal"]);
  * ```
  */
 export function providerInfo(): ProviderInfo[] {
-  return BUILT_IN.map(({ provider: { name }, describe }) => {
+  return HOSTS.map(({ name, describe }) => {
     try {
       return { name, found: true, ...describe() };
     } catch (error) {

@@ -50,10 +50,15 @@ export interface OutputPort extends Port {
   readonly queuedFrames: number;
   /** Whether the device has run out of frames since the last write. */
   readonly starved: boolean;
+  /**
+   * The most that the queue can hold. A port that tells this and has `replace` is given all that
+   * was written, up to ten seconds, so that it plays on while the writer's thread is busy.
+   */
+  readonly capacityFrames?: number;
   /** Copies whole frames to the end of the queue. */
   write(bytes: Uint8Array): void;
   /**
-   * Drops what is queued and calls `refill` with the count of frames, before the device can take
+   * Drops what is queued, or the end of it, and calls `refill` with the count of frames, before the device can take
    * another turn. Without it, volume, pause and `clear` only act once the queue has played.
    */
   replace?(refill: (droppedFrames: number) => void): void;

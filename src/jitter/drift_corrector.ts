@@ -1,10 +1,12 @@
+import { Block } from "../core/block.ts";
 import { Resampler } from "../pcm/resampler.ts";
 import type { Stretcher } from "../dsp/stretcher.ts";
 
-/** The most frames that one call may ask for: 10 ms at 48 kHz. */
-const MAX_FRAMES = 480;
 /** Room for the frame or two that the resampler makes beyond what was asked. */
 const SPARE_FRAMES = 8;
+
+/** The resampler's two sides. Shared, because nothing stays in them between two calls. */
+const [input, made] = [new Block(), new Block()];
 
 /**
  * Takes pending audio out of a `Stretcher`: as it is, or through a resampler at a speed very near
@@ -17,18 +19,20 @@ export class DriftCorrector {
   readonly #channels: number;
   readonly #sampleRate: number;
   #resampler: Resampler | undefined;
-  #made = new Float32Array(0);
-  #madeFrames = 0;
+  /** What the resampler made beyond the last read. */
+  readonly #spare: Float32Array;
+  #spareFrames = 0;
 
   constructor(audio: Stretcher, channels: number, sampleRate: number) {
     this.#audio = audio;
     this.#channels = channels;
     this.#sampleRate = sampleRate;
+    this.#spare = new Float32Array(SPARE_FRAMES * channels);
   }
 
   /** Frames that have left the stretcher and not yet been put out. */
   get heldFrames(): number {
-    return this.engaged ? this.#resampler!.heldFrames + this.#madeFrames : 0;
+    return this.engaged ? this.#resampler!.heldFrames + this.#spareFrames : 0;
   }
 
   /** How far ahead of the output it reads. */
@@ -44,19 +48,16 @@ export class DriftCorrector {
   engage(): void {
     const audio = this.#audio;
     const channels = this.#channels;
-    if (!this.#resampler) {
-      const rate = this.#sampleRate;
-      this.#resampler = new Resampler({ channels, fromRate: rate, toRate: rate, adjustable: true });
-      this.#made = new Float32Array((MAX_FRAMES + SPARE_FRAMES) * channels);
-    }
+    const rate = this.#sampleRate;
+    this.#resampler ??= new Resampler({ channels, fromRate: rate, toRate: rate, adjustable: true });
     const reach = this.#resampler.delayFrames;
     if (audio.pending < reach) return;
     this.speed = 1;
     this.#resampler.reset();
     // What comes out of this is the history again, so it is thrown away.
-    this.#resampler.process(audio.view(audio.read - reach, 2 * reach), this.#made);
-    audio.read += reach;
-    this.#madeFrames = 0;
+    audio.read -= reach;
+    this.#resample(2 * reach);
+    this.#spareFrames = 0;
     this.engaged = true;
   }
 
@@ -66,10 +67,16 @@ export class DriftCorrector {
     this.engaged = false;
   }
 
+  /** How many frames `read` can give of what is pending. */
+  get readyFrames(): number {
+    const { pending } = this.#audio;
+    return this.engaged ? this.#resampler!.outputFrames(pending) + this.#spareFrames : pending;
+  }
+
   /** How many frames must be pending for `read` to give `frames`. */
   inputFrames(frames: number): number {
     if (!this.engaged) return frames;
-    const wanted = frames - this.#madeFrames;
+    const wanted = frames - this.#spareFrames;
     let count = Math.max(0, wanted - 2);
     while (this.#resampler!.outputFrames(count) < wanted) count++;
     return count;
@@ -77,16 +84,26 @@ export class DriftCorrector {
 
   /** Writes `frames` to `output`, from its frame `at`. */
   read(output: Float32Array, at: number, frames: number): void {
-    const audio = this.#audio;
+    if (!this.engaged) return this.#audio.take(frames, output, at);
     const channels = this.#channels;
-    const count = this.inputFrames(frames);
-    const input = audio.view(audio.read, count);
-    audio.read += count;
-    if (!this.engaged) return output.set(input, at * channels);
-    const made = this.#made;
-    const space = this.#madeFrames === 0 ? made : made.subarray(this.#madeFrames * channels);
-    this.#madeFrames += this.#resampler!.process(input, space) - frames;
-    output.set(made.subarray(0, frames * channels), at * channels);
-    for (let i = 0; i < this.#madeFrames * channels; i++) made[i] = made[frames * channels + i];
+    const spare = this.#spare;
+    const kept = this.#spareFrames * channels;
+    const total = kept + this.#resample(this.inputFrames(frames)) * channels;
+    const { floats } = made;
+    const length = frames * channels;
+    for (let i = 0; i < total; i++) {
+      const sample = i < kept ? spare[i] : floats[i - kept];
+      if (i < length) output[at * channels + i] = sample;
+      else spare[i - length] = sample;
+    }
+    this.#spareFrames = (total - length) / channels;
+  }
+
+  /** Takes `frames` from the stretcher, and returns how many that makes. */
+  #resample(frames: number): number {
+    const samples = input.firstFloats(frames * this.#channels);
+    this.#audio.take(frames, samples, 0);
+    made.reserve(4 * (frames + SPARE_FRAMES) * this.#channels);
+    return this.#resampler!.process(samples, made.floats);
   }
 }

@@ -1,37 +1,11 @@
+import { RecentRange } from "../core/recent_range.ts";
+
 /** Time that an output loses counts as delay within two of these. */
 const WINDOW_MS = 100;
 /** Arrivals tell less than pulls do, and pulls may vary in length, so those are kept longer. */
 const LONG_WINDOW_MS = 500;
 /** Drift moves the offset by less than this in a long window. More is time that the output lost. */
 const MAX_DRIFT_STEP_MS = 2;
-
-/** The least and greatest of the values seen in the last one or two windows. */
-class RecentRange {
-  min = Infinity;
-  max = -Infinity;
-  #newMin = Infinity;
-  #newMax = -Infinity;
-  #since = -Infinity;
-  readonly #window: number;
-
-  constructor(window: number) {
-    this.#window = window;
-  }
-
-  add(value: number, time: number): void {
-    const age = Math.abs(time - this.#since);
-    if (age >= this.#window) {
-      this.min = age < 2 * this.#window ? this.#newMin : value;
-      this.max = age < 2 * this.#window ? this.#newMax : value;
-      this.#newMin = this.#newMax = value;
-      this.#since = time;
-    }
-    this.#newMin = Math.min(this.#newMin, value);
-    this.#newMax = Math.max(this.#newMax, value);
-    this.min = Math.min(this.min, value);
-    this.max = Math.max(this.max, value);
-  }
-}
 
 /** Follows an offset as far as drift explains it, and leaves out its jumps. */
 class SteadyOffset {
@@ -87,19 +61,21 @@ export class OutputClock {
     return this.#told ? Math.max(this.#lastLateness, time - this.pulled - this.offset) : 0;
   }
 
-  /** Counts a pull, and returns its time on the arrival clock. */
-  pull(duration: number, now?: number): number {
+  /** Notes the length of a pull that had to be filled. */
+  notePeriod(duration: number): void {
     this.#periods.add(duration, this.pulled);
-    if (now !== undefined && Number.isFinite(now)) {
+  }
+
+  /** The time of the next frame on the arrival clock. `dueAt` is that as told, or `NaN`. */
+  next(dueAt: number): number {
+    if (Number.isFinite(dueAt)) {
       this.#told = true;
-      this.#pulls.add(now - this.pulled, now);
-      this.#steady.add(now - this.pulled, now);
+      this.#pulls.add(dueAt - this.pulled, dueAt);
+      this.#steady.add(dueAt - this.pulled, dueAt);
       this.offset = this.#pulls.min;
-      this.#lastLateness = now - this.pulled - this.offset;
+      this.#lastLateness = dueAt - this.pulled - this.offset;
     }
-    const time = this.pulled + this.offset;
-    this.pulled += duration;
-    return time;
+    return this.pulled + this.offset;
   }
 
   /** Where pulls come with no time, an arrival gives it away: it fell between two of them. */

@@ -1,4 +1,5 @@
 import { packetFrames, packetHasFec } from "../codec/opus/packet.ts";
+import { Block } from "../core/block.ts";
 import { invalidOption } from "../core/checks.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 import type { StreamStats } from "./stats.ts";
@@ -30,17 +31,24 @@ function checkCount(name: string, count: number | undefined): void {
   throw invalidOption(name, "a finite number", count);
 }
 
+const lent = new Block();
+
 export class QueuedPacket {
   index = 0;
   start = 0;
   ticks = 0;
   #store = new Uint8Array(0);
-  bytes: Uint8Array = this.#store;
+  #length = 0;
+
+  /** Valid until any packet's bytes are next asked for. */
+  get bytes(): Uint8Array {
+    return lent.copyOf(this.#store, 0, this.#length);
+  }
 
   copy(packet: Uint8Array): void {
     if (this.#store.length < packet.length) this.#store = new Uint8Array(packet.length + 128);
-    if (this.bytes.length !== packet.length) this.bytes = this.#store.subarray(0, packet.length);
-    this.bytes.set(packet);
+    this.#store.set(packet);
+    this.#length = packet.length;
   }
 }
 

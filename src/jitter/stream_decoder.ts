@@ -1,3 +1,4 @@
+import { Block } from "../core/block.ts";
 import type { OpusDecoder } from "../codec/opus/decoder.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 import type { StreamStats } from "./stats.ts";
@@ -18,6 +19,9 @@ const NOISE_FADE = { from: 450, to: 550 };
 const SILENT_POWER = 1e-6;
 const QUIET_SHARE = 0.002;
 const PEAK_DECAY_PER_TICK = 0.23 / 48000;
+
+/** What the codec has just made. Shared, because nothing stays in it between two calls. */
+const decoded = new Block();
 
 /** Turns the head of a queue, or the gap before it, into pending audio. */
 export class StreamDecoder {
@@ -64,24 +68,24 @@ export class StreamDecoder {
     const frames = Math.round(ticks * this.#framesPerTick);
     audio.reserve(2 * frames);
     const start = audio.write;
-    if (rebuild && this.#decoder.decodeFec(bytes, frames, audio.space(frames)) > 0) {
-      audio.write += frames;
+    const space = this.#space(frames);
+    if (rebuild && this.#decoder.decodeFec(bytes, frames, space) > 0) {
+      audio.append(space);
       stats.rebuilt++;
     }
-    const space = audio.space(frames);
     if (this.#decoder.decode(bytes, space) < 0) {
       if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
       stats.ignored++;
       stats.concealed += ticks / TICKS_PER_MS;
     }
+    audio.append(space);
     if (this.#gain < 1 && started) {
       this.#ramp(start, Math.round(MIN_PACKET_TICKS * this.#framesPerTick), 1);
     }
     this.#gain = 1;
-    const power = audio.power(audio.write, frames);
+    const power = audio.power(audio.write - frames, frames);
     this.#peakPower = Math.max(power, this.#peakPower * (1 - ticks * PEAK_DECAY_PER_TICK));
     this.quiet = this.isQuiet(power);
-    audio.write += frames;
   }
 
   /**
@@ -92,20 +96,22 @@ export class StreamDecoder {
     const { audio } = this;
     const wanted = Math.max(1, Math.round(Math.min(maxTicks, CONCEAL_TICKS) * this.#framesPerTick));
     let frames = wanted;
-    if (this.#gain === 0) audio.space(frames).fill(0);
+    if (this.#gain === 0) audio.append(this.#space(frames).fill(0));
     else {
       const ticks = Math.min(this.#queue.lastTicks, CONCEAL_TICKS);
       frames = Math.round(ticks * this.#framesPerTick);
-      const space = audio.space(frames);
+      const space = this.#space(frames);
       if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
+      audio.append(space);
       // Cutting noise short is inaudible; cutting sound short would click.
-      if (this.quiet) frames = Math.min(frames, wanted);
+      const cut = this.quiet ? Math.max(0, frames - wanted) : 0;
+      audio.write -= cut;
+      frames -= cut;
       const { from, to } = this.quiet ? NOISE_FADE : paused ? PAUSE_FADE : SOUND_FADE;
       const end = (this.filledTicks + ticks) / TICKS_PER_MS;
       const gain = Math.max(0, Math.min(this.#gain, (to - end) / (to - from)));
-      if (gain < 1) this.#ramp(audio.write, frames, gain);
+      if (gain < 1) this.#ramp(audio.write - frames, frames, gain);
     }
-    audio.write += frames;
     this.filledTicks += frames / this.#framesPerTick;
   }
 
@@ -114,10 +120,12 @@ export class StreamDecoder {
     return this.#gain === 0;
   }
 
+  #space(frames: number): Float32Array {
+    return decoded.firstFloats(frames * this.#decoder.format.channels);
+  }
+
   #ramp(from: number, frames: number, gain: number): void {
-    const samples = this.audio.view(from, frames);
-    const slope = (gain - this.#gain) / samples.length;
-    for (let i = 0; i < samples.length; i++) samples[i] *= this.#gain + slope * (i + 1);
+    this.audio.ramp(from, frames, this.#gain, gain);
     this.#gain = gain;
   }
 }

@@ -24,6 +24,7 @@ export {
   sendRtp,
   type SendRtpOptions,
 } from "./send_rtp.ts";
-export type { LiveDeviceOptions, LiveSession } from "./session.ts";
+export type { LiveDeviceOptions } from "./live_device.ts";
+export type { LiveSession } from "./session.ts";
 export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
 export type { PositionedPacket } from "./packet_task.ts";

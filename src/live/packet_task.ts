@@ -1,13 +1,12 @@
-/** The Worker of `playPackets`: jitter buffer, decoder and speaker. */
-import { clockOf, realClock, repeat } from "../host/clock.ts";
-import type { TaskStart } from "../engine/task.ts";
-import { openPullOutput } from "../device/pull_output.ts";
+/** The task of `playPackets`: jitter buffer, decoder and speaker. */
 import { OpusDecoder } from "../codec/opus/decoder.ts";
-import { JitterBuffer } from "../jitter/jitter_buffer.ts";
+import type { Source } from "../dsp/source.ts";
+import type { TaskStart } from "../engine/task.ts";
+import { JitterSource } from "../jitter/jitter_source.ts";
 import type { PacketPosition } from "../jitter/packet_queue.ts";
-import { decodeFormat } from "../jitter/decode_format.ts";
 import type { StreamStats } from "../jitter/stats.ts";
-import { type DeviceInit, REPORT_MS } from "./session.ts";
+import { type LiveDevice, playLive } from "./live_device.ts";
+import { reportStats } from "./session.ts";
 
 export const url: string = import.meta.url;
 
@@ -18,7 +17,7 @@ export interface PositionedPacket extends PacketPosition {
 }
 
 interface PacketInit {
-  readonly device: DeviceInit;
+  readonly device: LiveDevice;
   readonly latency: number;
 }
 
@@ -27,27 +26,39 @@ type Report = { stats: StreamStats };
 /** A message is a packet, or `null` after the last. */
 export const start: TaskStart<PacketInit, Report, PositionedPacket | null, Report> = async (
   { device, latency },
-  { provider, send, finish },
+  context,
 ) => {
   await using stack = new AsyncDisposableStack();
-  const clock = clockOf(provider);
-  const format = decodeFormat({});
-  const buffer = new JitterBuffer(stack.use(await OpusDecoder.create({ format })), { latency });
+  const { engine } = context;
+  const { format } = device.request;
+  const buffer = new JitterSource(stack.use(await OpusDecoder.create({ format })), latency);
   let ending = false;
-  const output = await openPullOutput(provider, { ...device, format, onError: finish }, (out) => {
-    if (ending && buffer.buffered === 0) finish();
-    buffer.pull(out, clock.now());
-  });
-  stack.defer(output.close);
-  const report = () => send({ stats: buffer.stats });
-  stack.defer(report);
-  stack.defer(repeat(realClock, report, REPORT_MS, false));
+  const source: Source = {
+    format,
+    get ended() {
+      return ending && buffer.buffered === 0;
+    },
+    read(out, frames, turn) {
+      // The end of the stream is no loss to conceal.
+      return this.ended ? 0 : buffer.read(out, frames, turn);
+    },
+  };
+  stack.use(reportStats(context, () => buffer.stats));
+  const speaker = stack.adopt(
+    await playLive(context, source, device),
+    (speaker) => speaker.close(),
+  );
+  const finishOnceDrained = () => {
+    if (ending && speaker.feeder.drained) context.finish();
+    return Infinity;
+  };
+  stack.defer(engine.add("reports", { turn: finishOnceDrained }));
 
   const resources = stack.move();
   return {
     ready: { stats: buffer.stats },
     receive(packet) {
-      if (packet) buffer.push(packet.data, clock.now(), packet);
+      if (packet) buffer.push(packet.data, engine.clock.now(), packet);
       else ending = true;
     },
     stop: () => resources.disposeAsync(),

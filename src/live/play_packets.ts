@@ -1,5 +1,5 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
-import { openPlayback } from "../device/open_playback.ts";
+import { DEVICE_KEYS } from "../host/choose.ts";
+import { Playback } from "../device/playback.ts";
 import { Output } from "../device/output.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
 import { checkChoice, checkKeys, invalidOption } from "../core/checks.ts";
@@ -7,15 +7,8 @@ import { checkLatency } from "../jitter/jitter_buffer.ts";
 import { checkPosition } from "../jitter/packet_queue.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
 import * as packetTask from "./packet_task.ts";
-import {
-  checkReadable,
-  deviceInit,
-  expose,
-  feed,
-  type LiveDeviceOptions,
-  type LiveSession,
-  startSession,
-} from "./session.ts";
+import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
+import { checkReadable, expose, feed, type LiveSession, startSession } from "./session.ts";
 import { emptyStats, type StreamStats } from "../jitter/stats.ts";
 
 /** What `playPackets` takes. */
@@ -61,13 +54,16 @@ export async function playPackets(
   checkKeys("playPackets", options, [...DEVICE_KEYS, "delivery", "latency", "lowDelay"]);
   const delivery = checkChoice("delivery", options.delivery, ["live", "lossless"]);
   const latency = checkLatency(options.latency);
-  const device = deviceInit("output", options, latency);
-  checkDeviceOptions(options);
+  checkLiveOptions(options);
   if (delivery === "lossless") return await playLosslessly(packets, options, latency);
 
-  const provider = chooseProvider(options.provider);
-  const { signal } = options;
-  const session = await startSession(packetTask, { device, latency }, { provider, signal });
+  const { provider, device } = await chooseLiveDevice("output", options, decodeFormat({}), latency);
+  const { realtime, signal } = options;
+  const session = await startSession(packetTask, { device, latency }, {
+    provider,
+    realtime,
+    signal,
+  });
   feed(session, packets, (chunk) => {
     const { data, sequence, timestamp } = positioned(chunk);
     // A view would be cloned with all of its buffer.
@@ -94,7 +90,7 @@ async function playLosslessly(
   const format = decodeFormat({});
   const periodFrames = device.periodFrames ?? (lowDelay ? 128 : undefined);
   const playing = { ...device, periodFrames, signal, latency, mode: "queue" } as const;
-  const playback = await openPlayback(format, false, playing);
+  const playback = await Playback.open(format, false, playing);
   const closing = new AbortController();
   const stop = AbortSignal.any(signal ? [signal, closing.signal] : [closing.signal]);
   const output = new Output(playback!, stop, () => new OpusDecoderStream(format));

@@ -1,4 +1,4 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
+import { DEVICE_KEYS } from "../host/choose.ts";
 import { checkChoice, checkKeys } from "../core/checks.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { checkLatency } from "../jitter/jitter_buffer.ts";
@@ -7,13 +7,8 @@ import type { RtpMixerOptions } from "../rtp/rtp_mixer.ts";
 import { checkSpeakerOptions, SPEAKER_OPTIONS } from "../rtp/rtp_speakers.ts";
 import * as receiveTask from "./receive_task.ts";
 import { Outlet, Recordings } from "./recordings.ts";
-import {
-  deviceInit,
-  expose,
-  type LiveDeviceOptions,
-  type LiveSession,
-  startSession,
-} from "./session.ts";
+import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
+import { expose, type LiveSession, startSession } from "./session.ts";
 import { parseRtpUrl } from "./udp.ts";
 import type { RtpStats } from "../rtp/stats.ts";
 
@@ -37,7 +32,7 @@ export interface RtpRecording {
   /** 32-bit floats, at the receiver's `sampleRate` and `channels`. */
   readonly format: AudioFormat;
   /** It ends when the receiver closes or, for one speaker, when that speaker expires. */
-  readonly readable: ReadableStream<Uint8Array>;
+  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
 }
 
 /** The recording of one sender. */
@@ -96,14 +91,13 @@ export async function receiveRtp(
   const { sampleRate, channels } = format;
   const latency = checkLatency(options.latency);
   const mixing = { sampleRate, channels, latency, ...checkSpeakerOptions(options) };
-  const device = deviceInit("output", options, latency);
-  const { signal } = options;
-  checkDeviceOptions(options);
+  const { realtime, signal } = options;
+  checkLiveOptions(options);
   if (output !== "device") return await record({ on, options: mixing, output }, format, signal);
 
-  const provider = chooseProvider(options.provider);
+  const { provider, device } = await chooseLiveDevice("output", options, format, latency);
   const init = { on, options: mixing, output: device };
-  const session = await startSession(receiveTask, init, { provider, signal });
+  const session = await startSession(receiveTask, init, { provider, realtime, signal });
   return expose(session, { port: session.ready.port });
 }
 
@@ -112,7 +106,7 @@ async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal
   const close = async () => await (await starting).close();
   const mix = init.output === "mix" ? recordings.add(close) : undefined;
   const speakers = new Outlet<RtpSpeaker>(() => 1);
-  const outlets = new Map<number, Outlet<Uint8Array>>();
+  const outlets = new Map<number, Outlet<Uint8Array<ArrayBuffer>>>();
   const deliver = ({ ssrc, pcm }: receiveTask.Recorded) => {
     let outlet = mix ?? outlets.get(ssrc);
     if (!outlet && speakers.open) {

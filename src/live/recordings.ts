@@ -45,10 +45,10 @@ export class Outlet<Chunk> {
 
 /** The PCM streams of one receiver, and the limit that they share. */
 export class Recordings {
-  readonly #outlets = new Set<Outlet<Uint8Array>>();
+  readonly #outlets = new Set<Outlet<Uint8Array<ArrayBuffer>>>();
 
-  add(onCancel?: () => Promise<void>): Outlet<Uint8Array> {
-    const outlet = new Outlet<Uint8Array>((pcm) => pcm.length, onCancel);
+  add(onCancel?: () => Promise<void>): Outlet<Uint8Array<ArrayBuffer>> {
+    const outlet = new Outlet<Uint8Array<ArrayBuffer>>((pcm) => pcm.length, onCancel);
     this.#outlets.add(outlet);
     return outlet;
   }

@@ -1,4 +1,4 @@
-import { checkDeviceOptions, chooseProvider, DEVICE_KEYS } from "../host/choose.ts";
+import { checkDeviceOptions, DEVICE_KEYS } from "../host/choose.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
@@ -14,19 +14,13 @@ import {
   usualLayout,
 } from "../pcm/format.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
+import { SharedQueueWriter } from "../pipe/shared_queue.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
 import { checkPayloadType } from "../rtp/rtp_speakers.ts";
 import { writeSdp } from "../rtp/sdp.ts";
 import * as sendTask from "./send_task.ts";
-import {
-  checkReadable,
-  deviceInit,
-  expose,
-  feed,
-  type LiveDeviceOptions,
-  type LiveSession,
-  startSession,
-} from "./session.ts";
+import { chooseLiveDevice, type LiveDeviceOptions, livePeriod } from "./live_device.ts";
+import { checkReadable, expose, feed, type LiveSession, startSession } from "./session.ts";
 import { parseRtpUrl } from "./udp.ts";
 import type { SenderStats } from "../rtp/stats.ts";
 
@@ -67,7 +61,7 @@ function plan(
   url: string | URL,
   source: "mic" | Pick<PcmSource, "format">,
   options: SendRtpOptions,
-): { init: sendTask.SendInit; sdp: string } {
+): { init: sendTask.SendInit; sdp: string; latency: number } {
   checkKeys("sendRtp", options, KEYS);
   const to = parseRtpUrl(url, "send");
   const live = source === "mic";
@@ -75,11 +69,11 @@ function plan(
     throw invalidOption("source", '"mic" or { format, readable }', source);
   }
   const latency = checkNumber("latency", options.latency ?? 10_000, 1, 10_000);
-  const device = deviceInit("input", options, latency);
+  const period = livePeriod("input", options, latency);
   const format = live ? decodeFormat({ channels: options.channels ?? 1 }) : sendable(source.format);
 
   const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, options[name]]));
-  const fits = (duration: number) => duration + (live ? device.period : 0) <= latency;
+  const fits = (duration: number) => duration + (live ? period : 0) <= latency;
   const frameDuration = options.lowDelay ? 2.5 : [20, 10, 5].find(fits) ?? 2.5;
   const application = options.lowDelay ? "low-delay" : live ? "voip" : "audio";
   const settings = {
@@ -89,9 +83,9 @@ function plan(
   } as const;
   const fec = options.fec ?? (settings.application === "voip" && settings.frameDuration >= 10);
   const payloadType = checkPayloadType(options.payloadType ?? 111);
-  const microphone = live ? device : undefined;
   return {
-    init: { to, payloadType, format, settings: { ...settings, fec }, microphone },
+    init: { to, payloadType, format, settings: { ...settings, fec } },
+    latency,
     sdp: writeSdp({ ...to, dtx: false, ...settings, fec, payloadType, channels: format.channels }),
   };
 }
@@ -149,12 +143,13 @@ export async function sendRtp(
   source: "mic" | PcmSource,
   options: SendRtpOptions = {},
 ): Promise<RtpSender> {
-  const { init, sdp } = plan(url, source, options);
-  const { signal } = options;
+  const { init, sdp, latency } = plan(url, source, options);
+  const { realtime, signal } = options;
   checkDeviceOptions(options);
   if (source === "mic") {
-    const provider = chooseProvider(options.provider);
-    return expose(await startSession(sendTask, init, { provider, signal }), { sdp });
+    const { provider, device } = await chooseLiveDevice("input", options, init.format, latency);
+    const capturing = { ...init, microphone: device };
+    return expose(await startSession(sendTask, capturing, { provider, realtime, signal }), { sdp });
   }
   return expose(await sendStream(source, init, signal), { sdp });
 }
@@ -172,14 +167,15 @@ async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: A
   let over = false;
   let ahead = 0;
   const session = await startSession(sendTask, init, { signal, onMessage: () => wake() });
+  const queue = new SharedQueueWriter(session.send);
+  const remapped = new Uint8Array(remap?.maxOutputBytes(pieceBytes) ?? 0);
   const post = (piece: Uint8Array) => {
-    // A view would be cloned with all of its buffer.
-    if (!remap) return session.send(new Uint8Array(piece));
-    const output = new Uint8Array(remap.maxOutputBytes(piece.length));
-    session.send(output.subarray(0, remap.convert(piece, output)));
+    queue.write(remap ? remapped.subarray(0, remap.convert(piece, remapped)) : piece);
+    session.wake();
   };
   session.finished.catch(() => {}).then(() => {
     over = true;
+    queue.close();
     wake();
   });
   feed(session, source.readable, async (chunk) => {

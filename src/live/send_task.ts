@@ -1,26 +1,22 @@
-/** The sender's Worker: microphone or PCM in, encoder, pacing, socket. */
-import { realClock, repeat } from "../host/clock.ts";
-import type { TaskStart } from "../engine/task.ts";
-import { openPushInput } from "../device/pull_output.ts";
-import { systemError } from "../core/errors.ts";
+/** The sender's task: microphone or PCM in, encoder, pacing, socket. */
 import { loadOpus } from "../codec/opus/backend.ts";
 import { OpusPacketizer } from "../codec/opus/packetizer.ts";
 import type { OpusEncoderSettings } from "../codec/opus/settings.ts";
-import type { AudioFormat } from "../pcm/format.ts";
+import { Block } from "../core/block.ts";
+import { systemError } from "../core/errors.ts";
+import { Microphone } from "../engine/microphone.ts";
+import type { DeviceSpec } from "../engine/speaker.ts";
+import type { TaskContext, TaskStart } from "../engine/task.ts";
+import { noDevice } from "../host/choose.ts";
 import { TICKS_PER_MS } from "../jitter/ticks.ts";
+import type { AudioFormat } from "../pcm/format.ts";
+import { type SegmentNews, SharedQueueReader } from "../pipe/shared_queue.ts";
 import { RtpStamper } from "../rtp/rtp_stamper.ts";
-import { SendSchedule } from "../rtp/send_schedule.ts";
+import { type DueCallback, SendSchedule } from "../rtp/send_schedule.ts";
 import type { SenderStats } from "../rtp/stats.ts";
-import { type DeviceInit, REPORT_MS } from "./session.ts";
-import {
-  bindUdp,
-  closeUdp,
-  type Endpoint,
-  localAddressFor,
-  requireNet,
-  resolveHost,
-  showEndpoint,
-} from "./udp.ts";
+import { connect } from "./link.ts";
+import { reportStats } from "./session.ts";
+import { type Endpoint, showEndpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
 
@@ -30,94 +26,89 @@ export interface SendInit {
   /** Mono or stereo. */
   readonly format: AudioFormat;
   readonly settings: OpusEncoderSettings;
-  /** Without it, PCM comes in messages, and `null` after the last. */
-  readonly microphone?: DeviceInit;
+  /** Without it, PCM comes in a shared queue. */
+  readonly microphone?: DeviceSpec;
 }
 
 type Report = { stats: SenderStats };
 
-/** A socket that counts what it sends, and can be closed with nothing left in flight. */
-async function openLink(to: Endpoint, stats: SenderStats, fail: (error: unknown) => void) {
-  const address = await resolveHost(to.host);
-  requireNet({ host: address, port: to.port });
-  const socket = await bindUdp({ host: localAddressFor(address), port: 0 });
-  let inFlight = 0;
-  let drained: (() => void) | undefined;
-  const refused = (error: unknown) => {
-    stats.failed++;
-    // A network that goes down may come back. One that never worked is a mistake.
-    if (stats.sent === 0) fail(systemError(error, `send to ${showEndpoint(to)}`, "network"));
+/** Sends what the queue brings in real time. Returns what takes the owner's messages. */
+function sendQueue(
+  { engine, finish }: TaskContext<Report>,
+  packetizer: OpusPacketizer,
+  send: DueCallback,
+  stack: AsyncDisposableStack,
+): (news: SegmentNews | null) => void {
+  const queue = new SharedQueueReader();
+  const block = new Block();
+  const schedule = new SendSchedule();
+  const hold = (packet: Uint8Array, ticks: number) =>
+    schedule.add(packet.slice(), ticks, engine.clock.now());
+  const encode = () => {
+    const pcm = block.firstBytes(queue.available(Infinity));
+    queue.read(pcm.length, pcm);
+    packetizer.push(pcm, hold);
   };
-  const done = (error: Error | null, bytes: number) => {
-    if (error) refused(error);
-    else {
-      stats.sent++;
-      stats.bytes += bytes;
-    }
-    if (--inFlight === 0) drained?.();
+  let ending: { error: unknown } | undefined;
+  const turn = () => {
+    if (!ending) encode();
+    const now = engine.clock.now();
+    schedule.release(now, send);
+    if (ending && schedule.nextDue === Infinity) finish(ending.error);
+    return schedule.nextDue - now;
   };
-  socket.on("error", refused);
-  return {
-    send(datagram: Uint8Array) {
-      inFlight++;
-      socket.send(datagram, to.port, address, done);
-    },
-    async close() {
-      if (inFlight > 0) await new Promise<void>((resolve) => drained = resolve);
-      await closeUdp(socket);
-    },
+  stack.defer(engine.add("output", { turn }));
+  return (news) => {
+    if (news) return queue.learn(news);
+    encode();
+    ending = { error: packetizer.finish(hold) };
   };
 }
 
-export const start: TaskStart<SendInit, Report, Uint8Array | null, Report> = async (
+/** A message is news of the queue, or `null` once all is in it. */
+export const start: TaskStart<SendInit, Report, SegmentNews | null, Report> = async (
   { to, payloadType, format, settings, microphone },
   context,
 ) => {
   await using stack = new AsyncDisposableStack();
+  const { engine } = context;
   const stamper = new RtpStamper(payloadType, settings.dtx ?? false);
   const stats = { ssrc: stamper.ssrc, sent: 0, failed: 0, bytes: 0, duration: 0 };
-  const report = () => context.send({ stats: { ...stats } });
   const packetizer = stack.use(new OpusPacketizer(await loadOpus(), format, settings));
-  stack.defer(report);
-  const link = stack.adopt(await openLink(to, stats, context.finish), (link) => link.close());
-  stack.defer(repeat(realClock, report, REPORT_MS, false));
-
+  stack.use(reportStats(context, () => ({ ...stats })));
+  const count = (error: Error | null, bytes: number) => {
+    if (error) {
+      stats.failed++;
+      // A network that goes down may come back. One that never worked is a mistake.
+      if (stats.sent === 0) {
+        engine.fail(systemError(error, `send to ${showEndpoint(to)}`, "network"));
+      }
+    } else {
+      stats.sent++;
+      stats.bytes += bytes;
+    }
+  };
+  const link = stack.use(await connect(engine, to, count));
   const send = (packet: Uint8Array, ticks: number, pauseTicks = 0) => {
     if (pauseTicks > 0) stamper.pause(pauseTicks);
     const datagram = stamper.stamp(packet, ticks);
     if (datagram) link.send(datagram);
     stats.duration += ticks / TICKS_PER_MS;
   };
+
   if (microphone) {
-    const options = { ...microphone, format, onError: context.finish };
-    const input = await openPushInput(context.provider, options, (samples) => {
-      packetizer.push(samples, send);
+    await context.prioritize();
+    const take = (pcm: Uint8Array) => packetizer.push(pcm, send);
+    const input = await Microphone.open(engine, {
+      ...microphone,
+      callback: true,
+      format: () => format,
+      take,
     });
-    stack.defer(input.close);
+    if (!input) throw noDevice(engine.provider, "input");
+    stack.defer(() => input.close());
   }
-
-  const schedule = new SendSchedule();
-  const hold = (packet: Uint8Array, ticks: number) =>
-    schedule.add(packet.slice(), ticks, performance.now());
-  let ending: { error: unknown } | undefined;
-  let cancelTimer = () => {};
-  const pace = () => {
-    cancelTimer();
-    schedule.release(performance.now(), send);
-    const wait = schedule.nextDue - performance.now();
-    if (wait < Infinity) cancelTimer = realClock.schedule(pace, Math.max(0, wait), false);
-    else if (ending) context.finish(ending.error);
-  };
-  stack.defer(() => cancelTimer());
-
+  const receive = microphone ? undefined : sendQueue(context, packetizer, send, stack);
   const resources = stack.move();
-  return {
-    ready: { stats: { ...stats } },
-    receive(pcm) {
-      if (pcm) packetizer.push(pcm, hold);
-      else ending = { error: packetizer.finish(hold) };
-      pace();
-    },
-    stop: () => resources.disposeAsync(),
-  };
+  return { ready: { stats: { ...stats } }, receive, stop: () => resources.disposeAsync() };
 };

@@ -1,8 +1,7 @@
 /** What the senders and receivers share: a task on a Worker, a signal, and statistics. */
-import type { DeviceOptions } from "../host/choose.ts";
-import { startTask, type TaskStart } from "../engine/task.ts";
-import type { AudioProvider } from "../host/provider.ts";
-import { checkBoolean, invalidOption } from "../core/checks.ts";
+import { invalidOption } from "../core/checks.ts";
+import { startTask, type TaskModule, type TaskOptions } from "../engine/start_task.ts";
+import type { TaskContext } from "../engine/task.ts";
 
 /** Sound that is on its way. It keeps the process alive until it ends. Disposing it is `close`. */
 export interface LiveSession<Stats> extends AsyncDisposable {
@@ -14,56 +13,32 @@ export interface LiveSession<Stats> extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** The options of everything that plays or captures live. */
-export interface LiveDeviceOptions extends DeviceOptions {
-  /** Picks the settings for the least delay, at the cost of more CPU time and bandwidth. */
-  readonly lowDelay?: boolean;
-}
-
-/** What a task needs to open its device. */
-export interface DeviceInit {
-  readonly device?: string;
-  readonly period: number;
-  readonly periodFrames?: number;
-  readonly reserve?: number;
-  readonly reopen?: boolean;
-}
-
 /** How often a task reports its statistics, in milliseconds. */
-export const REPORT_MS = 100;
+const REPORT_MS = 100;
 
-/** In milliseconds; SDL rounds down to 512, 256 and 64 frames. */
-const PERIODS = { output: 12, input: 6, least: 1.5 };
-/** What an output's driver holds at the least, in milliseconds. A late input loses nothing. */
-const OUTPUT_RESERVE = 9;
-
-export function deviceInit(
-  kind: "output" | "input",
-  options: LiveDeviceOptions,
-  latency: number,
-): DeviceInit {
-  const { device, periodFrames, reopen, lowDelay = false } = options;
-  const { least } = PERIODS;
-  const fitted = Math.max(least, Math.min(PERIODS[kind], latency / 3));
-  const period = checkBoolean("lowDelay", lowDelay) ? least : fitted;
-  const reserve = kind === "output" ? OUTPUT_RESERVE : undefined;
-  return { device, period, periodFrames, reserve, reopen };
+/** The task's side of `stats`. Disposing the result sends the final ones. */
+export function reportStats<Stats>(
+  { engine, send }: TaskContext<{ stats: Stats }>,
+  read: () => Stats,
+): Disposable {
+  const report = () => send({ stats: read() });
+  const stop = engine.every(REPORT_MS, report);
+  return {
+    [Symbol.dispose]() {
+      stop();
+      report();
+    },
+  };
 }
 
 export interface Session<Stats, Ready, In> extends LiveSession<Stats> {
   readonly ready: Ready;
   send(message: In): void;
+  wake(): void;
   /** Ends it, and has `finished` reject. */
   fail(reason: unknown): void;
   /** Lets it run to its end, and has `finished` reject then. */
   failLater(reason: unknown): void;
-}
-
-export interface SessionOptions<Out> {
-  readonly provider?: AudioProvider;
-  readonly signal?: AbortSignal;
-  /** Sees every message, the reports too. */
-  readonly onMessage?: (message: Out) => void;
 }
 
 /** The task must put its first statistics in `ready`, and later ones in messages. */
@@ -73,19 +48,21 @@ export async function startSession<
   In,
   Out extends object,
 >(
-  module: { readonly url: string; readonly start: TaskStart<Init, Ready, In, Out> },
+  module: TaskModule<Init, Ready, In, Out>,
   init: Init,
-  { provider, signal, onMessage }: SessionOptions<Out>,
+  { provider, realtime, signal, onMessage }: TaskOptions<Out>,
 ): Promise<Session<Ready["stats"], Ready, In>> {
   let stats: Ready["stats"] | undefined;
   const task = await startTask(module, init, {
     provider,
+    realtime,
     onMessage(message) {
       if ("stats" in message) stats = message.stats;
       onMessage?.(message);
     },
   });
   task.keepAlive();
+  task.wake();
 
   let failure: { reason: unknown } | undefined;
   const failLater = (reason: unknown) => void (failure ??= { reason });
@@ -112,6 +89,7 @@ export async function startSession<
     },
     finished,
     send: task.send,
+    wake: task.wake,
     fail,
     failLater,
     close,

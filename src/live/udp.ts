@@ -73,11 +73,15 @@ export async function bindUdp(local: Endpoint): Promise<Socket> {
     return socket;
   } catch (cause) {
     socket.close();
-    const action = `listen on ${showEndpoint(local)}`;
-    const reason = BIND_FAILURES[(cause as { code?: string }).code ?? ""];
-    if (!reason) throw systemError(cause, action, "network");
-    throw new AudioError("network", `cannot ${action}: ${reason}`, { cause });
+    throw bindFailure(local, cause);
   }
+}
+
+export function bindFailure(local: Endpoint, cause: unknown): unknown {
+  const action = `listen on ${showEndpoint(local)}`;
+  const reason = BIND_FAILURES[(cause as { code?: string }).code ?? ""];
+  if (!reason) return systemError(cause, action, "network");
+  return new AudioError("network", `cannot ${action}: ${reason}`, { cause });
 }
 
 const BIND_FAILURES: Readonly<Record<string, string>> = {
@@ -85,21 +89,14 @@ const BIND_FAILURES: Readonly<Record<string, string>> = {
   EADDRNOTAVAIL: "that is no address of this machine. Use 0.0.0.0 to listen on all of them.",
 };
 
-/** Datagrams longer than `maxBytes` may come cut short. */
+/** Datagrams longer than `maxBytes` may come cut short. Deno would swallow what `take` throws. */
 export function receiveUdp(
   socket: Socket,
   maxBytes: number,
   take: (datagram: Uint8Array) => void,
   fail: (error: unknown) => void,
 ): void {
-  socket.on("error", fail).on("message", (datagram) => {
-    // Deno would swallow the exception.
-    try {
-      take(datagram);
-    } catch (error) {
-      fail(error);
-    }
-  });
+  socket.on("error", fail).on("message", take);
   // Deno takes the "receive buffer" for the size to allocate for each datagram, and 64 KiB costs
   // more than decoding it. Windows alone reports a datagram that does not fit as an error.
   socket.once("message", (datagram) => {

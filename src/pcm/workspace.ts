@@ -3,6 +3,7 @@
  * buses keep their state in ordinary arrays and borrow this memory for the length of a call, so
  * they need no disposal. It never grows: long input passes through in blocks.
  */
+import { viewCache } from "../core/block.ts";
 import type { PcmChunk } from "./format.ts";
 import { instantiateKernels, type Kernels } from "./kernels.ts";
 
@@ -13,20 +14,6 @@ const KIB = 1024;
 const WASM_PAGE_BYTES = 64 * KIB;
 /** Room for kernels that run past their count. The odd size spreads regions over the cache. */
 const GAP_BYTES = 8 * KIB + 576;
-const MAX_CACHED_VIEWS = 512;
-
-/** Views of the start of a region by length, kept because making one is an allocation. */
-function viewCache<View>(make: (length: number) => View): (length: number) => View {
-  const views = new Map<number, View>();
-  return (length) => {
-    let view = views.get(length);
-    if (view === undefined) {
-      if (views.size === MAX_CACHED_VIEWS) views.clear();
-      views.set(length, view = make(length));
-    }
-    return view;
-  };
-}
 
 /** A stretch of the wasm memory. */
 export class Region {

@@ -1,12 +1,19 @@
+import { copyBytes } from "../core/block.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger } from "../core/checks.ts";
 import { type Loan, NO_BYTES, SegmentSequence } from "./byte_sequence.ts";
-import { MAX_SEGMENT_BYTES, rentSegment, returnSegment, type Segment } from "./segment_pool.ts";
+import {
+  MAX_SEGMENT_BYTES,
+  MIN_SEGMENT_BYTES,
+  rentSegment,
+  returnSegment,
+  type Segment,
+} from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";
 
 const MIN_HAND_OVER_BYTES = 16384;
 
-/** A pipe's storage: bytes in a chain of pooled segments. It knows nothing of waiting. */
+/** Bytes in a chain of pooled segments, for a pipe or a device. It knows nothing of waiting. */
 export class SegmentQueue {
   /** Bytes written and not consumed. */
   length = 0;
@@ -19,7 +26,7 @@ export class SegmentQueue {
   #lentBytes = 0;
   #readLoan: Loan | null = null;
 
-  constructor(minSegmentBytes: number) {
+  constructor(minSegmentBytes: number = MIN_SEGMENT_BYTES) {
     this.#minSegmentBytes = this.#nextSegmentBytes = minSegmentBytes;
   }
 
@@ -57,11 +64,33 @@ export class SegmentQueue {
         tail = this.#grow(Math.min(bytes.length - at, MAX_SEGMENT_BYTES));
       }
       const size = Math.min(bytes.length - at, tail.bytes.length - tail.end);
-      tail.bytes.set(size === bytes.length ? bytes : bytes.subarray(at, at + size), tail.end);
+      copyBytes(bytes, at, tail.bytes, tail.end, size);
       tail.end += size;
       at += size;
     }
     this.length += bytes.length;
+  }
+
+  /** Fills `target` with the bytes from `offset` on, or with as many as there are. They stay. */
+  peek(offset: number, target: Uint8Array): number {
+    let filled = 0;
+    let start = this.#headOffset + offset;
+    for (let segment = this.#head; segment && filled < target.length; segment = segment.next) {
+      const size = Math.min(segment.end - start, target.length - filled);
+      if (size > 0) {
+        copyBytes(segment.bytes, start, target, filled, size);
+        filled += size;
+      }
+      start = Math.max(0, start - segment.end);
+    }
+    return filled;
+  }
+
+  /** Moves what fits to the start of `target`, and returns its size. */
+  read(target: Uint8Array): number {
+    const size = this.peek(0, target);
+    this.consume(size);
+    return size;
   }
 
   /** Takes over a segment that was filled elsewhere. */

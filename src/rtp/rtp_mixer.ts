@@ -1,25 +1,21 @@
 import { AudioError } from "../core/errors.ts";
 import { loadOpus } from "../codec/opus/backend.ts";
 import type { OpusBackend } from "../codec/opus/codec.ts";
-import { OpusDecoder } from "../codec/opus/decoder.ts";
 import { checkKeys } from "../core/checks.ts";
-import type { AudioFormat } from "../pcm/format.ts";
-import { MixBus } from "../dsp/mix_bus.ts";
+import { DECODE_OPTIONS, decodeFormat, type DecodeOptions } from "../jitter/decode_format.ts";
 import {
   checkArrival,
   checkLatency,
-  checkOutput,
-  JitterBuffer,
   type JitterBufferOptions,
+  pullFrom,
 } from "../jitter/jitter_buffer.ts";
-import { DECODE_OPTIONS, decodeFormat, type DecodeOptions } from "../jitter/decode_format.ts";
+import type { AudioFormat } from "../pcm/format.ts";
+import { RtpSource } from "./rtp_source.ts";
+import { SPEAKER_OPTIONS, type SpeakerOptions } from "./rtp_speakers.ts";
 import type { RtpStats } from "./stats.ts";
-import { EXPIRY_MS, RtpSpeakers, SPEAKER_OPTIONS, type SpeakerOptions } from "./rtp_speakers.ts";
 
 /** What `RtpMixer.create` takes. */
 export interface RtpMixerOptions extends DecodeOptions, SpeakerOptions, JitterBufferOptions {}
-
-const SWEEP_MS = 250;
 
 /**
  * RTP datagrams of any number of senders in, their live mix out: a `JitterBuffer` for each SSRC.
@@ -45,12 +41,7 @@ export class RtpMixer implements Disposable {
   /** What `pull` gives. */
   readonly format: AudioFormat;
 
-  readonly #speakers: RtpSpeakers<JitterBuffer>;
-  readonly #bus: MixBus;
-  #voice = new Float32Array(0);
-  /** The last arrival time, moved on by what has been pulled since. */
-  #time = 0;
-  #sinceSweep = 0;
+  readonly #source: RtpSource;
   #closed = false;
 
   /** Loads Opus if need be. Throws `invalid-option` or what `opusInfo` throws. */
@@ -60,56 +51,32 @@ export class RtpMixer implements Disposable {
 
   private constructor(backend: OpusBackend, options: RtpMixerOptions) {
     checkKeys("RtpMixer", options, [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency"]);
-    const format = this.format = decodeFormat(options);
-    const latency = checkLatency(options.latency);
-    const decoders = new Map<JitterBuffer, OpusDecoder>();
-    this.#bus = new MixBus(format.channels, format.sampleRate);
-    this.#speakers = new RtpSpeakers(options, () => {
-      const decoder = new OpusDecoder(backend, { format });
-      const buffer = new JitterBuffer(decoder, { latency });
-      decoders.set(buffer, decoder);
-      return buffer;
-    }, (buffer) => {
-      decoders.get(buffer)!.close();
-      decoders.delete(buffer);
-    });
+    this.format = decodeFormat(options);
+    this.#source = new RtpSource(backend, this.format, checkLatency(options.latency), options);
   }
 
   /** A copy of the statistics as they are now. */
   get stats(): RtpStats {
-    return this.#speakers.stats;
+    return this.#source.stats;
   }
 
   /** Takes one datagram, and keeps no reference to it. Anything but Opus in RTP is only counted. */
   push(datagram: Uint8Array, arrivalTime: number): void {
     this.#checkOpen();
     checkArrival(datagram, arrivalTime);
-    this.#time = arrivalTime;
-    this.#speakers.push(datagram, arrivalTime);
+    this.#source.push(datagram, arrivalTime);
   }
 
   /** Fills `output` with the mix. `now` is as for `JitterBuffer.pull`. */
   pull(output: Float32Array, now?: number): void {
     this.#checkOpen();
-    const frames = checkOutput(output, this.format.channels);
-    if (this.#voice.length !== output.length) this.#voice = new Float32Array(output.length);
-    this.#bus.begin(frames);
-    for (const { stream } of this.#speakers.active.values()) {
-      stream.pull(this.#voice, now);
-      this.#bus.add(this.#voice, 1, 1);
-    }
-    this.#bus.finish(output);
-    const duration = frames * 1000 / this.format.sampleRate;
-    this.#time += duration;
-    if ((this.#sinceSweep += duration) < SWEEP_MS) return;
-    this.#sinceSweep = 0;
-    this.#speakers.expire(this.#time - EXPIRY_MS);
+    pullFrom(this.#source, output, now);
   }
 
   /** Frees the decoders. The totals in `stats` stay. */
   close(): void {
     this.#closed = true;
-    this.#speakers.expire(Infinity);
+    this.#source[Symbol.dispose]();
   }
 
   /** The same as `close`. */

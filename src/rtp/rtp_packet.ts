@@ -1,4 +1,5 @@
 /** The RTP header of RFC 3550, section 5.1. */
+import { Block } from "../core/block.ts";
 
 export const RTP_HEADER_BYTES = 12;
 /** Opus has no static payload type, so it is always one of these. */
@@ -30,7 +31,9 @@ export function isRtcp(datagram: Uint8Array): boolean {
   return datagram.length >= 4 && datagram[0] >> 6 === 2 && datagram[1] >= 192 && datagram[1] < 224;
 }
 
-/** Fills `header` and returns a view of the payload, or `null` if the datagram is not RTP. */
+const payload = new Block();
+
+/** Fills `header` and lends the payload until the next call. `null` if the datagram is not RTP. */
 export function parseRtp(datagram: Uint8Array, header: RtpHeader): Uint8Array | null {
   if (datagram.length < RTP_HEADER_BYTES || datagram[0] >> 6 !== 2) return null;
   const first = datagram[0];
@@ -51,7 +54,7 @@ export function parseRtp(datagram: Uint8Array, header: RtpHeader): Uint8Array | 
   header.sequence = u16(datagram, 2);
   header.timestamp = u32(datagram, 4);
   header.ssrc = u32(datagram, 8);
-  return datagram.subarray(start, end);
+  return payload.copyOf(datagram, start, end - start);
 }
 
 /** Writes the first `RTP_HEADER_BYTES` of `datagram`. Sequence number and timestamp wrap. */

@@ -1,3 +1,4 @@
+import { Block } from "../core/block.ts";
 import { RTP_HEADER_BYTES, type RtpHeader, writeRtpHeader } from "./rtp_packet.ts";
 
 /** With DTX, a packet of no more than this says only that the silence goes on. */
@@ -7,6 +8,7 @@ const DTX_BYTES = 2;
 export class RtpStamper {
   readonly #header: RtpHeader;
   readonly #dtx: boolean;
+  readonly #datagram = new Block();
 
   constructor(payloadType: number, dtx: boolean) {
     const [ssrc, timestamp, sequence] = crypto.getRandomValues(new Uint32Array(3));
@@ -18,14 +20,14 @@ export class RtpStamper {
     return this.#header.ssrc;
   }
 
-  /** The datagram for the next packet, or `null` if it need not be sent. */
+  /** The datagram for the next packet, lent until the next call, or `null` if it need not be sent. */
   stamp(packet: Uint8Array, ticks: number): Uint8Array | null {
     if (this.#dtx && packet.length <= DTX_BYTES) {
       this.pause(ticks);
       return null;
     }
     const header = this.#header;
-    const datagram = new Uint8Array(RTP_HEADER_BYTES + packet.length);
+    const datagram = this.#datagram.firstBytes(RTP_HEADER_BYTES + packet.length);
     writeRtpHeader(header, datagram);
     datagram.set(packet, RTP_HEADER_BYTES);
     header.marker = false;

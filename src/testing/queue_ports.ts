@@ -1,5 +1,5 @@
 /** The queue forms of a virtual card's ports. */
-import { ByteQueue } from "../device/byte_queue.ts";
+import { SegmentQueue } from "../pipe/segment_queue.ts";
 import type { InputPort, OutputPort, Port } from "../host/provider.ts";
 import { quietByte } from "../pcm/silence.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
@@ -9,7 +9,7 @@ class QueuePort implements Port {
   readonly format;
   readonly periodFrames;
   readonly delayFrames = 0;
-  protected readonly queue = new ByteQueue();
+  protected readonly queue = new SegmentQueue();
   readonly #port: Port;
 
   constructor(card: VirtualCard, kind: "output" | "input", turn: (bytes: Uint8Array) => void) {
@@ -36,14 +36,14 @@ export class VirtualOutputPort extends QueuePort implements OutputPort {
 
   constructor(card: VirtualCard) {
     super(card, "output", (bytes) => {
-      const filled = this.queue.shift(bytes);
+      const filled = this.queue.read(bytes);
       bytes.fill(quietByte(this.format), filled);
       this.starved ||= filled < bytes.length;
     });
   }
 
   write(bytes: Uint8Array): void {
-    this.queue.push(bytes);
+    this.queue.write(bytes);
     this.starved = false;
   }
 
@@ -56,10 +56,10 @@ export class VirtualOutputPort extends QueuePort implements OutputPort {
 
 export class VirtualInputPort extends QueuePort implements InputPort {
   constructor(card: VirtualCard) {
-    super(card, "input", (bytes) => this.queue.push(bytes));
+    super(card, "input", (bytes) => this.queue.write(bytes));
   }
 
   read(bytes: Uint8Array): void {
-    this.queue.shift(bytes);
+    this.queue.read(bytes);
   }
 }

@@ -1,4 +1,4 @@
-import { ByteQueue } from "../device/byte_queue.ts";
+import { SegmentQueue } from "../pipe/segment_queue.ts";
 import type { Clock, PeriodCallback, Port } from "../host/provider.ts";
 import { FloatBridge } from "../dsp/ramp.ts";
 import { quietByte } from "../pcm/silence.ts";
@@ -15,7 +15,7 @@ export class VirtualCard {
   readonly format: AudioFormat;
   readonly periodFrames: number;
   /** What the microphone is yet to hear. */
-  readonly air = new ByteQueue();
+  readonly air = new SegmentQueue();
   readonly #clock: Clock;
   readonly #onPlayed: (period: Uint8Array) => void;
   readonly #clients = new Set<Client>();
@@ -34,7 +34,7 @@ export class VirtualCard {
     this.#clock = clock;
     this.#onPlayed = onPlayed;
     this.#bytes = new Uint8Array(periodFrames * bytesPerFrame(format));
-    this.#bridge = new FloatBridge(format, periodFrames);
+    this.#bridge = new FloatBridge(format);
   }
 
   attach(kind: Client["kind"], callback: PeriodCallback): Port {
@@ -85,7 +85,7 @@ export class VirtualCard {
     if (outputs.length > 0) this.#onPlayed(bytes);
 
     const inputs = ofKind("input");
-    if (inputs.length > 0) bytes.fill(quietByte(this.format), this.air.shift(bytes));
+    if (inputs.length > 0) bytes.fill(quietByte(this.format), this.air.read(bytes));
     for (const input of inputs) input.callback(bytes);
   }
 

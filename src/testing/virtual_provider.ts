@@ -1,5 +1,5 @@
 import { saveAudio } from "../file/save_audio.ts";
-import { ByteQueue } from "../device/byte_queue.ts";
+import { SegmentQueue } from "../pipe/segment_queue.ts";
 import { realClock } from "../host/clock.ts";
 import type {
   AudioProvider,
@@ -65,7 +65,7 @@ export class VirtualProvider implements AudioProvider, AsyncDisposable {
   /** The time that its devices run on. */
   readonly clock: Clock;
   readonly #card: VirtualCard;
-  readonly #played = new ByteQueue();
+  readonly #played = new SegmentQueue();
   #file: ReadableStreamDefaultController<Uint8Array> | undefined;
   #saved: Promise<unknown> | undefined;
   #plugged = true;
@@ -81,7 +81,7 @@ export class VirtualProvider implements AudioProvider, AsyncDisposable {
     const manual = checkChoice("clock", options.clock ?? "real", ["real", "manual"]) === "manual";
     this.clock = manual ? new ManualClock() : realClock;
     this.#card = new VirtualCard(format, periodFrames, this.clock, (period) => {
-      if (destination === undefined) this.#played.push(period);
+      if (destination === undefined) this.#played.write(period);
       else this.#file?.enqueue(period.slice());
     });
     if (destination === undefined) return;
@@ -95,12 +95,14 @@ export class VirtualProvider implements AudioProvider, AsyncDisposable {
 
   /** A copy of all that the speaker has played while an output was open, silence included. */
   get played(): Uint8Array<ArrayBuffer> {
-    return this.#played.peek();
+    const played = new Uint8Array(this.#played.length);
+    this.#played.peek(0, played);
+    return played;
   }
 
   /** Lines up PCM in `format` for the microphone to hear. Otherwise it hears silence. */
   speak(pcm: PcmChunk): void {
-    this.#card.air.push(pcmBytes(pcm, this.format));
+    this.#card.air.write(pcmBytes(pcm, this.format));
   }
 
   /** Moves a manual clock on by so many milliseconds. Throws `invalid-state` for a real one. */

@@ -1,3 +1,4 @@
+import { copyBytes, viewCache } from "../../core/block.ts";
 import type { AudioError } from "../../core/errors.ts";
 import { PcmConverter } from "../../pcm/converter.ts";
 import {
@@ -36,6 +37,7 @@ export class OpusPacketizer implements Disposable {
   readonly #converter: PcmConverter | null;
   readonly #converted: Uint8Array;
   readonly #packet: Uint8Array;
+  readonly #packetOf = viewCache((length) => this.#packet.subarray(0, length));
   /** 48 kHz over the codec's rate. */
   readonly #scale: number;
   /** One packet's worth of PCM, full up to `#filled`. */
@@ -84,7 +86,7 @@ export class OpusPacketizer implements Disposable {
     this.#inputBytes += bytes.length;
     if (!this.#converter) return this.#take(bytes, bytes.length, onPacket);
     for (let at = 0; at < bytes.length; at += CONVERT_BYTES) {
-      const piece = bytes.subarray(at, at + CONVERT_BYTES);
+      const piece = bytes.length > CONVERT_BYTES ? bytes.subarray(at, at + CONVERT_BYTES) : bytes;
       this.#take(this.#converted, this.#converter.convert(piece, this.#converted), onPacket);
     }
   }
@@ -123,14 +125,14 @@ export class OpusPacketizer implements Disposable {
   #take(pcm: Uint8Array, end: number, onPacket: PacketCallback): void {
     for (let at = 0; at < end;) {
       const count = Math.min(this.#frame.length - this.#filled, end - at);
-      const piece = count === pcm.length ? pcm : pcm.subarray(at, at + count);
-      at += count;
-      if (count === this.#frame.length) this.#encode(piece, onPacket);
-      else {
-        this.#frame.set(piece, this.#filled);
+      if (count === this.#frame.length) {
+        this.#encode(count === pcm.length ? pcm : pcm.subarray(at, at + count), onPacket);
+      } else {
+        copyBytes(pcm, at, this.#frame, this.#filled, count);
         this.#filled += count;
         if (this.#filled === this.#frame.length) this.#encode(this.#frame, onPacket);
       }
+      at += count;
     }
   }
 
@@ -139,6 +141,6 @@ export class OpusPacketizer implements Disposable {
     const frames = this.#encoder.packetFrames * this.#scale;
     this.#filled = 0;
     this.#encodedFrames += frames;
-    onPacket(this.#packet.subarray(0, bytes), frames);
+    onPacket(this.#packetOf(bytes), frames);
   }
 }

@@ -3,7 +3,7 @@ import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { AL, ALC, deviceInteger, type OpenAl } from "../../../ffi/openal.ts";
 import { audioFormat, bytesPerFrame } from "../../pcm/format.ts";
-import { ByteQueue } from "../../device/byte_queue.ts";
+import { SegmentQueue } from "../../pipe/segment_queue.ts";
 import type { InputPort, PortRequest } from "../provider.ts";
 
 /** OpenAL drops what does not fit without a word, so its buffer outlasts a busy thread. */
@@ -29,7 +29,7 @@ export function openCapture(
     return bytes;
   };
   /** A reader may lag by more than OpenAL's buffer, so what piles up is moved here. */
-  const backlog = new ByteQueue();
+  const backlog = new SegmentQueue();
   // OpenAL has no period for capture: this only sets how often it is asked.
   const periodFrames = request.periodFrames ?? Math.ceil(request.period * sampleRate / 1000);
   return {
@@ -42,11 +42,11 @@ export function openCapture(
     get queuedFrames() {
       const fresh = deviceInteger(al, device, ALC.CAPTURE_SAMPLES);
       const frames = fresh + backlog.length / frameBytes;
-      if (fresh > sampleRate / 4) backlog.push(capture(new Uint8Array(fresh * frameBytes)));
+      if (fresh > sampleRate / 4) backlog.write(capture(new Uint8Array(fresh * frameBytes)));
       return frames;
     },
     read(bytes) {
-      const rest = backlog.length > 0 ? bytes.subarray(backlog.shift(bytes)) : bytes;
+      const rest = backlog.length > 0 ? bytes.subarray(backlog.read(bytes)) : bytes;
       if (rest.length > 0) capture(rest);
     },
     async close() {

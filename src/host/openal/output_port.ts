@@ -12,6 +12,7 @@ const DRIVER_PERIODS = 3;
 export class OpenAlOutputPort implements OutputPort {
   readonly format: AudioFormat;
   readonly periodFrames: number;
+  readonly capacityFrames = Infinity;
   readonly #al: OpenAl;
   readonly #device: Deno.PointerObject;
   readonly #context: Deno.PointerObject;

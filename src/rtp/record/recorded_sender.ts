@@ -1,3 +1,6 @@
+import type { Block } from "../../core/block.ts";
+import type { Source } from "../../dsp/source.ts";
+import type { AudioFormat } from "../../pcm/format.ts";
 import type { OpusDecoder } from "../../codec/opus/decoder.ts";
 import { type PacketPosition, PacketQueue } from "../../jitter/packet_queue.ts";
 import { StreamDecoder } from "../../jitter/stream_decoder.ts";
@@ -12,7 +15,8 @@ export const PATIENCE_TICKS = 500 * TICKS_PER_MS;
  * them, and nothing is stretched. If a stall outlasts our patience, what follows it is kept whole
  * and lies later; the sender's next pauses are shortened to make up for that.
  */
-export class RecordedSender {
+export class RecordedSender implements Source {
+  readonly format: AudioFormat;
   readonly stats: StreamStats = emptyStats();
 
   readonly #queue = new PacketQueue(this.stats);
@@ -27,6 +31,7 @@ export class RecordedSender {
 
   /** Owns `codec`. The timeline has been read up to `position`, and the sender joins at `start`. */
   constructor(codec: OpusDecoder, position: number, start: number) {
+    this.format = codec.format;
     this.#codec = codec;
     this.#decoder = new StreamDecoder(codec, this.#queue, this.stats);
     this.#ticksPerFrame = TICKS_PER_MS * 1000 / codec.format.sampleRate;
@@ -69,8 +74,8 @@ export class RecordedSender {
     return Math.max(unbroken, this.present(now) - PATIENCE_TICKS);
   }
 
-  /** The next `frames` of the timeline, lent until the next call. */
-  read(frames: number): Float32Array {
+  /** The next `frames` of the timeline. It never falls short. */
+  read(out: Block, frames: number): number {
     const decoder = this.#decoder;
     const { audio } = decoder;
     while (audio.pending < frames) {
@@ -78,8 +83,8 @@ export class RecordedSender {
       this.#advance((frames - before) * this.#ticksPerFrame);
       this.#written += (audio.pending - before) * this.#ticksPerFrame;
     }
-    audio.read += frames;
-    return audio.view(audio.read - frames, frames);
+    audio.take(frames, out.floats, 0);
+    return frames;
   }
 
   close(): void {

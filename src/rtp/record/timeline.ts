@@ -1,7 +1,9 @@
 import type { OpusBackend } from "../../codec/opus/codec.ts";
 import { OpusDecoder } from "../../codec/opus/decoder.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
-import { MixBus } from "../../dsp/mix_bus.ts";
+import { Block } from "../../core/block.ts";
+import { Mix } from "../../dsp/mix.ts";
+import { readAll, Turn } from "../../dsp/source.ts";
 import { TICKS_PER_MS } from "../../jitter/ticks.ts";
 import { PATIENCE_TICKS, RecordedSender } from "./recorded_sender.ts";
 
@@ -21,8 +23,9 @@ export class Timeline {
   readonly #format: AudioFormat;
   readonly #emit: SampleCallback;
   readonly #tracks = new Set<RecordedSender>();
-  readonly #bus: MixBus;
-  readonly #chunk: Float32Array;
+  readonly #mix: Mix;
+  readonly #chunk = new Block();
+  readonly #turn = new Turn();
   /** Ticks given so far. */
   #position = 0;
   /** The arrival time that tick 0 stands for; `NaN` before the first packet. */
@@ -32,8 +35,7 @@ export class Timeline {
     this.#backend = backend;
     this.#format = format;
     this.#emit = emit;
-    this.#bus = new MixBus(format.channels, format.sampleRate);
-    this.#chunk = new Float32Array(CHUNK_MS * format.sampleRate / 1000 * format.channels);
+    this.#mix = new Mix(format);
   }
 
   /** Adds a sender whose first packet came at `arrival`. */
@@ -43,6 +45,7 @@ export class Timeline {
     const codec = new OpusDecoder(this.#backend, { format: this.#format });
     const track = new RecordedSender(codec, this.#position, Math.max(start, this.#position));
     this.#tracks.add(track);
+    this.#mix.add(track);
     return track;
   }
 
@@ -50,6 +53,7 @@ export class Timeline {
   remove(track: RecordedSender): void {
     this.#readTo(track.end);
     this.#tracks.delete(track);
+    this.#mix.remove(track);
     track.close();
   }
 
@@ -79,14 +83,11 @@ export class Timeline {
   }
 
   #readTo(end: number): void {
-    const { channels, sampleRate } = this.#format;
+    const { sampleRate } = this.#format;
     const ticksPerFrame = TICKS_PER_MS * 1000 / sampleRate;
     for (let left = Math.floor((end - this.#position) / ticksPerFrame); left > 0;) {
-      const frames = Math.min(left, this.#chunk.length / channels);
-      this.#bus.begin(frames);
-      for (const track of this.#tracks) this.#bus.add(track.read(frames), 1, 1);
-      const samples = this.#chunk.subarray(0, frames * channels);
-      this.#bus.finish(samples);
+      const frames = Math.min(left, CHUNK_MS * sampleRate / 1000);
+      const samples = readAll(this.#mix, this.#chunk, frames, this.#turn);
       this.#position += frames * ticksPerFrame;
       left -= frames;
       this.#emit(samples);

@@ -1,0 +1,103 @@
+import { Block, copyBytes } from "../core/block.ts";
+import { PcmConverter } from "../pcm/converter.ts";
+import { type AudioFormat, bytesPerFrame, sameFormat } from "../pcm/format.ts";
+import { silenceNonFinite } from "../pcm/silence.ts";
+import { type Source, Turn } from "./source.ts";
+
+/** Shared, because nothing stays in it between two calls. */
+const converted = new Block();
+
+/**
+ * A source in another format. A resampler cannot make an exact count of frames, and a mix cannot
+ * always use all that one source has, so what is left over waits here.
+ */
+export class ConvertedSource implements Source {
+  readonly source: Source;
+  readonly format: AudioFormat;
+  /** The frames that wait lie at its start. */
+  readonly held: Block = new Block();
+  heldFrames = 0;
+
+  readonly #converter: PcmConverter | null;
+  readonly #frameBytes: number;
+  readonly #input = new Block();
+  readonly #turn = new Turn();
+  #flushed = false;
+
+  constructor(source: Source, format: AudioFormat) {
+    this.source = source;
+    this.format = format;
+    this.#frameBytes = bytesPerFrame(format);
+    this.#converter = sameFormat(source.format, format)
+      ? null
+      : new PcmConverter(source.format, format);
+  }
+
+  /** Whether the source has ended, and its last frame has been taken from here. */
+  get ended(): boolean {
+    return this.#flushed && this.heldFrames === 0;
+  }
+
+  read(out: Block, frames: number, turn: Turn): number {
+    if (!this.#converter && this.heldFrames === 0) return this.#readSource(out, frames, turn);
+    const count = Math.min(frames, this.fill(frames, turn, turn.urgent));
+    copyBytes(this.held.bytes, 0, out.bytes, 0, count * this.#frameBytes);
+    this.drop(count);
+    return count;
+  }
+
+  /** Reads until `frames` are held or the source falls short. Returns how many are held. */
+  fill(frames: number, turn: Turn, urgent: boolean): number {
+    const { format } = this.source;
+    const { sampleRate } = this.format;
+    const inputFrameBytes = bytesPerFrame(format);
+    for (let short = false; this.heldFrames < frames && !short && !this.#flushed;) {
+      const wanted = Math.ceil((frames - this.heldFrames) * format.sampleRate / sampleRate);
+      const direct = !this.#converter && this.heldFrames === 0;
+      const input = (direct ? this.held : this.#input).reserve(wanted * inputFrameBytes);
+      const later = this.#turn.follow(turn, this.heldFrames * 1000 / sampleRate, urgent);
+      const made = this.#readSource(input, wanted, later);
+      short = made < wanted;
+      if (direct) this.heldFrames = made;
+      else if (made > 0) this.#hold(input.firstBytes(made * inputFrameBytes));
+      if (this.#flushed && this.#converter) {
+        const room = converted.reserve(this.#converter.maxOutputBytes(0)).bytes;
+        this.#append(room, this.#converter.flush(room));
+      }
+    }
+    return this.heldFrames;
+  }
+
+  /** Forgets the first `frames` that are held. */
+  drop(frames: number): void {
+    const frameBytes = this.#frameBytes;
+    this.held.bytes.copyWithin(0, frames * frameBytes, this.heldFrames * frameBytes);
+    this.heldFrames -= frames;
+  }
+
+  /** Forgets all that it has read. */
+  reset(): void {
+    this.heldFrames = 0;
+    this.#converter?.reset();
+  }
+
+  #readSource(out: Block, frames: number, turn: Turn): number {
+    const { source } = this;
+    const made = source.read(out, frames, turn);
+    silenceNonFinite(out.bytes, made * bytesPerFrame(source.format), source.format);
+    this.#flushed = made < frames && source.ended === true;
+    return made;
+  }
+
+  #hold(input: Uint8Array): void {
+    if (!this.#converter) return this.#append(input, input.length);
+    const room = converted.reserve(this.#converter.maxOutputBytes(input.length)).bytes;
+    this.#append(room, this.#converter.convert(input, room));
+  }
+
+  #append(bytes: Uint8Array, length: number): void {
+    const at = this.heldFrames * this.#frameBytes;
+    copyBytes(bytes, 0, this.held.reserve(at + length).bytes, at, length);
+    this.heldFrames += length / this.#frameBytes;
+  }
+}

@@ -1,0 +1,105 @@
+/**
+ * Puts a task on a Worker, where a busy application cannot hold it up. The Worker comes from
+ * `node:worker_threads`, because a Web Worker cannot be told to let the process exit.
+ */
+import { handleClosed, handleOpened } from "../../ffi/handles.ts";
+import { readEnv } from "../../ffi/library.ts";
+import { sharedState } from "../../ffi/shared_state.ts";
+import { checkChoice } from "../core/checks.ts";
+import { AudioError } from "../core/errors.ts";
+import type { Host } from "../host/host.ts";
+import { guardExit } from "../host/sdl/exit_guard.ts";
+import { Outbox } from "../thread/mailbox.ts";
+import type { TaskLink } from "./start_task.ts";
+import type { ToOwner, ToTask } from "./task.ts";
+import * as taskWorker from "./task_worker.ts";
+
+/** In milliseconds. A Worker answers within one, unless it is opening a device. */
+const ANSWER_TIMEOUT = 250;
+/** In milliseconds. Only a render module that never returns keeps a Worker from its messages so long. */
+const STUCK_TIMEOUT = 2000;
+
+function requireRead(url: string): void {
+  if (!url.startsWith("file:")) return;
+  const { state } = Deno.permissions.querySync({ name: "read", path: new URL(url) });
+  if (state !== "denied" && (state === "granted" || Deno.build.standalone)) return;
+  throw new AudioError(
+    "permission-denied",
+    "starting a Worker needs the --allow-read flag, for the folder that holds audiopipe.",
+  );
+}
+
+export async function spawnTask<Ready, In, Out>(
+  url: string,
+  init: unknown,
+  host: Host | undefined,
+  mayBeRealtime: boolean,
+  receive: (message: ToOwner<Ready, Out>) => void,
+): Promise<TaskLink<In>> {
+  [url, taskWorker.url].forEach(requireRead);
+  const allowed = checkChoice("AUDIOPIPE_REALTIME", readEnv("AUDIOPIPE_REALTIME") ?? "1", [
+    "0",
+    "1",
+  ]);
+  await guardExit();
+  const { MessageChannel, Worker } = await import("node:worker_threads");
+  const blocks = host?.waiter !== undefined;
+  const outbox = new Outbox<ToTask<In>>(new MessageChannel(), blocks, () => worker.postMessage(0));
+  const workerData: taskWorker.WorkerData = {
+    init,
+    provider: host?.name,
+    realtime: host !== undefined && mayBeRealtime && allowed === "1",
+    shared: sharedState(),
+    mailbox: outbox.end,
+  };
+  // Only a data URL gets an https module into this kind of Worker.
+  const source = `import * as threads from "node:worker_threads";
+    import process from "node:process";
+    import { serve } from ${JSON.stringify(taskWorker.url)};
+    import { start } from ${JSON.stringify(url)};
+    serve(start, threads, process);`;
+  const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
+    workerData,
+    transferList: [outbox.end.port],
+  });
+  handleOpened();
+
+  const fail = (finished: Error) => receive({ finished });
+  worker.on("error", fail).on("message", (message: ToOwner<Ready, Out>) => {
+    if ("finished" in message && message.finished) {
+      fail(taskWorker.unpack(message.finished as never));
+    } else receive(message);
+  }).on(
+    "exit",
+    () => fail(new AudioError("device-failed", "the audio Worker ended before its time.")),
+  );
+
+  let stuck = false;
+  let stuckTimer: ReturnType<typeof setTimeout> | undefined;
+  const giveUpIfStuck = () => {
+    if (!(stuck = !outbox.awaitHandled(0))) return;
+    fail(
+      new AudioError(
+        "render-failed",
+        "the render module never returned. Look for an endless loop.",
+      ),
+    );
+  };
+  return {
+    post(message) {
+      outbox.post(message);
+      if ("stop" in message) stuckTimer ??= setTimeout(giveUpIfStuck, STUCK_TIMEOUT);
+    },
+    wake: () => outbox.ring(),
+    sync: () => void outbox.awaitHandled(ANSWER_TIMEOUT),
+    keepAlive: (alive) => void (alive ? worker.ref() : worker.unref()),
+    async close() {
+      clearTimeout(stuckTimer);
+      // To end a Worker that SDL's thread is waiting on would crash the process.
+      if (stuck && host?.openCallback) worker.unref();
+      else await worker.terminate();
+      outbox.close();
+      handleClosed();
+    },
+  };
+}

@@ -1,0 +1,19 @@
+/** What a built-in provider offers the engine beyond the public contract. */
+import type { AudioProvider } from "./provider.ts";
+
+/** The one place where a thread sleeps until its devices, or any handle that it watches, have news. */
+export interface Waiter extends Disposable {
+  /** Sends what was written, and takes in what has come or comes within `timeout` milliseconds. */
+  wait(timeout: number): void;
+  /** Has `wait` call `ready` while the handle can be read, until the result is called. */
+  watch(handle: number, ready: () => void): () => void;
+}
+
+export interface Host extends AudioProvider {
+  /** Loads its library. Throws `library-missing` or `permission-denied`. */
+  describe(): { version: string; path: string };
+  /** Whether it should be the default here, given that its library loads. */
+  answers?(): Promise<boolean>;
+  /** Where a host has this, its ports only move during a `wait`, and the engine can block. */
+  waiter?(): Waiter;
+}

@@ -1,0 +1,54 @@
+/** PulseAudio through libpulse, which PipeWire serves too. */
+import { nativeEnv } from "../../../ffi/libc.ts";
+import { loadPulse } from "../../../ffi/pulse.ts";
+import { fromCString } from "../../../ffi/strings.ts";
+import type { Host } from "../host.ts";
+import type { DeviceInfo, PortRequest } from "../provider.ts";
+import { Connection, type PulseDevice } from "./connection.ts";
+import { PulseInputPort } from "./input_port.ts";
+import { Mainloop } from "./mainloop.ts";
+import { PulseOutputPort } from "./output_port.ts";
+import type { PulsePort } from "./port.ts";
+
+async function open<P extends PulsePort>(
+  kind: DeviceInfo["kind"],
+  request: PortRequest,
+  Port: new (connection: Connection, device: PulseDevice) => P,
+): Promise<P | null> {
+  using stack = new DisposableStack();
+  const connection = stack.use(await Connection.open());
+  const device = (await connection.devices(kind))
+    .find(({ name, isDefault }) => request.device === null ? isDefault : name === request.device);
+  if (!device) return null;
+  stack.move();
+  return await new Port(connection, device).start(request);
+}
+
+export const pulseProvider: Host = {
+  name: "pulse",
+
+  describe() {
+    const { symbols, path } = loadPulse();
+    return { version: fromCString(symbols.pa_get_library_version()), path };
+  },
+
+  /** Whoever names another of SDL's drivers wants SDL. The second variable is SDL3's. */
+  async answers() {
+    const driver = nativeEnv("SDL_AUDIODRIVER") || nativeEnv("SDL_AUDIO_DRIVER");
+    if (driver && !/^(pulse(audio)?|pipewire)(,|$)/i.test(driver)) return false;
+    using connection = await Connection.open().catch(() => null);
+    return connection !== null;
+  },
+
+  /** What hears an output is no microphone, unless the user has made it the default one. */
+  async devices() {
+    using connection = await Connection.open();
+    return [...await connection.devices("output"), ...await connection.devices("input")]
+      .filter(({ isMonitor, isDefault }) => isDefault || !isMonitor)
+      .map(({ kind, name, isDefault, format }) => ({ kind, name, isDefault, format }));
+  },
+
+  openOutput: (request) => open("output", request, PulseOutputPort),
+  openInput: (request) => open("input", request, PulseInputPort),
+  waiter: () => new Mainloop(),
+};

@@ -1,0 +1,201 @@
+import type { OpusDecoder } from "../codec/opus/decoder.ts";
+import { packetHasFec } from "../codec/opus/packet.ts";
+import type { Block } from "../core/block.ts";
+import type { Source, Turn } from "../dsp/source.ts";
+import type { AudioFormat } from "../pcm/format.ts";
+import { DelayEstimator } from "./delay_estimator.ts";
+import { DriftCorrector } from "./drift_corrector.ts";
+import { DriftEstimator } from "./drift_estimator.ts";
+import { OutputClock } from "./output_clock.ts";
+import { Pacer } from "./pacer.ts";
+import { type PacketPosition, PacketQueue } from "./packet_queue.ts";
+import { emptyStats, type StreamStats } from "./stats.ts";
+import { StreamDecoder } from "./stream_decoder.ts";
+import { TICKS_PER_MS } from "./ticks.ts";
+
+/** Decisions are made at least this often. */
+const SLICE_MS = 10;
+/** Kept in hand beyond the measured spread: a share of the packet's length and of the spread. */
+const PACKET_MARGIN = 0.15;
+const SPREAD_MARGIN = 0.08;
+const MIN_MARGIN_MS = 0.5;
+/** After a gap this long, playing starts afresh at the target and does not hurry back. */
+const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
+/**
+ * How much a device gets ahead of time beyond its reserve. Sound that has been handed over cannot
+ * be slowed down, so a buffer that gave away all it has could not bridge a stall.
+ */
+const HANDOVER_MS = 10;
+
+/**
+ * The jitter buffer. A device that asks for each period gets it filled. A device that takes sound
+ * as it arrives gets what has come, and what it holds counts as part of the buffer: the delay is
+ * measured to the moment at which the device needs a frame, not to when it was handed over.
+ */
+export class JitterSource implements Source {
+  readonly format: AudioFormat;
+
+  readonly #stats = emptyStats();
+  readonly #queue = new PacketQueue(this.#stats);
+  readonly #clock = new OutputClock();
+  readonly #network = new DelayEstimator();
+  readonly #drift = new DriftEstimator();
+  readonly #decoder: StreamDecoder;
+  readonly #corrector: DriftCorrector;
+  readonly #pacer: Pacer;
+  readonly #latency: number;
+  readonly #framesPerMs: number;
+  /** That of the last turn. */
+  #reserve = 0;
+
+  /** The decoder must give `f32`, and stays the caller's to close. */
+  constructor(decoder: OpusDecoder, latency: number) {
+    const { channels, sampleRate } = this.format = decoder.format;
+    this.#latency = latency;
+    this.#framesPerMs = sampleRate / 1000;
+    this.#decoder = new StreamDecoder(decoder, this.#queue, this.#stats);
+    this.#corrector = new DriftCorrector(this.#decoder.audio, channels, sampleRate);
+    this.#pacer = new Pacer(this.#decoder, this.#queue, this.#corrector, this.#stats, sampleRate);
+  }
+
+  get stats(): StreamStats {
+    return { ...this.#stats, drift: this.#drift.drift * 1e6 };
+  }
+
+  /** Milliseconds of received audio that have not been read. */
+  get buffered(): number {
+    const decoded = this.#decoder.filledTicks > 0 ? 0 : this.#decoder.audio.pending;
+    return this.#queue.queuedTicks / TICKS_PER_MS + decoded / this.#framesPerMs;
+  }
+
+  get flowing(): boolean {
+    return this.#decoder.filledTicks === 0 && this.#queue.lastTicks > 0;
+  }
+
+  push(packet: Uint8Array, arrivalTime: number, position?: PacketPosition): void {
+    const queue = this.#queue;
+    const { sequencer } = queue;
+    const { missing } = sequencer;
+    const placement = queue.add(packet, arrivalTime, position);
+    if (placement === "duplicate" || placement === "stray") return;
+    this.#clock.arrive(arrivalTime);
+    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry.
+    const excused = this.#reserve > 0 ? 0 : this.#clock.overdue(arrivalTime);
+    this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
+    if (placement !== "newest") return;
+    this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
+    const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
+    // To the buffer, FEC is the packet before this one arriving one packet late.
+    if (sequencer.missing > missing && packetHasFec(packet)) {
+      this.#network.observePeak(queue.transit + packetMs);
+    }
+    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#packetMargin + packetMs;
+    const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
+    while (queue.queuedTicks / TICKS_PER_MS > Math.max(room - decodedMs, packetMs)) queue.drop();
+  }
+
+  read(out: Block, frames: number, turn: Turn): number {
+    const perMs = this.#framesPerMs;
+    const { urgent } = turn;
+    const isPull = (this.#reserve = turn.reserve) === 0;
+    if (isPull) this.#clock.notePeriod(frames / perMs);
+    const start = this.#clock.next(turn.dueAt);
+    const now = isPull ? start : turn.now;
+    const target = this.#targetDelay;
+    const horizon = Math.min(target, turn.reserve + HANDOVER_MS) +
+      Math.min(this.#network.packetMs, HANDOVER_MS);
+    const most = urgent ? frames : Math.min(frames, Math.ceil((now + horizon - start) * perMs));
+    let at = 0;
+    while (at < most) {
+      const time = start + at / perMs;
+      let count = this.#supply(Math.min(most - at, SLICE_MS * perMs), time, target, urgent);
+      if (count > 0 && this.#decoder.filledTicks === 0) {
+        this.#steer(count / perMs, time, now, target);
+        count = this.#supply(count, time, target, urgent);
+      }
+      if (count === 0) break;
+      this.#corrector.read(out.floats, at, count);
+      at += count;
+    }
+    this.#clock.pulled += at / perMs;
+    return at;
+  }
+
+  /** A packet may be needed at the very start of a pull in which it sounds only at the very end. */
+  get #lead(): number {
+    return this.#clock.period + this.#corrector.delayFrames / this.#framesPerMs;
+  }
+
+  get #packetMargin(): number {
+    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN, this.#reserve);
+  }
+
+  get #margin(): number {
+    return Math.max(this.#packetMargin, this.#network.spread * SPREAD_MARGIN);
+  }
+
+  get #targetDelay(): number {
+    const { spread } = this.#network;
+    // The reserve is for a machine that is late, and such lateness is in the spread as well.
+    const counted = Math.min(spread, Math.max(0, this.#reserve - MIN_MARGIN_MS));
+    const wanted = this.#lead + spread + this.#margin - counted;
+    return Math.max(this.#lead + this.#packetMargin, Math.min(wanted, this.#latency));
+  }
+
+  /** The delay that the packet at `start` gets if it follows what is pending at `time`. */
+  #delayOf(start: number, time: number): number {
+    const ahead = (this.#decoder.audio.pending + this.#corrector.heldFrames) / this.#framesPerMs;
+    return time + ahead - start / TICKS_PER_MS - this.#network.floor;
+  }
+
+  #steer(duration: number, time: number, now: number, target: number): void {
+    const network = this.#network;
+    const queue = this.#queue;
+    const delay = this.#stats.delay = this.#delayOf(queue.nextStart, time);
+    this.#stats.targetDelay = target;
+    const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
+    if (overdue > network.stallAfter) return this.#pacer.eke(duration);
+    // While packets come later than the target allows for, less delay would only run dry again.
+    const spare = delay - this.#lead - this.#packetMargin - (queue.transit - network.floor);
+    const error = delay > target ? Math.max(0, Math.min(delay - target, spare)) : delay - target;
+    this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
+  }
+
+  /**
+   * Decodes or makes up audio until `frames` can be put out, and returns that count. Unless it is
+   * `urgent`, it stops short at a packet that may yet come.
+   */
+  #supply(frames: number, time: number, target: number, urgent: boolean): number {
+    const decoder = this.#decoder;
+    const queue = this.#queue;
+    for (let short; (short = this.#corrector.inputFrames(frames) - decoder.audio.pending) > 0;) {
+      const { head } = queue;
+      const shortTicks = short / this.#framesPerMs * TICKS_PER_MS;
+      if (!head) {
+        if (!urgent) return this.#corrector.readyFrames;
+        if (decoder.silent && this.#corrector.engaged) this.#corrector.disengage();
+        else decoder.fillGap(decoder.silent ? shortTicks : Infinity, false);
+        continue;
+      }
+      const gap = queue.gapTicks;
+      const filled = decoder.filledTicks;
+      if (gap === 0 && filled < LONG_GAP_TICKS && queue.lastTicks > 0) {
+        decoder.decodeHead(false);
+        continue;
+      }
+      const paused = gap > queue.lostTicks;
+      // What is queued behind the head is delay too, whatever the clocks say after a stall.
+      const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
+      const untilDue = (target - Math.max(behind, this.#delayOf(head.start, time))) * TICKS_PER_MS;
+      const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
+      // A loss takes the time of what was lost. Any other gap ends when the head is due.
+      const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;
+      const wait = free ? untilDue - rebuildable : gap - rebuildable - filled;
+      if (!urgent && !free && filled === 0) return this.#corrector.readyFrames;
+      if (wait >= TICKS_PER_MS / this.#framesPerMs) {
+        decoder.fillGap(decoder.silent ? Math.min(wait, shortTicks) : wait, paused);
+      } else decoder.decodeHead(wait > -rebuildable * 0.75 && rebuildable > 0);
+    }
+    return frames;
+  }
+}

@@ -1,0 +1,93 @@
+/** The periods and the reserve that live sound runs with. All are milliseconds. */
+import { checkBoolean } from "../core/checks.ts";
+import type { Source } from "../dsp/source.ts";
+import { livePace } from "../engine/paces.ts";
+import { type DeviceSpec, Speaker } from "../engine/speaker.ts";
+import type { TaskContext } from "../engine/task.ts";
+import {
+  checkDeviceOptions,
+  chooseDevice,
+  type DeviceOptions,
+  hostOf,
+  noDevice,
+} from "../host/choose.ts";
+import type { AudioProvider } from "../host/provider.ts";
+import type { AudioFormat } from "../pcm/format.ts";
+
+/** The options of everything that plays or captures live. */
+export interface LiveDeviceOptions extends DeviceOptions {
+  /** Picks the settings for the least delay, at the cost of more CPU time and bandwidth. */
+  readonly lowDelay?: boolean;
+}
+
+type Kind = "output" | "input";
+
+/** For a device that calls back or is polled. SDL rounds down to 512, 256 and 64 frames. */
+const PERIODS = { output: 12, input: 6, least: 1.5 };
+/** For one that the engine waits on. They divide every packet, so that none waits for its end. */
+const EVEN_PERIODS = [5, 2.5];
+/** What the driver of an output that calls back holds at the least. A late input loses nothing. */
+const DRIVER_RESERVE = 9;
+/**
+ * How early sound should be at an output that takes it as it arrives. It has to outlast a late
+ * wake-up of the sender or the receiver, and those are longer without real-time priority.
+ */
+const RESERVES = {
+  realtime: Number(Deno.env.get("R1") ?? 3),
+  normal: Number(Deno.env.get("R2") ?? 5),
+  relaxed: Number(Deno.env.get("R3") ?? 8),
+};
+
+export function checkLiveOptions(options: LiveDeviceOptions): void {
+  checkBoolean("lowDelay", options.lowDelay ?? false);
+  checkDeviceOptions(options);
+}
+
+export function livePeriod(
+  kind: Kind,
+  { lowDelay = false }: LiveDeviceOptions,
+  latency: number,
+): number {
+  if (checkBoolean("lowDelay", lowDelay)) return PERIODS.least;
+  return Math.max(PERIODS.least, Math.min(PERIODS[kind], latency / 3));
+}
+
+export interface LiveDevice extends DeviceSpec {
+  readonly lowDelay: boolean;
+}
+
+/** What a task needs to open its device. Throws `device-not-found`. */
+export async function chooseLiveDevice(
+  kind: Kind,
+  options: LiveDeviceOptions,
+  format: AudioFormat,
+  latency: number,
+): Promise<{ provider: AudioProvider; device: LiveDevice }> {
+  const { periodFrames, reopen, lowDelay = false } = options;
+  const longest = livePeriod(kind, options, latency);
+  const { provider, device } = await chooseDevice(kind, options);
+  const even = EVEN_PERIODS.find((period) => period <= longest) ?? EVEN_PERIODS.at(-1)!;
+  const period = hostOf(provider)?.waiter ? Number(Deno.env.get("P") ?? even) : longest;
+  const reserve = kind === "output" ? DRIVER_RESERVE : undefined;
+  const request = { device, format, period, periodFrames, reserve };
+  return { provider, device: { request, reopen, lowDelay } };
+}
+
+/** Plays a jitter buffer, or a mix of them. */
+export async function playLive(
+  { engine, prioritize }: TaskContext<never>,
+  source: Source,
+  device: LiveDevice,
+): Promise<Speaker> {
+  const least = await prioritize() ? RESERVES.realtime : RESERVES.normal;
+  const reserve = device.lowDelay ? least : RESERVES.relaxed;
+  const pace = (period: number) => livePace(engine, period, reserve);
+  const speaker = await Speaker.open(engine, source, {
+    ...device,
+    callback: true,
+    volume: 1,
+    pace,
+  });
+  if (!speaker) throw noDevice(engine.provider, "output");
+  return speaker;
+}
