@@ -1,0 +1,132 @@
+/**
+ * Takes real time away from a thread that hogs its core, and gives it back once the thread is calm.
+ *
+ * A real-time thread that never sleeps shuts out every normal thread on its core, and at
+ * RLIMIT_RTTIME the kernel ends the whole process. So a Worker watches it from one level above,
+ * where it gets to run even on a single core.
+ */
+import type { MessagePort } from "node:worker_threads";
+import { currentThreadId, getScheduling, setScheduling, usageReader } from "../../ffi/scheduler.ts";
+import { type Grant, type PriorityInfo, type RaisedPriority, renew } from "./priority.ts";
+
+/** With `HOG_MS`, this stops a spin after at most 140 ms, well before the kernel's 200 ms. */
+const CHECK_MS = 40;
+/** CPU time without a rest. Any less, and one garbage collection would cost the priority. */
+const HOG_MS = 60;
+/** A thread that uses more of its core than this starves the others, even if it naps. */
+const HOG_SHARE = 0.9;
+/** Without this wait, a module that hogs in bursts would use up rtkit's 25 requests in 20 s. */
+const CALM_MS = 5000;
+
+export interface Watchdog {
+  /** What the thread has at this moment. */
+  readonly priority: PriorityInfo;
+  /** Leaves the thread without real time, since nothing guards it any more. */
+  stop(): Promise<void>;
+}
+
+interface Usage {
+  readonly cpuMs: number;
+  readonly sleeps: number;
+}
+
+/** Returns what says, for each new reading, what to do with the thread. */
+export function newJudge(
+  startMs: number,
+  first: Usage,
+): (nowMs: number, usage: Usage, realtime: boolean) => "lower" | "raise" | "leave" {
+  let [lastMs, last, hoggedMs, raiseAtMs] = [startMs, first, 0, Infinity];
+  return (nowMs, usage, realtime) => {
+    const usedMs = usage.cpuMs - last.cpuMs;
+    // A small share alone proves nothing: a spinning thread has one too when others crowd it out.
+    const rested = usage.sleeps !== last.sleeps && usedMs < HOG_SHARE * (nowMs - lastMs);
+    hoggedMs = rested ? 0 : hoggedMs + usedMs;
+    [lastMs, last] = [nowMs, usage];
+
+    if (hoggedMs >= HOG_MS) {
+      raiseAtMs = nowMs + CALM_MS;
+      return realtime ? "lower" : "leave";
+    }
+    if (realtime) raiseAtMs = Infinity;
+    if (nowMs < raiseAtMs) return "leave";
+    raiseAtMs = nowMs + CALM_MS;
+    return "raise";
+  };
+}
+
+interface Watched {
+  readonly thread: number;
+  readonly grant: Grant;
+  readonly stopped: Int32Array;
+}
+
+/** All that the watchdog's Worker runs. */
+export function watch({ thread, grant, stopped }: Watched, port: MessagePort): void {
+  if (!grant.unanswered) renew(currentThreadId(), { ...grant, level: grant.level + 1 });
+  const readUsage = usageReader(thread);
+  const judge = newJudge(performance.now(), readUsage());
+
+  /** Returns how long to wait for the next check, or undefined once the thread is gone. */
+  function check(): number | undefined {
+    const usage = readUsage();
+    if (Number.isNaN(usage.cpuMs)) return undefined;
+    const realtime = getScheduling(thread).level > 0;
+    const verdict = judge(performance.now(), usage, realtime);
+    // rtkit may refuse the watchdog its level, or take it back. From below it could not stop a
+    // spin, so then it keeps the thread out of real time altogether.
+    const outranks = getScheduling(0).level > grant.level;
+    if (verdict === "lower" || realtime && !outranks) setScheduling(thread, {});
+    if (verdict !== "raise" || !outranks) return CHECK_MS;
+    // Nobody watches while rtkit is being asked, so that wait takes the place of the next one.
+    renew(thread, grant, CHECK_MS);
+    return 1;
+  }
+
+  try {
+    let waitMs = check();
+    port.postMessage("watching");
+    while (waitMs && Atomics.wait(stopped, 0, 0, waitMs) === "timed-out") waitMs = check();
+  } catch (error) {
+    // The thread may be blocked in its loop, where it would never hear of this Worker's end.
+    setScheduling(thread, {});
+    throw error;
+  }
+}
+
+const LOWERED: PriorityInfo = {
+  realtime: false,
+  how: "normal",
+  advice: "Real time was given up, because the thread kept its core busy or could not be watched.",
+};
+
+/** Call it on the raised thread. Never rejects: a thread that cannot be watched is lowered. */
+export async function startWatchdog(priority: RaisedPriority): Promise<Watchdog> {
+  const { realtime, how, advice, threadId: thread, grant } = priority;
+  const granted = { realtime, how, advice };
+  if (!grant) return { priority: granted, stop: () => Promise.resolve() };
+
+  const stopped = new Int32Array(new SharedArrayBuffer(4));
+  const { Worker } = await import("node:worker_threads");
+  // Only a data URL gets an https module into this kind of Worker.
+  const source = `import { parentPort, workerData } from "node:worker_threads";
+    import { watch } from ${JSON.stringify(import.meta.url)};
+    watch(workerData, parentPort);`;
+  const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
+    workerData: { thread, grant, stopped } satisfies Watched,
+  });
+  const gone = new Promise((resolve) => worker.on("exit", resolve).on("error", resolve))
+    .then(priority.lower);
+  await Promise.race([gone, new Promise((resolve) => worker.once("message", resolve))]);
+  worker.unref();
+  return {
+    get priority() {
+      return !realtime || getScheduling(thread).level > 0 ? granted : LOWERED;
+    },
+    stop() {
+      worker.ref();
+      Atomics.store(stopped, 0, 1);
+      Atomics.notify(stopped, 0);
+      return gone;
+    },
+  };
+}
