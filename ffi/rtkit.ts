@@ -1,6 +1,6 @@
 /** Talks to rtkit, the service that hands out real-time priority on Linux desktops. */
 import { openLibrary } from "./library.ts";
-import { nativeEnv } from "./scheduler.ts";
+import { nativeEnv } from "./linux.ts";
 import { toCString } from "./strings.ts";
 
 const SYMBOLS = {

@@ -3,14 +3,18 @@
  *
  * A real-time thread that never sleeps shuts out every normal thread on its core, and at
  * RLIMIT_RTTIME the kernel ends the whole process. So a Worker watches it from one level above,
- * where it gets to run even on a single core.
+ * where it gets to run even on a single core. It is woken by the thread's own CPU clock, so it
+ * hardly runs while the thread is calm.
  */
 import type { MessagePort } from "node:worker_threads";
-import { currentThreadId, getScheduling, setScheduling, usageReader } from "../../ffi/scheduler.ts";
+import { openAlarm, readUsage, ringAlarm, type Usage } from "../../ffi/cpu_clock.ts";
+import { currentThreadId, getScheduling, setScheduling } from "../../ffi/scheduler.ts";
 import { type Grant, type PriorityInfo, type RaisedPriority, renew } from "./priority.ts";
 
-/** With `HOG_MS`, this stops a spin after at most 140 ms, well before the kernel's 200 ms. */
+/** CPU time between checks. A spin ends after at most 140 ms, well before the kernel's 200 ms. */
 const CHECK_MS = 40;
+/** Without a check by the wall clock too, a thread that is idle or gone would never get one. */
+const IDLE_CHECK_MS = 1000;
 /** CPU time without a rest. Any less, and one garbage collection would cost the priority. */
 const HOG_MS = 60;
 /** A thread that uses more of its core than this starves the others, even if it naps. */
@@ -23,11 +27,6 @@ export interface Watchdog {
   readonly priority: PriorityInfo;
   /** Leaves the thread without real time, since nothing guards it any more. */
   stop(): Promise<void>;
-}
-
-interface Usage {
-  readonly cpuMs: number;
-  readonly sleeps: number;
 }
 
 /** Returns what says, for each new reading, what to do with the thread. */
@@ -62,34 +61,31 @@ interface Watched {
 
 /** All that the watchdog's Worker runs. */
 export function watch({ thread, grant, stopped }: Watched, port: MessagePort): void {
-  if (!grant.unanswered) renew(currentThreadId(), { ...grant, level: grant.level + 1 });
-  const readUsage = usageReader(thread);
-  const judge = newJudge(performance.now(), readUsage());
-
-  /** Returns how long to wait for the next check, or undefined once the thread is gone. */
-  function check(): number | undefined {
-    const usage = readUsage();
-    if (Number.isNaN(usage.cpuMs)) return undefined;
-    const realtime = getScheduling(thread).level > 0;
-    const verdict = judge(performance.now(), usage, realtime);
-    // rtkit may refuse the watchdog its level, or take it back. From below it could not stop a
-    // spin, so then it keeps the thread out of real time altogether.
-    const outranks = getScheduling(0).level > grant.level;
-    if (verdict === "lower" || realtime && !outranks) setScheduling(thread, {});
-    if (verdict !== "raise" || !outranks) return CHECK_MS;
-    // Nobody watches while rtkit is being asked, so that wait takes the place of the next one.
-    renew(thread, grant, CHECK_MS);
-    return 1;
-  }
-
   try {
-    let waitMs = check();
-    port.postMessage("watching");
-    while (waitMs && Atomics.wait(stopped, 0, 0, waitMs) === "timed-out") waitMs = check();
-  } catch (error) {
+    if (!grant.unanswered) renew(currentThreadId(), { ...grant, level: grant.level + 1 });
+    using alarm = openAlarm(thread, CHECK_MS);
+    const judge = newJudge(performance.now(), readUsage(thread)!);
+    const check = (usage: Usage) => {
+      const realtime = getScheduling(thread).level > 0;
+      const verdict = judge(performance.now(), usage, realtime);
+      // rtkit may refuse the watchdog its level, or take it back. From below it could not stop a
+      // spin, so then it keeps the thread out of real time altogether.
+      const outranks = getScheduling(0).level > grant.level;
+      if (verdict === "lower" || realtime && !outranks) setScheduling(thread, {});
+      // Nobody watches while rtkit is being asked, so that wait is no longer than one check.
+      if (verdict === "raise" && outranks) renew(thread, grant, CHECK_MS);
+    };
+    check(readUsage(thread)!);
+    port.postMessage(currentThreadId());
+    for (;;) {
+      alarm.wait(IDLE_CHECK_MS);
+      const usage = readUsage(thread);
+      if (!usage || Atomics.load(stopped, 0)) return;
+      check(usage);
+    }
+  } catch {
     // The thread may be blocked in its loop, where it would never hear of this Worker's end.
     setScheduling(thread, {});
-    throw error;
   }
 }
 
@@ -116,7 +112,8 @@ export async function startWatchdog(priority: RaisedPriority): Promise<Watchdog>
   });
   const gone = new Promise((resolve) => worker.on("exit", resolve).on("error", resolve))
     .then(priority.lower);
-  await Promise.race([gone, new Promise((resolve) => worker.once("message", resolve))]);
+  const watching = new Promise<number>((resolve) => worker.once("message", resolve));
+  const watcher = await Promise.race([gone, watching]);
   worker.unref();
   return {
     get priority() {
@@ -125,7 +122,7 @@ export async function startWatchdog(priority: RaisedPriority): Promise<Watchdog>
     stop() {
       worker.ref();
       Atomics.store(stopped, 0, 1);
-      Atomics.notify(stopped, 0);
+      if (watcher) ringAlarm(watcher);
       return gone;
     },
   };

@@ -122,7 +122,7 @@ Deno.test("once rtkit has taken the watchdog's level back, the thread is not rai
   await subject.order("spin");
   await pause(500);
   await subject.order("nap");
-  for (const end = Date.now() + 6000; Date.now() < end; await pause(5)) {
+  for (const end = Date.now() + 7000; Date.now() < end; await pause(5)) {
     assert.equal(subject.policy(), "OTHER 0");
   }
 });
@@ -137,6 +137,6 @@ Deno.test("the program outlives the bus", async () => {
   await until(() => subject.policy() === "OTHER 0", "the thread is lowered");
   await subject.order("nap");
   // By then the watchdog has tried to raise it again.
-  await pause(5500);
+  await pause(6500);
   assert.deepEqual(subject.realtimeThreads(), ["RR 4"]);
 });

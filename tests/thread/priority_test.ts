@@ -95,17 +95,23 @@ async function raiseAfter(setup) {
 Deno.test("RLIMIT_RTPRIO is used up to its hard limit, less one level for the watchdog", async () => {
   const underLimit = (hard) =>
     raiseAfter(`let soft = 0n, held = new Int32Array(12);
+      const [prlimit, setattr, getattr] = Deno.build.arch === "x86_64" ? [302n, 314n, 315n] : [261n, 274n, 275n];
+      const at = (pointer, bytes) => Deno.UnsafePointerView.getArrayBuffer(pointer, bytes);
+      const kernel = (real) => (number, a, b, c, d) => {
+        if (number === prlimit && Deno.UnsafePointer.value(b) === 14n) {
+          if (c) soft = new BigUint64Array(at(c, 16))[0];
+          if (d) new BigUint64Array(at(d, 16)).set([soft, ${hard}n]);
+        } else if (number === getattr) new Int32Array(at(b, 48)).set(held);
+        else if (number === setattr) {
+          const attr = new Int32Array(at(b, 48)).slice();
+          if (attr[5] > soft) return -1;
+          held = attr;
+        } else return real(number, a, b, c, d);
+        return 0;
+      };
       Deno.dlopen = (path, wanted) => {
-        const library = dlopen(path, wanted), real = library.symbols;
-        return !real.syscall ? library : { symbols: { ...real,
-          getrlimit: (id, out) => id === 14 ? out.set([soft, ${hard}n]) : real.getrlimit(id, out),
-          setrlimit: (id, limit) => id === 14 ? soft = limit[0] : real.setrlimit(id, limit),
-          syscall(number, thread, attr, size, flags) {
-            if (!attr) return real.syscall(number, thread, attr, size, flags);
-            if (size > 0) return attr.set(held), 0;
-            return attr[5] > soft || attr[4] < 0 ? -1 : (held = attr, 0);
-          },
-        } };
+        const library = dlopen(path, wanted), { symbols } = library;
+        return symbols.syscall ? { symbols: { ...symbols, syscall: kernel(symbols.syscall) } } : library;
       };`);
   assert.equal((await underLimit(95)).how, "SCHED_FIFO 3, by RLIMIT_RTPRIO");
   assert.equal((await underLimit(3)).how, "SCHED_FIFO 2, by RLIMIT_RTPRIO");

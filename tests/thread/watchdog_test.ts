@@ -9,14 +9,17 @@ const RAISED = LEVEL ? `FIFO ${LEVEL}` : "OTHER 0";
 
 /** Plays phases of a thread's life on a virtual clock. Returns each verdict with its time. */
 function verdictsOn(phases, { granted = true } = {}) {
-  let [now, cpuMs, sleeps, realtime] = [0, 0, 0, true];
+  let [now, cpuMs, sleeps, realtime, checkedAt, alarmAt] = [0, 0, 0, true, 0, 40];
   const judge = newJudge(now, { cpuMs, sleeps });
   const verdicts = [];
   for (const { ms, share, naps } of phases) {
     for (const end = now + ms; now < end;) {
       cpuMs += share;
       sleeps += naps;
-      if (++now % 40 !== 0) continue;
+      // A check comes after each 40 ms of CPU, or a second after the one before.
+      if (++now < checkedAt + 1000 && cpuMs < alarmAt) continue;
+      if (cpuMs >= alarmAt) alarmAt += 40;
+      checkedAt = now;
       const verdict = judge(now, { cpuMs, sleeps }, realtime);
       if (verdict === "leave") continue;
       realtime = verdict === "raise" && granted;
@@ -26,12 +29,12 @@ function verdictsOn(phases, { granted = true } = {}) {
   return verdicts;
 }
 
-const calm = (ms) => ({ ms, share: 0.05, naps: 1 });
+const calm = (ms) => ({ ms, share: 1 / 16, naps: 1 });
 const spin = (ms, share = 1) => ({ ms, share, naps: 0 });
 
 Deno.test("a spin is stopped within 140 ms of CPU, whenever it starts and however crowded", () => {
   for (const share of [1, 0.7, 0.3, 0.02]) {
-    for (let start = 0; start < 80; start++) {
+    for (let start = 0; start < 1300; start += 13) {
       const [[verdict, at], ...later] = verdictsOn([calm(start), spin(20_000, share)]);
       assert.deepEqual([verdict, later], ["lower", []]);
       assert((at - start) * share <= 140, `${at - start} ms at a share of ${share}`);
@@ -41,17 +44,20 @@ Deno.test("a spin is stopped within 140 ms of CPU, whenever it starts and howeve
 
 Deno.test("hard work, long sleep and a pause of 70 ms keep real time; 95 % of a core does not", () => {
   assert.deepEqual(verdictsOn([{ ms: 9000, share: 0.85, naps: 1 }, spin(9000, 0)]), []);
-  for (let start = 0; start < 40; start++) {
+  for (let start = 0; start < 1300; start += 13) {
     assert.deepEqual(verdictsOn([calm(start), spin(70), calm(500)]), []);
   }
-  assert.deepEqual(verdictsOn([{ ms: 9000, share: 0.95, naps: 1 }]), [["lower", 80]]);
+  assert.deepEqual(verdictsOn([{ ms: 9000, share: 0.95, naps: 1 }]), [["lower", 85]]);
   assert.deepEqual(verdictsOn([{ ms: 9000, share: 1, naps: NaN }]), [["lower", 80]]);
 });
 
 Deno.test("real time comes back 5 s after the last hogging, and a refusal is retried as rarely", () => {
   const phases = [spin(200), calm(3000), spin(200), calm(12_000)];
-  assert.deepEqual(verdictsOn(phases), [["lower", 80], ["raise", 8400]]);
-  assert.deepEqual(verdictsOn(phases, { granted: false }).slice(2), [["raise", 13_400]]);
+  const [lowered, raised, ...later] = verdictsOn(phases);
+  assert.deepEqual([lowered, raised[0], later], [["lower", 80], "raise", []]);
+  assert(raised[1] > 8300 && raised[1] <= 9400, `raised at ${raised[1]}`);
+  const [, first, second, ...more] = verdictsOn(phases, { granted: false });
+  assert(second[1] - first[1] >= 5000 && more.length === 0, `asked at ${first} and ${second}`);
 });
 
 // Under this limit, a watchdog that came too late would have the kernel end the process.
@@ -100,4 +106,9 @@ Deno.test("the watchdog starts from a package that is imported by URL", async ()
     args: [server.base],
   });
   assert.deepEqual([subject.policy(), subject.workers()], [RAISED, LEVEL ? 2 : 1]);
+});
+
+Deno.test("a thread whose watchdog gets no timer gives up real time", async () => {
+  await using subject = await startSubject({ before: ["prlimit", "--sigpending=0"] });
+  assert.deepEqual([subject.info.realtime, subject.policy()], [false, "OTHER 0"]);
 });
