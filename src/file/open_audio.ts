@@ -1,3 +1,4 @@
+import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
@@ -9,7 +10,6 @@ import {
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { detect } from "../format/detect.ts";
-import { untilAborted } from "../io/abort.ts";
 import { ByteCursor } from "../io/byte_cursor.ts";
 import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/byte_origin.ts";
 import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
@@ -139,7 +139,7 @@ export async function openAudio(
     if (life.signal.aborted) bytes.close(life.signal.reason);
     life.signal.addEventListener("abort", () => bytes.close(life.signal.reason));
     const input = { reader: new ByteCursor(bytes), tags: new TagList(), warn };
-    const [type, track] = await untilAborted(openTrack(input, raw), life.signal);
+    const [type, track] = await abortable(openTrack(input, raw), life.signal);
     life.signal.throwIfAborted();
     return new OpenFile({ type, track, input, warnings, life, format: formatAs(track.format, as) });
   } catch (error) {

@@ -1,10 +1,10 @@
+import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkNumber } from "../core/checks.ts";
 import { OPUS_RATE } from "../codec/opus/packet.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { gcd } from "../pcm/resampler.ts";
 import type { AudioFile } from "./audio_file.ts";
-import { untilAborted } from "../io/abort.ts";
 import type { OpusHeader } from "../format/opus_header.ts";
 import type { OpusTrack } from "./opus_track.ts";
 import { Reformatter } from "./reformatter.ts";
@@ -82,7 +82,7 @@ export class OpenFile implements AudioFile {
   async seek(time: number): Promise<void> {
     checkNumber("the time to seek to", time, 0, 1e12);
     const target = Math.round(time * this.format.sampleRate / 1000);
-    const moved = await untilAborted(this.#inTurn(() => this.#seek(target)), this.#life.signal);
+    const moved = await abortable(this.#inTurn(() => this.#seek(target)), this.#life.signal);
     if (moved) return;
     throw new AudioError(
       "unsupported",

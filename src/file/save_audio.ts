@@ -1,3 +1,4 @@
+import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
@@ -9,7 +10,6 @@ import {
 } from "../core/checks.ts";
 import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
 import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
-import { untilAborted } from "../io/abort.ts";
 import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
 import { FileTarget } from "../io/file_target.ts";
 import type { Emit, Muxer } from "../format/muxer.ts";
@@ -171,7 +171,7 @@ export async function saveAudio(
     const output = sink;
     muxer = await createMuxer((bytes) => output.write(bytes), sink.rewritable);
     let failure: { error: unknown } | undefined;
-    await untilAborted(pump(reader, muxer, sink, stop, options), stop).catch((error) => {
+    await abortable(pump(reader, muxer, sink, stop, options), stop).catch((error) => {
       if (!live || broken.signal.aborted) throw error;
       failure = { error };
       reader.cancel(error).catch(() => {});
@@ -192,8 +192,8 @@ export async function saveAudio(
 async function commit(sink: ByteTarget, muxer: Muxer, stop: AbortSignal, live: boolean) {
   // A file on disk always finishes. The reader of a pipe may have stopped for good.
   if (sink.rewritable) return await sink.commit(muxer.finalHeader?.());
-  if (!(live && stop.aborted)) return await untilAborted(sink.commit(), stop);
+  if (!(live && stop.aborted)) return await abortable(sink.commit(), stop);
   const late = new AbortController();
   const timer = setTimeout(() => late.abort(stop.reason), LAST_BYTES_TIMEOUT);
-  await untilAborted(sink.commit(), late.signal).finally(() => clearTimeout(timer));
+  await abortable(sink.commit(), late.signal).finally(() => clearTimeout(timer));
 }

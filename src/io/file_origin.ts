@@ -1,6 +1,6 @@
+import { abortable } from "../core/abort.ts";
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
 import { AudioError, systemError } from "../core/errors.ts";
-import { untilAborted } from "./abort.ts";
 import type { ByteOrigin } from "./byte_origin.ts";
 
 export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefined {
@@ -28,7 +28,7 @@ export async function openFile(
   signal?: AbortSignal,
 ): Promise<{ file: Deno.FsFile; close(): void }> {
   // Opening a FIFO waits for its other end.
-  const file = await untilAborted(Deno.open(path, options), signal, (late) => late.close());
+  const file = await abortable(Deno.open(path, options), signal, (late) => late.close());
   handleOpened();
   let open = true;
   return {

@@ -1,8 +1,8 @@
+import { abortable, ignore, onAbort } from "../core/abort.ts";
 import { invalidOption } from "../core/checks.ts";
 import { checkLimit } from "../pipe/pipe_state.ts";
 import { checkOptions } from "../pipe/transport.ts";
 import type { WaitOptions } from "../pipe/types.ts";
-import { abortable, ignore, onAbort } from "../pipe/waiting.ts";
 import { END, UnreadableMessage } from "./message_reader.ts";
 
 /** Options of {@link MessageHandler.dispatch}. */

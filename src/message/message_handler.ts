@@ -1,8 +1,8 @@
+import { abortable, ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkKeys, invalidOption } from "../core/checks.ts";
 import { hasMethod } from "../pipe/transport.ts";
 import type { WaitOptions } from "../pipe/types.ts";
-import { abortable, ignore } from "../pipe/waiting.ts";
 import { dispatch, type DispatchOptions } from "./dispatch.ts";
 import { bytesFormatter, type Formatter } from "./formatters.ts";
 import type { Framing } from "./framing.ts";

@@ -1,8 +1,8 @@
+import { abortable, ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
 import { finishWriter } from "../pipe/transport.ts";
 import type { FlushResult, PipeWriter } from "../pipe/types.ts";
-import { abortable, ignore } from "../pipe/waiting.ts";
 import type { Formatter } from "./formatters.ts";
 import type { Framing } from "./framing.ts";
 import { Turns } from "./turns.ts";

@@ -1,4 +1,4 @@
-import { abortable, ignore } from "../pipe/waiting.ts";
+import { abortable, ignore } from "../core/abort.ts";
 
 /** Runs tasks one after another, in the order in which they were given. */
 export class Turns {

@@ -1,3 +1,4 @@
+import { abortable, onAbort } from "../core/abort.ts";
 import { ReaderEnd, WriterEnd } from "./pipe_ends.ts";
 import { checkLimit } from "./pipe_state.ts";
 
@@ -9,7 +10,7 @@ import {
   type OwnershipOptions,
 } from "./transport.ts";
 import type { ByteSequence, PipeReader, PipeWriter, WaitOptions } from "./types.ts";
-import { abortable, onAbort, onSettled } from "./waiting.ts";
+import { onSettled } from "./waiting.ts";
 
 /** Options of {@link copy}. */
 export interface CopyOptions extends OwnershipOptions, WaitOptions {

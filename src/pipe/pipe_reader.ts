@@ -1,3 +1,4 @@
+import { ignore, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger } from "../core/checks.ts";
 import { ReaderEnd } from "./pipe_ends.ts";
@@ -6,7 +7,6 @@ import { MAX_SEGMENT_BYTES } from "./segment_pool.ts";
 import { type ByteSource, type OpenedSource, openSource, type SyncByteReader } from "./sources.ts";
 import { ADAPTER_OPTIONS, type AdapterOptions, checkOptions, transportError } from "./transport.ts";
 import type { PipeReader, ReadResult, WaitOptions } from "./types.ts";
-import { ignore, onAbort } from "./waiting.ts";
 
 /** Options of {@link pipeReader}. */
 export interface PipeReaderOptions extends AdapterOptions {

@@ -1,3 +1,4 @@
+import { ignore, onAbort } from "../core/abort.ts";
 import { WriterEnd } from "./pipe_ends.ts";
 import { PipeState } from "./pipe_state.ts";
 import { type ByteSink, type OpenedSink, openSink } from "./sinks.ts";
@@ -9,7 +10,6 @@ import {
   transportError,
 } from "./transport.ts";
 import type { PipeWriter } from "./types.ts";
-import { ignore, onAbort } from "./waiting.ts";
 
 /** Options of {@link pipeWriter}. */
 export interface PipeWriterOptions extends AdapterOptions {

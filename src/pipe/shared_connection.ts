@@ -1,7 +1,7 @@
+import { ignore } from "../core/abort.ts";
 import { type ByteWriter, type OpenedSink, writerSink } from "./sinks.ts";
 import type { ByteReader } from "./sources.ts";
 import { closeQuietly } from "./transport.ts";
-import { ignore } from "./waiting.ts";
 
 /** Anything with Deno's `read` and `write`, such as a TCP, TLS or Unix connection. */
 export interface ByteConnection extends ByteReader, ByteWriter {

@@ -1,8 +1,8 @@
 /** The kinds of sink, each reduced to write, close and abort. */
+import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger, invalidOption } from "../core/checks.ts";
 import { closeQuietly, hasMethod } from "./transport.ts";
-import { ignore } from "./waiting.ts";
 import { webSocketSink } from "./web_socket.ts";
 
 /** Anything with Deno's `write`: a file, a connection, `Deno.stdout`. */

@@ -1,10 +1,11 @@
+import { onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger } from "../core/checks.ts";
 import { NO_BYTES } from "./byte_sequence.ts";
 import { checkLimit, endCompleted, readNotEnded } from "./pipe_state.ts";
 import { checkReader } from "./transport.ts";
 import type { PipeReader, ReadResult, WaitOptions } from "./types.ts";
-import { Completion, onAbort } from "./waiting.ts";
+import { Completion } from "./waiting.ts";
 
 const CANCELED = Symbol("canceled");
 

@@ -1,11 +1,11 @@
 /** The kinds of source, each reduced to "put some bytes in this queue". */
+import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger, invalidOption } from "../core/checks.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { rentSegment, returnSegment } from "./segment_pool.ts";
 import type { SegmentQueue } from "./segment_queue.ts";
 import { closeQuietly, hasMethod } from "./transport.ts";
-import { ignore } from "./waiting.ts";
 import { webSocketSource } from "./web_socket.ts";
 
 /** Anything with Deno's `read`: a file, a connection, `Deno.stdin`. */

@@ -1,3 +1,4 @@
+import { abortable, ignore, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { invalidOption } from "../core/checks.ts";
 
@@ -10,7 +11,7 @@ import {
   type OwnershipOptions,
 } from "./transport.ts";
 import type { DuplexPipe, PipeReader, PipeWriter } from "./types.ts";
-import { abortable, ignore, onAbort, onSettled } from "./waiting.ts";
+import { onSettled } from "./waiting.ts";
 import type { StreamPair } from "./web_socket.ts";
 
 /** Options for a pipe's end as a stream. */

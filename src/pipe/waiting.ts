@@ -1,26 +1,5 @@
 /** The small parts that waits are made of. */
-
-export function ignore(): void {}
-
-/** Calls `listener` on abort, at once if that has happened. Returns a way to stop listening. */
-export function onAbort(
-  signal: AbortSignal | undefined,
-  listener: (reason: unknown) => void,
-): () => void {
-  if (!signal) return ignore;
-  const notify = () => listener(signal.reason);
-  if (signal.aborted) notify();
-  else signal.addEventListener("abort", notify, { once: true });
-  return () => signal.removeEventListener("abort", notify);
-}
-
-/** Waits for `promise`, or until `signal` aborts. */
-export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return promise;
-  return new Promise((resolve, reject) => {
-    promise.then(resolve, reject).finally(onAbort(signal, reject));
-  });
-}
+import { ignore, onAbort } from "../core/abort.ts";
 
 const settledSignals = new WeakMap<Promise<void>, AbortSignal>();
 

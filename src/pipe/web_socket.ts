@@ -1,9 +1,10 @@
+import { abortable, ignore, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { invalidOption } from "../core/checks.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { checkLimit } from "./pipe_state.ts";
 import { checkOptions, type OwnershipOptions } from "./transport.ts";
-import { abortable, Completion, ignore, onAbort, onSettled } from "./waiting.ts";
+import { Completion, onSettled } from "./waiting.ts";
 import { WebSocketLink } from "./web_socket_link.ts";
 
 /** Options of {@link webSocketStreams}. */

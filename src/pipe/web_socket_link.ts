@@ -1,5 +1,6 @@
+import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
-import { Completion, ignore } from "./waiting.ts";
+import { Completion } from "./waiting.ts";
 
 const NORMAL = 1000;
 /** Normal, going away, and no code given. */
