@@ -38,6 +38,26 @@ export function checkBoolean(name: string, value: unknown): boolean {
   throw invalidOption(name, "true or false", value);
 }
 
+/** An array whose buffer was transferred or shrunk passes for empty, but throws when it is used. */
+export function checkAttached(
+  name: string,
+  array: Pick<Uint8Array, "length" | "at">,
+): void {
+  try {
+    if (array.length === 0) array.at(0);
+  } catch {
+    const message = `${name} has lost its buffer, which was transferred or shrunk. Copy it first.`;
+    throw new AudioError("invalid-option", message);
+  }
+}
+
+export function checkBytes(name: string, value: unknown): Uint8Array {
+  const isBytes = value instanceof Uint8Array && ArrayBuffer.isView(value);
+  if (!isBytes) throw invalidOption(name, "a Uint8Array", value);
+  checkAttached(name, value);
+  return value;
+}
+
 /** For a callback that may be left out. */
 export function checkCallback(name: string, value: unknown): void {
   if (value !== undefined && typeof value !== "function") {

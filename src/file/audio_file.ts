@@ -26,9 +26,9 @@ export interface AudioFile extends AsyncDisposable {
   /** Whether `seek` can go back, and can go forward without decoding all the way. */
   readonly seekable: boolean;
   /** The PCM, in chunks of whole frames. */
-  readonly readable: ReadableStream<Uint8Array>;
+  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   /** The Opus packets as they are stored, one to a chunk; `null` if the file is not Opus. */
-  readonly packets: ReadableStream<Uint8Array> | null;
+  readonly packets: ReadableStream<Uint8Array<ArrayBuffer>> | null;
   /** What describes `packets`; `null` if the file is not Opus. */
   readonly opusHeader: OpusHeader | null;
   /**

@@ -1,8 +1,8 @@
+import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
-import { checkKeys } from "../core/checks.ts";
+import { checkBytes, checkKeys } from "../core/checks.ts";
+import { type Chunk, runStage, type Stage } from "../core/stream_shell.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit } from "../pcm/format.ts";
-import type { AudioFile } from "./audio_file.ts";
-import { checkBytes } from "../io/byte_origin.ts";
 import { checkOpenOptions, openAudio, type OpenAudioOptions } from "./open_audio.ts";
 
 /** Options of {@linkcode Mp3DecoderStream}, as for {@linkcode openAudio}. */
@@ -27,50 +27,52 @@ export type Mp3DecoderOptions = Pick<OpenAudioOptions, "strict" | "onWarning">;
  * assert.equal((await new Response(pcm).bytes()).length, 10 * 1152 * 4);
  * ```
  */
-export class Mp3DecoderStream extends TransformStream<Uint8Array, Uint8Array> {
-  /** The format of the output. */
+export class Mp3DecoderStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  /** The format of the output, which comes in chunks of whole frames. */
   readonly format: AudioFormat;
-  /** The PCM, in chunks of whole frames. */
-  override readonly readable: ReadableStream<Uint8Array>;
 
   /** `format` is what the output is converted to, whatever the MP3 holds. */
   constructor(format: AudioFormatInit, options: Mp3DecoderOptions = {}) {
+    super();
     checkKeys("Mp3DecoderStream", options, ["strict", "onWarning"]);
     checkOpenOptions(options);
-    let empty = true;
-    let ended = false;
-    super({
-      transform(chunk, controller) {
-        empty &&= checkBytes(chunk).length === 0;
-        controller.enqueue(new Uint8Array(checkBytes(chunk)));
-      },
-      flush: () => void (ended = true),
-    });
     this.format = audioFormat(format);
-    const bytes = super.readable;
-    const life = new AbortController();
-    const open = async () => {
-      const file = await openAudio(bytes, { ...options, as: this.format, signal: life.signal });
-      if (file.type === "mp3") return file.readable.getReader();
-      throw notMp3(file.type);
-    };
-    let pcm: ReadableStreamDefaultReader<Uint8Array> | undefined;
-    this.readable = new ReadableStream({
-      async pull(controller) {
-        try {
-          const { done, value } = await (pcm ??= await open()).read();
-          return done ? controller.close() : controller.enqueue(value);
-        } catch (error) {
-          life.abort(error);
-          if (!(empty && ended)) throw error;
-          controller.close();
-        }
-      },
-      cancel: (reason) => bytes.locked ? life.abort(reason) : bytes.cancel(reason),
-    }, { highWaterMark: 0 });
+    runStage(this, () => mp3Stage({ ...options, as: this.format }));
   }
 }
 
-function notMp3(type: AudioFile["type"]): AudioError {
-  return new AudioError("unsupported", `this is ${type}, not MP3. Open it with openAudio.`);
+/** Reads what is written as a file that cannot seek. */
+function mp3Stage(options: OpenAudioOptions): Stage<Uint8Array> {
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
+  const bytes = writable.getWriter();
+  const life = new AbortController();
+  let pcm: ReadableStreamDefaultReader<Chunk> | undefined;
+  let empty = true;
+  let finished = false;
+  const open = async () => {
+    const file = await openAudio(readable, { ...options, signal: life.signal });
+    if (file.type === "mp3") return file.readable.getReader();
+    throw new AudioError("unsupported", `this is ${file.type}, not MP3. Open it with openAudio.`);
+  };
+  return {
+    push(chunk) {
+      const copy = new Uint8Array(checkBytes("a chunk of MP3", chunk));
+      empty &&= copy.length === 0;
+      return bytes.write(copy);
+    },
+    async read() {
+      try {
+        return (await (pcm ??= await open()).read()).value ?? null;
+      } catch (error) {
+        // An empty file is an error, but an empty stream only ends.
+        if (empty && finished) return null;
+        throw error;
+      }
+    },
+    finish() {
+      finished = true;
+      bytes.close().catch(ignore);
+    },
+    close: () => life.abort(),
+  };
 }

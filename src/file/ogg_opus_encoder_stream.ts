@@ -1,7 +1,8 @@
 import { checkKeys } from "../core/checks.ts";
+import { runStage } from "../core/stream_shell.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
 import { audioFormat, type AudioFormatInit, type PcmChunk } from "../pcm/format.ts";
-import { MuxerTransformer } from "../format/muxer.ts";
+import { copyingTo } from "../format/muxer.ts";
 import { checkOggOptions, type OggOptions } from "../format/ogg/ogg_muxer.ts";
 import { opusMuxer } from "./opus_muxer.ts";
 
@@ -9,7 +10,7 @@ import { opusMuxer } from "./opus_muxer.ts";
 export interface OggOpusEncoderOptions extends OpusEncoderSettings, OggOptions {}
 
 /**
- * Encodes PCM of any format, cut anywhere, as Ogg Opus of exactly its length.
+ * Encodes PCM of any format, cut anywhere, as Ogg Opus of exactly its length, one page to a chunk.
  *
  * Throws `invalid-option`, and fails with `library-missing` or `unsupported` if no codec can do it.
  * If the PCM ends inside a frame, the readable side gives a whole file and then fails with
@@ -27,12 +28,10 @@ export interface OggOpusEncoderOptions extends OpusEncoderSettings, OggOptions {
  * assert.equal(file.frames, 48000);
  * ```
  */
-export class OggOpusEncoderStream extends TransformStream<PcmChunk, Uint8Array> {
-  /** The bytes of the Ogg stream, one page to a chunk. */
-  override readonly readable: ReadableStream<Uint8Array>;
-
+export class OggOpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<ArrayBuffer>> {
   /** `format` is that of the PCM. */
   constructor(format: AudioFormatInit, options: OggOpusEncoderOptions = {}) {
+    super();
     checkKeys("OggOpusEncoderStream", options, [...SETTING_NAMES, "tags", "pageDelay"]);
     const from = audioFormat(format);
     const { tags, pageDelay, ...opus } = options;
@@ -40,8 +39,6 @@ export class OggOpusEncoderStream extends TransformStream<PcmChunk, Uint8Array> 
       ...checkOggOptions({ tags, pageDelay }),
       opus: checkSettings(opus, from.channels),
     };
-    const transformer = new MuxerTransformer((emit) => opusMuxer(from, from, settings, emit));
-    super(transformer);
-    this.readable = transformer.output(super.readable);
+    runStage(this, (emit) => opusMuxer(from, from, settings, copyingTo(emit)));
   }
 }

@@ -1,8 +1,9 @@
 import { checkInteger, checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { runStage } from "../core/stream_shell.ts";
 import { checkMapping, mappingOfFormat } from "../codec/opus/mapping.ts";
 import { OPUS_RATE } from "../codec/opus/packet.ts";
 import { audioFormat } from "../pcm/format.ts";
-import { MuxerTransformer } from "../format/muxer.ts";
+import { copyingTo } from "../format/muxer.ts";
 import { checkOggOptions, OggMuxer, type OggOptions } from "../format/ogg/ogg_muxer.ts";
 import type { OpusHeader } from "../format/opus_header.ts";
 
@@ -51,20 +52,19 @@ function checkHeader(options: OggOpusWriterOptions): OpusHeader {
  * assert.deepEqual(await Array.fromAsync(file.packets!), packets);
  * ```
  */
-export class OggOpusWriterStream extends TransformStream<Uint8Array, Uint8Array> {
+export class OggOpusWriterStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   /** To copy a file's packets, pass `{ ...file.opusHeader, frames: file.frames }`. */
   constructor(options: OggOpusWriterOptions) {
+    super();
     checkKeys("OggOpusWriterStream", options, [...HEADER_OPTIONS, "frames", "tags", "pageDelay"]);
     const header = checkHeader(options);
     const settings = checkOggOptions(options);
     const { frames = null } = options;
     if (frames !== null) checkInteger("frames", frames, 0, 2 ** 52);
-    super(
-      new MuxerTransformer((emit) => {
-        const muxer = new OggMuxer(header, settings, emit);
-        muxer.endAt(frames ?? Infinity);
-        return muxer;
-      }),
-    );
+    runStage(this, (emit) => {
+      const muxer = new OggMuxer(header, settings, copyingTo(emit));
+      muxer.endAt(frames ?? Infinity);
+      return muxer;
+    });
   }
 }

@@ -1,6 +1,7 @@
 import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkNumber } from "../core/checks.ts";
+import type { Chunk } from "../core/stream_shell.ts";
 import { OPUS_RATE } from "../codec/opus/packet.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { gcd } from "../pcm/resampler.ts";
@@ -34,8 +35,8 @@ export class OpenFile implements AudioFile {
   readonly duration: number | null;
   readonly warnings: readonly AudioError[];
   readonly seekable: boolean;
-  readonly readable: ReadableStream<Uint8Array>;
-  readonly packets: ReadableStream<Uint8Array> | null;
+  readonly readable: ReadableStream<Chunk>;
+  readonly packets: ReadableStream<Chunk> | null;
   readonly opusHeader: OpusHeader | null;
   readonly #track: Track;
   readonly #input: ReadContext;
@@ -44,8 +45,10 @@ export class OpenFile implements AudioFile {
   /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */
   readonly #roundsDown: boolean;
   #turn: Promise<unknown> = Promise.resolve();
-  #inUse?: ReadableStream<Uint8Array>;
+  #inUse?: ReadableStream<Chunk>;
   #drained = false;
+  /** An error of the track, which waits until the frames that a resampler held are out. */
+  #failure?: { error: unknown };
   /** In frames of `format`: where the track is, and where delivery starts. */
   #position = 0;
   #target = 0;
@@ -103,15 +106,16 @@ export class OpenFile implements AudioFile {
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#turn.then(() => {
       this.#life.signal.throwIfAborted();
+      if (this.#failure) throw this.#failure.error;
       return work();
     });
     this.#turn = result.catch((error) => this.#life.abort(error));
     return result;
   }
 
-  #stream(next: () => Promise<Uint8Array | null>): ReadableStream<Uint8Array> {
+  #stream(next: () => Promise<Chunk | null>): ReadableStream<Chunk> {
     const { signal } = this.#life;
-    const stream: ReadableStream<Uint8Array> = new ReadableStream({
+    const stream: ReadableStream<Chunk> = new ReadableStream({
       start(controller) {
         signal.addEventListener("abort", () => controller.error(signal.reason));
       },
@@ -130,10 +134,12 @@ export class OpenFile implements AudioFile {
     return stream;
   }
 
-  async #readPcm(): Promise<Uint8Array | null> {
+  async #readPcm(): Promise<Chunk | null> {
     const frameBytes = bytesPerFrame(this.format);
     while (!this.#drained && !this.#life.signal.aborted) {
-      const block = await this.#track.read(this.format);
+      const block = await this.#track.read(this.format).catch((error) => {
+        this.#failure = { error };
+      });
       this.#drained = !block;
       const chunk = block
         ? this.#reformatter.convert(block)
@@ -142,10 +148,11 @@ export class OpenFile implements AudioFile {
       this.#position += chunk.length / frameBytes;
       if (early < chunk.length) return early === 0 ? chunk : chunk.slice(early);
     }
+    if (this.#failure) throw this.#failure.error;
     return null;
   }
 
-  async #readPacket(track: OpusTrack): Promise<Uint8Array | null> {
+  async #readPacket(track: OpusTrack): Promise<Chunk | null> {
     for (let packet; !this.#life.signal.aborted && (packet = await track.readPacket());) {
       this.#position = (packet.position + packet.keepTo) * this.format.sampleRate / OPUS_RATE;
       if (this.#target > 0 && this.#position <= this.#target) continue;

@@ -30,7 +30,7 @@ export class Reformatter {
     this.#format = format;
   }
 
-  convert({ format, bytes }: PcmBlock): Uint8Array {
+  convert({ format, bytes }: PcmBlock): Uint8Array<ArrayBuffer> {
     let tail = NO_BYTES;
     if (format !== this.#from && !(this.#from && sameFormat(format, this.#from))) {
       tail = this.flush();
@@ -49,7 +49,7 @@ export class Reformatter {
   }
 
   /** What a resampler still holds, to the nearest frame or rounded down. It then starts afresh. */
-  flush(roundDown = false): Uint8Array {
+  flush(roundDown = false): Uint8Array<ArrayBuffer> {
     const frames = this.#frames;
     this.#frames = 0;
     if (!this.#converter) return NO_BYTES;

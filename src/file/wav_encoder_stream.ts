@@ -1,6 +1,7 @@
 import { checkKeys } from "../core/checks.ts";
+import { runStage } from "../core/stream_shell.ts";
 import { audioFormat, type AudioFormatInit, type PcmChunk } from "../pcm/format.ts";
-import { MuxerTransformer } from "../format/muxer.ts";
+import { copyingTo } from "../format/muxer.ts";
 import { checkTags, type TagsInit } from "../format/tags/tag_list.ts";
 import { wavMuxer } from "../format/wav/wav_muxer.ts";
 
@@ -27,17 +28,13 @@ export interface WavEncoderOptions {
  * assert.equal((await new Response(wav).bytes()).length, 44 + 200);
  * ```
  */
-export class WavEncoderStream extends TransformStream<PcmChunk, Uint8Array> {
-  /** The bytes of the WAV stream. */
-  override readonly readable: ReadableStream<Uint8Array>;
-
+export class WavEncoderStream extends TransformStream<PcmChunk, Uint8Array<ArrayBuffer>> {
   /** `format` is that of the PCM, and is stored as it is but for byte and channel order. */
   constructor(format: AudioFormatInit, options: WavEncoderOptions = {}) {
+    super();
     checkKeys("WavEncoderStream", options, ["tags"]);
     const from = audioFormat(format);
     const settings = { tags: checkTags(options.tags), rewritable: false };
-    const transformer = new MuxerTransformer((emit) => wavMuxer(from, from, settings, emit));
-    super(transformer);
-    this.readable = transformer.output(super.readable);
+    runStage(this, (emit) => wavMuxer(from, from, settings, copyingTo(emit)));
   }
 }

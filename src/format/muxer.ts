@@ -14,60 +14,8 @@ export interface Muxer<Chunk = PcmChunk> {
   close?(): void;
 }
 
-/** Runs a muxer in a `TransformStream`, and closes it however the stream ends. */
-export class MuxerTransformer<Chunk> implements Transformer<Chunk, Uint8Array> {
-  readonly #create: (emit: Emit) => Muxer<Chunk> | Promise<Muxer<Chunk>>;
-  #muxer?: Muxer<Chunk>;
-  #canceled = false;
-  #truncation: AudioError | void = undefined;
-
-  constructor(create: (emit: Emit) => Muxer<Chunk> | Promise<Muxer<Chunk>>) {
-    this.#create = create;
-  }
-
-  async start(controller: TransformStreamDefaultController<Uint8Array>): Promise<void> {
-    this.#muxer = await this.#create((bytes) => {
-      if (!this.#canceled) controller.enqueue(bytes.slice());
-    });
-    if (this.#canceled) this.cancel();
-  }
-
-  transform(chunk: Chunk): void {
-    try {
-      this.#muxer!.push(chunk);
-    } catch (error) {
-      this.cancel();
-      throw error;
-    }
-  }
-
-  flush(): void {
-    try {
-      this.#truncation = this.#muxer!.finish();
-    } finally {
-      this.cancel();
-    }
-  }
-
-  cancel(): void {
-    this.#canceled = true;
-    this.#muxer?.close?.();
-  }
-
-  /** An error in `flush` would discard the last bytes, so it is raised when they have been read. */
-  output(readable: ReadableStream<Uint8Array>): ReadableStream<Uint8Array> {
-    const reader = readable.getReader();
-    return new ReadableStream({
-      pull: async (controller) => {
-        const { done, value } = await reader.read();
-        if (!done) controller.enqueue(value);
-        else if (this.#truncation) throw this.#truncation;
-        else controller.close();
-      },
-      cancel: (reason) => {
-        this.cancel();
-        return reader.cancel(reason);
-      },
-    }, { highWaterMark: 0 });
-  }
+/** An `Emit` for a stream, whose chunks must outlive the call. */
+export function copyingTo(emit: (chunk: Uint8Array<ArrayBuffer>) => void): Emit {
+  // The bytes may be the writer's own Node `Buffer`, whose `slice` makes no copy.
+  return (bytes) => emit(new Uint8Array(bytes));
 }

@@ -1,4 +1,4 @@
-import { invalidOption } from "../core/checks.ts";
+import { checkBytes, invalidOption } from "../core/checks.ts";
 import { NO_BYTES } from "./bytes.ts";
 
 /** Where a file's bytes come from. One call at a time; `close` may come at any moment. */
@@ -44,14 +44,14 @@ export function blobOrigin(blob: Blob): ByteOrigin {
 export function streamOrigin(stream: ReadableStream<Uint8Array>): ByteOrigin {
   if (stream.locked) throw invalidOption("source", "a stream that nothing else reads", stream);
   const reader = stream.getReader();
-  let rest = NO_BYTES;
+  let rest: Uint8Array = NO_BYTES;
   return {
     size: null,
     async read(_position, target) {
       while (rest.length === 0) {
         const { done, value } = await reader.read();
         if (done) return 0;
-        rest = checkBytes(value);
+        rest = checkBytes("a chunk of the stream", value);
       }
       const piece = rest.subarray(0, target.length);
       target.set(piece);
@@ -62,9 +62,4 @@ export function streamOrigin(stream: ReadableStream<Uint8Array>): ByteOrigin {
       reader.cancel(reason).catch(() => {});
     },
   };
-}
-
-export function checkBytes(chunk: unknown): Uint8Array {
-  if (chunk instanceof Uint8Array) return chunk;
-  throw invalidOption("a chunk of the stream", "a Uint8Array", chunk);
 }

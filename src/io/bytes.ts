@@ -1,6 +1,6 @@
 /** Reading and building the small binary records that every container is made of. */
 
-export const NO_BYTES: Uint8Array = new Uint8Array(0);
+export const NO_BYTES: Uint8Array<ArrayBuffer> = new Uint8Array(0);
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -20,7 +20,7 @@ export function idAt(bytes: Uint8Array, offset: number, length = 4): string {
 }
 
 /** Always a copy. Strings are written as UTF-8. */
-export function joinBytes(parts: readonly (Uint8Array | string)[]): Uint8Array {
+export function joinBytes(parts: readonly (Uint8Array | string)[]): Uint8Array<ArrayBuffer> {
   const pieces = parts.map((part) =>
     typeof part === "string" ? new TextEncoder().encode(part) : part
   );

@@ -41,18 +41,18 @@ export class PayloadReader {
   }
 
   /** A copy of the next payload; `null` at a clean end, `undefined` if it has yet to arrive. */
-  tryRead(): Uint8Array | null | undefined {
+  tryRead(): Uint8Array<ArrayBuffer> | null | undefined {
     const result = this.#reader.tryRead();
     return result ? this.#take(result) : undefined;
   }
 
   /** Waits for the bytes that are lacking, and then is `tryRead`. An abort consumes nothing. */
-  async readMore(signal?: AbortSignal): Promise<Uint8Array | null | undefined> {
+  async readMore(signal?: AbortSignal): Promise<Uint8Array<ArrayBuffer> | null | undefined> {
     const result = await this.#reader.readAtLeast(this.#neededBytes, { signal });
     return this.#take(result);
   }
 
-  #take({ buffer, completed }: ReadResult): Uint8Array | null | undefined {
+  #take({ buffer, completed }: ReadResult): Uint8Array<ArrayBuffer> | null | undefined {
     const { length } = buffer;
     let consumed = 0;
     try {

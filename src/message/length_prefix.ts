@@ -1,8 +1,8 @@
 import { AudioError } from "../core/errors.ts";
 import { checkInteger, checkKeys } from "../core/checks.ts";
+import { runStage } from "../core/stream_shell.ts";
 import { bytesOf } from "../pipe/byte_sequence.ts";
 import { Pipe } from "../pipe/pipe.ts";
-import { pullStream, toWritable } from "../pipe/to_streams.ts";
 import type { ByteSequence } from "../pipe/types.ts";
 import { type Framing, PayloadReader } from "./framing.ts";
 
@@ -89,26 +89,29 @@ export function lengthPrefix(options: LengthPrefixOptions = {}): Framing {
  * assert.deepEqual(await Array.fromAsync(bytes), [Uint8Array.of(0, 0, 0, 1, 9)]);
  * ```
  */
-export class LengthPrefixEncoderStream extends TransformStream<Uint8Array, Uint8Array> {
+export class LengthPrefixEncoderStream
+  extends TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   /** Checks the options at once. */
   constructor(options: LengthPrefixOptions = {}) {
+    super();
     const maxBytes = limitOf("LengthPrefixEncoderStream", options);
-    super({
-      transform(chunk, controller) {
+    runStage(this, (emit) => ({
+      push(chunk) {
         const packet = bytesOf("a packet", chunk);
         if (packet.length > maxBytes) throw tooLarge(packet.length, maxBytes);
         const framed = new Uint8Array(PREFIX_BYTES + packet.length);
         writePrefix(framed, packet.length);
         framed.set(packet, PREFIX_BYTES);
-        controller.enqueue(framed);
+        emit(framed);
       },
-    });
+      finish() {},
+    }));
   }
 }
 
 /**
  * Turns length-prefixed bytes, cut anywhere, back into one chunk for each packet. Any error comes
- * after the last whole packet, which a `TransformStream` would drop from its queue.
+ * after the last whole packet.
  *
  * Errors: `invalid-option`; `limit-exceeded` as soon as a prefix is above `maxBytes`; `truncated`
  * if the bytes end inside a packet.
@@ -123,22 +126,26 @@ export class LengthPrefixEncoderStream extends TransformStream<Uint8Array, Uint8
  * assert.deepEqual(await Array.fromAsync(packets), [Uint8Array.of(8, 9)]);
  * ```
  */
-export class LengthPrefixDecoderStream implements TransformStream<Uint8Array, Uint8Array> {
-  /** The packets. */
-  readonly readable: ReadableStream<Uint8Array>;
-  /** The bytes. */
-  readonly writable: WritableStream<Uint8Array>;
-
+export class LengthPrefixDecoderStream
+  extends TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
   /** Checks the options at once. */
   constructor(options: LengthPrefixOptions = {}) {
+    super();
     const maxBytes = limitOf("LengthPrefixDecoderStream", options);
     const { reader, writer } = new Pipe();
     const payloads = new PayloadReader(reader, lengthPrefix({ maxBytes }));
-    this.writable = toWritable(writer);
-    this.readable = pullStream(async (signal) => {
-      let packet = payloads.tryRead();
-      while (packet === undefined) packet = await payloads.readMore(signal);
-      return packet;
-    }, (error) => reader.complete(error));
+    runStage(this, () => ({
+      push(chunk) {
+        writer.write(chunk);
+        return writer.flush();
+      },
+      async read() {
+        let packet = payloads.tryRead();
+        while (packet === undefined) packet = await payloads.readMore();
+        return packet;
+      },
+      finish: () => writer.complete(),
+      close: () => reader.complete(),
+    }));
   }
 }

@@ -1,4 +1,4 @@
-import { checkKeys, invalidOption } from "../core/checks.ts";
+import { checkBytes, checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { checkMatrix, defaultMatrix } from "./channel_matrix.ts";
 import {
   type AudioFormat,
@@ -41,8 +41,8 @@ function runSteps(steps: readonly Step[], source: Region, frames: number): Regio
  * synchronous, works in your buffers, and needs no disposal. The output is the same however the
  * input is cut.
  *
- * Throws `invalid-option` for a wrong format, matrix or kind of chunk, and for an output with too
- * little room, in which case no input is taken.
+ * Throws `invalid-option` for a wrong argument, which includes an output with too little room. No
+ * input is then taken.
  *
  * @example
  * ```ts
@@ -102,6 +102,7 @@ export class PcmConverter {
 
   /** Room enough for `convert` of so many bytes and a `flush` after it, whatever came before. */
   maxOutputBytes(inputBytes: number): number {
+    checkNumber("inputBytes", inputBytes, 0, Infinity);
     const frames = Math.ceil(inputBytes / this.#inputFrameBytes);
     return (this.#plan.resampler?.maxOutputFrames(frames) ?? frames) * this.#outputFrameBytes;
   }
@@ -165,7 +166,7 @@ export class PcmConverter {
   }
 
   #checkRoom(output: Uint8Array, frames: number): void {
-    if (!(output instanceof Uint8Array)) throw invalidOption("output", "a Uint8Array", output);
+    checkBytes("output", output);
     const bytes = frames * this.#outputFrameBytes;
     if (output.length >= bytes) return;
     const accepts = `${bytes} or more (maxOutputBytes gives a length that always fits)`;

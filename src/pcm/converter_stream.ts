@@ -1,3 +1,4 @@
+import { type Chunk, runStage } from "../core/stream_shell.ts";
 import { PcmConverter, type PcmConverterOptions } from "./converter.ts";
 import {
   type AudioFormat,
@@ -11,9 +12,9 @@ import { truncatedFrame } from "./truncation.ts";
 const SCRATCH_BYTES = 256 * 1024;
 let scratch: Uint8Array<ArrayBuffer> | undefined;
 
-/** Enqueues what `write` writes, in a buffer that no other chunk shares. */
-function emit(
-  controller: TransformStreamDefaultController<Uint8Array>,
+/** Emits what `write` writes, in a buffer that no other chunk shares. */
+function emitWritten(
+  emit: (chunk: Chunk) => void,
   maxBytes: number,
   write: (output: Uint8Array) => number,
 ): void {
@@ -21,7 +22,7 @@ function emit(
   const room = fits ? scratch ??= new Uint8Array(SCRATCH_BYTES) : new Uint8Array(maxBytes);
   const bytes = write(room);
   if (bytes === 0) return;
-  controller.enqueue(fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes)));
+  emit(fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes)));
 }
 
 /**
@@ -46,43 +47,27 @@ function emit(
  * assert.deepEqual(new Int16Array(bytes), Int16Array.of(16384, 32767, -32768));
  * ```
  */
-export class PcmConverterStream extends TransformStream<PcmChunk, Uint8Array> {
+export class PcmConverterStream extends TransformStream<PcmChunk, Uint8Array<ArrayBuffer>> {
   /** The format of the output. */
   readonly format: AudioFormat;
-  /** The converted PCM. */
-  override readonly readable: ReadableStream<Uint8Array>;
 
   /** Takes the same arguments as {@linkcode PcmConverter}. */
   constructor(from: AudioFormatInit, to: AudioFormatInit, options?: PcmConverterOptions) {
+    super();
     const input = audioFormat(from);
     const converter = new PcmConverter(input, to, options);
-    let strayBytes = 0;
-    super({
-      transform(chunk, controller) {
+    this.format = converter.format;
+    runStage(this, (emit) => ({
+      push(chunk) {
         checkChunk(chunk, input);
         const maxBytes = converter.maxOutputBytes(chunk.byteLength);
-        emit(controller, maxBytes, (output) => converter.convert(chunk, output));
+        emitWritten(emit, maxBytes, (output) => converter.convert(chunk, output));
       },
-      flush(controller) {
-        strayBytes = converter.pendingBytes;
-        emit(controller, converter.maxOutputBytes(0), (output) => converter.flush(output));
+      finish() {
+        const strayBytes = converter.pendingBytes;
+        emitWritten(emit, converter.maxOutputBytes(0), (output) => converter.flush(output));
+        if (strayBytes > 0) return truncatedFrame(strayBytes, input);
       },
-    });
-    this.format = converter.format;
-
-    // An error in `flush` would discard the tail from the queue, so it waits for the read after.
-    const reader = super.readable.getReader();
-    this.readable = new ReadableStream({
-      start(controller) {
-        reader.closed.catch((reason) => controller.error(reason));
-      },
-      async pull(controller) {
-        const { done, value } = await reader.read();
-        if (!done) return controller.enqueue(value);
-        if (strayBytes === 0) return controller.close();
-        throw truncatedFrame(strayBytes, input);
-      },
-      cancel: (reason) => reader.cancel(reason),
-    }, { highWaterMark: 0 });
+    }));
   }
 }

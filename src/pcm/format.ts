@@ -1,4 +1,10 @@
-import { checkChoice, checkInteger, checkKeys, invalidOption } from "../core/checks.ts";
+import {
+  checkAttached,
+  checkChoice,
+  checkInteger,
+  checkKeys,
+  invalidOption,
+} from "../core/checks.ts";
 
 /** How one sample is stored. `s24` is packed in three bytes; `mulaw` and `alaw` are G.711. */
 export type SampleFormat = "u8" | "s16" | "s24" | "s32" | "f32" | "f64" | "mulaw" | "alaw";
@@ -113,7 +119,7 @@ function checkLayout(layout: AudioFormatInit["layout"], channels: number): Audio
   if (layout === undefined || USUAL_LAYOUTS.includes(layout)) return usual;
   if (
     !Array.isArray(layout) || layout.length !== channels || new Set(layout).size !== channels ||
-    !layout.every((speaker) => SPEAKERS.includes(speaker))
+    ![...layout].every((speaker) => SPEAKERS.includes(speaker))
   ) {
     const accepts = `null or ${channels} different speakers out of ${SPEAKERS.join(" ")}`;
     throw invalidOption("layout", accepts, layout);
@@ -153,7 +159,7 @@ export function audioFormat(init: AudioFormatInit): AudioFormat {
 }
 
 /**
- * The size of one frame: one sample for every channel.
+ * The size of one frame: one sample for every channel. Throws `invalid-option`.
  *
  * @example
  * ```ts
@@ -164,7 +170,10 @@ export function audioFormat(init: AudioFormatInit): AudioFormat {
  * ```
  */
 export function bytesPerFrame(format: AudioFormatInit): number {
-  return SAMPLE_BYTES[format.sampleFormat] * format.channels;
+  const channels = format?.channels;
+  const bytes = Number.isInteger(channels) ? SAMPLE_BYTES[format.sampleFormat] * channels : NaN;
+  // The full check is too slow for every call, and is only needed to name the fault.
+  return bytes > 0 ? bytes : bytesPerFrame(audioFormat(format));
 }
 
 export function sameFormat(a: AudioFormat, b: AudioFormat): boolean {
@@ -180,16 +189,16 @@ export function floatFormat(format: AudioFormatInit): AudioFormat {
 
 /** Checks a chunk that a user wrote. A typed array of another kind would play as noise. */
 export function checkChunk(chunk: PcmChunk, format: AudioFormat): void {
-  if (chunk instanceof Uint8Array) return;
+  const kind = ArrayBuffer.isView(chunk) && chunk[Symbol.toStringTag];
   const typed = format.byteOrder === NATIVE_ORDER ? TYPED_ARRAYS[format.sampleFormat] : undefined;
-  if (typed && ArrayBuffer.isView(chunk) && chunk[Symbol.toStringTag] === typed) return;
+  if (kind === "Uint8Array" || (typed && kind === typed)) return checkAttached("the PCM", chunk);
   const accepts = typed ? `a Uint8Array or ${typed}` : "a Uint8Array";
   throw invalidOption(`a chunk of ${format.sampleFormat} PCM`, accepts, chunk);
 }
 
 /** The bytes of a chunk that a user wrote, once it is checked. */
 export function pcmBytes(chunk: PcmChunk, format: AudioFormat): Uint8Array {
-  if (chunk instanceof Uint8Array) return chunk;
   checkChunk(chunk, format);
+  if (chunk instanceof Uint8Array) return chunk;
   return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
 }

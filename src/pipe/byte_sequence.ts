@@ -1,5 +1,5 @@
 import { AudioError } from "../core/errors.ts";
-import { checkInteger, invalidOption } from "../core/checks.ts";
+import { checkBytes, checkInteger, invalidOption } from "../core/checks.ts";
 import type { Segment } from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";
 
@@ -10,8 +10,10 @@ export interface Loan {
 
 /** The bytes of any typed array. `name` is for the error when it is something else. */
 export function bytesOf(name: string, view: unknown): Uint8Array {
-  if (view instanceof Uint8Array) return view;
-  if (!ArrayBuffer.isView(view)) throw invalidOption(name, "a Uint8Array", view);
+  if (view instanceof Uint8Array || !ArrayBuffer.isView(view)) return checkBytes(name, view);
+  if ((view.buffer as ArrayBuffer).detached) {
+    throw invalidOption(name, "still attached to its buffer", view);
+  }
   return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
 }
 

@@ -37,3 +37,9 @@ export class Pipe {
     this.reader = new ReaderEnd(state);
   }
 }
+
+/** A copy of the options, refused now if a pipe would refuse them later. */
+export function checkPipeOptions(options: PipeOptions | undefined): PipeOptions {
+  if (options !== undefined) new Pipe(options);
+  return { ...options };
+}

@@ -29,7 +29,7 @@ export interface PrebufferOptions extends OwnershipOptions {
 export async function prebuffer(
   source: ByteSource,
   options: PrebufferOptions = {},
-): Promise<ReadableStream<Uint8Array>> {
+): Promise<ReadableStream<Uint8Array<ArrayBuffer>>> {
   checkOptions("prebuffer", options, ["bytes", "leaveOpen", "signal"]);
   const { bytes = Infinity, leaveOpen, signal } = options;
   const pauseThreshold = Math.max(checkLimit("bytes", bytes, 0), 1);

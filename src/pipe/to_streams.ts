@@ -21,7 +21,8 @@ export interface ToStreamOptions<Text extends boolean = boolean> extends Ownersh
 }
 
 /** A stream's chunk: a string with `text`, and otherwise bytes. */
-export type TextOrBytes<Text extends boolean> = Text extends true ? string : Uint8Array;
+export type TextOrBytes<Text extends boolean, Bytes = Uint8Array> = Text extends true ? string
+  : Bytes;
 
 const STREAM_OPTIONS = ["leaveOpen", "text"];
 
@@ -29,7 +30,7 @@ const STREAM_OPTIONS = ["leaveOpen", "text"];
  * A stream of what `next` gives, until `null`. It reads only when asked, so an error follows the
  * last good chunk. `end` hears how it ended.
  */
-export function pullStream<T>(
+function pullStream<T>(
   next: (signal: AbortSignal) => Promise<T | null>,
   end: (error?: unknown) => void,
 ): ReadableStream<T> {
@@ -78,7 +79,7 @@ export function pullStream<T>(
 export function toReadable<Text extends boolean = false>(
   reader: PipeReader,
   options: ToStreamOptions<Text> = {},
-): ReadableStream<TextOrBytes<Text>> {
+): ReadableStream<TextOrBytes<Text, Uint8Array<ArrayBuffer>>> {
   checkReader(reader);
   checkOptions("toReadable", options, STREAM_OPTIONS);
   const decoder = options.text ? new TextDecoder("utf-8", { ignoreBOM: true }) : null;
@@ -91,7 +92,7 @@ export function toReadable<Text extends boolean = false>(
       reader.advanceTo(size);
       const atEnd = completed && size === 0;
       const chunk = decoder ? decoder.decode(bytes, { stream: !atEnd }) : bytes;
-      if (chunk.length > 0) return chunk as TextOrBytes<Text>;
+      if (chunk.length > 0) return chunk as TextOrBytes<Text, Uint8Array<ArrayBuffer>>;
       if (atEnd) return null;
     }
   };
@@ -185,7 +186,7 @@ export function toWritable<Text extends boolean = false>(
 export function toStreams<Text extends boolean = false>(
   pipe: DuplexPipe,
   options: ToStreamOptions<Text> = {},
-): StreamPair<TextOrBytes<Text>> {
+): StreamPair<TextOrBytes<Text>, TextOrBytes<Text, Uint8Array<ArrayBuffer>>> {
   return {
     readable: toReadable(pipe?.reader, options),
     writable: toWritable(pipe.writer, options),

@@ -17,10 +17,10 @@ export interface WebSocketStreamsOptions extends OwnershipOptions {
   signal?: AbortSignal;
 }
 
-/** A readable and a writable stream of the same kind of chunk. */
-export interface StreamPair<T = Uint8Array> {
+/** A readable and a writable stream of chunks. A reader's may be of a narrower type. */
+export interface StreamPair<T = Uint8Array, Read = T> {
   /** What the other side sends. */
-  readonly readable: ReadableStream<T>;
+  readonly readable: ReadableStream<Read>;
   /** What this side sends. */
   readonly writable: WritableStream<T>;
 }
@@ -36,10 +36,10 @@ function receive(
   link: WebSocketLink,
   { maxBufferedBytes = 32 << 20, halfClose, signal }: WebSocketStreamsOptions,
   ended: Ended,
-): ReadableStream<Uint8Array> {
+): ReadableStream<Uint8Array<ArrayBuffer>> {
   checkLimit("maxBufferedBytes", maxBufferedBytes, 1);
   const end = new Completion();
-  let controller: ReadableStreamDefaultController<Uint8Array>;
+  let controller: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>;
   // Erroring a stream drops its queue, so an error waits until the queue is read.
   const failWhenEmpty = () => {
     if (end.error !== undefined && controller.desiredSize === 0) controller.error(end.error);
@@ -65,7 +65,7 @@ function receive(
     const wayOut = "Send more slowly, or raise maxBufferedBytes.";
     finish(new AudioError("limit-exceeded", `${problem} ${wayOut}`));
   };
-  const readable = new ReadableStream<Uint8Array>({
+  const readable = new ReadableStream<Uint8Array<ArrayBuffer>>({
     start: (given) => void (controller = given),
     pull: failWhenEmpty,
     cancel: (reason) => void stop(reason),
@@ -137,7 +137,10 @@ export function webSocketSink(socket: WebSocket, leaveOpen: boolean): WritableSt
 }
 
 /** The receiving half alone. */
-export function webSocketSource(socket: WebSocket, leaveOpen: boolean): ReadableStream<Uint8Array> {
+export function webSocketSource(
+  socket: WebSocket,
+  leaveOpen: boolean,
+): ReadableStream<Uint8Array<ArrayBuffer>> {
   const link = new WebSocketLink(socket);
   return receive(socket, link, {}, closer(link, leaveOpen));
 }
@@ -174,7 +177,7 @@ export function webSocketSource(socket: WebSocket, leaveOpen: boolean): Readable
 export function webSocketStreams(
   socket: WebSocket,
   options: WebSocketStreamsOptions = {},
-): StreamPair {
+): StreamPair<Uint8Array, Uint8Array<ArrayBuffer>> {
   const known = ["maxBufferedBytes", "halfClose", "leaveOpen", "signal"];
   checkOptions("webSocketStreams", options, known);
   if (!(socket instanceof WebSocket)) throw invalidOption("socket", "a WebSocket", socket);

@@ -83,7 +83,8 @@ Deno.test("the source waits for the reader, and hears of its cancel", async () =
   const reader = source.pipeThrough(new PcmConverterStream(FROM, TO)).getReader();
   await reader.read();
   await setImmediate();
-  assert.ok(pulls <= 2, `${pulls} pulls`);
+  // One chunk has been read, one waits for the reader, and the write of the third is held back.
+  assert.ok(pulls <= 3, `${pulls} pulls`);
   await reader.cancel("enough");
   assert.equal(await canceled.promise, "enough");
 });

@@ -1,9 +1,14 @@
-import { checkKeys, checkNumber } from "../../core/checks.ts";
-import { type AudioFormat, type AudioFormatInit, SAMPLE_BYTES } from "../../pcm/format.ts";
+import { checkBytes, checkKeys, checkNumber, invalidOption } from "../../core/checks.ts";
+import {
+  type AudioFormat,
+  type AudioFormatInit,
+  checkChunk,
+  SAMPLE_BYTES,
+} from "../../pcm/format.ts";
 import { loadOpus } from "./backend.ts";
 import { Ctl, type DecoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
 import { checkCodecFormat } from "./format.ts";
-import { CodecHandle, constructedDirectly } from "./handle.ts";
+import { checkCreated, CodecHandle } from "./handle.ts";
 import { checkMapping, mappingInto, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import { MAX_PACKET_FRAMES, MAX_STREAM_BYTES, MIN_PACKET_FRAMES, OPUS_RATE } from "./packet.ts";
 import { OpusStatus } from "./status.ts";
@@ -34,7 +39,8 @@ export function checkGain(settings: OpusDecoderSettings): number | undefined {
 
 /**
  * Turns packets into PCM, in the caller's buffers. Bad data gives a negative `OpusStatus` and no
- * exception. Once it is closed, its methods throw `closed`.
+ * exception. Its methods throw `invalid-option` for a wrong kind of argument, and `closed` once it
+ * is closed.
  *
  * @example
  * ```ts
@@ -69,7 +75,7 @@ export class OpusDecoder implements Disposable {
 
   /** @internal Use `create`. */
   constructor(backend: OpusBackend, options: OpusDecoderOptions) {
-    if (options === undefined) throw constructedDirectly("OpusDecoder");
+    checkCreated("OpusDecoder", backend);
     checkKeys("OpusDecoder", options, ["format", "mapping", "gainDb"]);
     const format = this.format = checkCodecFormat(options.format);
     const mapping = options.mapping === undefined
@@ -94,6 +100,8 @@ export class OpusDecoder implements Disposable {
   /** Decodes a packet to the start of `pcm`. Returns its frames, or a negative `OpusStatus`. */
   decode(packet: Uint8Array, pcm: OpusPcm): number {
     const { codec } = this.#handle;
+    checkBytes("packet", packet);
+    checkChunk(pcm, this.format);
     // libopus would take an empty packet for a loss, and invent sound to fill all of `pcm`.
     if (packet.length === 0) return OpusStatus.invalidPacket;
     const room = Math.min(this.maxFrames, Math.floor(pcm.byteLength / this.#frameBytes));
@@ -114,6 +122,9 @@ export class OpusDecoder implements Disposable {
    */
   decodeFec(nextPacket: Uint8Array, frames: number, pcm: OpusPcm): number {
     const { codec } = this.#handle;
+    checkBytes("nextPacket", nextPacket);
+    if (typeof frames !== "number") throw invalidOption("frames", "a number", frames);
+    checkChunk(pcm, this.format);
     if (!(frames > 0 && frames <= this.maxFrames && frames % this.#minFrames === 0)) {
       return OpusStatus.badArgument;
     }

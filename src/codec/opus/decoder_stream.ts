@@ -1,10 +1,13 @@
 import { checkBoolean, checkKeys } from "../../core/checks.ts";
+import { runStage } from "../../core/stream_shell.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit } from "../../pcm/format.ts";
+import { checkPipeOptions } from "../../pipe/pipe.ts";
 import { pipeReader } from "../../pipe/pipe_reader.ts";
 import type { PipeOptions, PipeReader } from "../../pipe/types.ts";
-import { checkPipeOptions, CodecStream } from "./codec_stream.ts";
+import { loadOpus } from "./backend.ts";
 import { checkGain, type OpusDecoderSettings } from "./decoder.ts";
 import { type OpusDecoderStats, OpusDepacketizer } from "./depacketizer.ts";
+import { streamEnded } from "./handle.ts";
 import { checkMapping, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 
 /** What `OpusDecoderStream` takes. */
@@ -37,15 +40,11 @@ export interface OpusDecoderStreamOptions extends OpusDecoderSettings {
  * assert.equal(decoder.stats.concealedPackets, 1);
  * ```
  */
-export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array> {
-  /** The PCM that it gives. */
+export class OpusDecoderStream extends TransformStream<Uint8Array, Uint8Array<ArrayBuffer>> {
+  /** The PCM that it gives, in chunks of whole frames. */
   readonly format: AudioFormat;
-  /** Takes the packets. */
-  readonly writable: WritableStream<Uint8Array>;
-  /** Gives the PCM, in whole frames. */
-  readonly readable: ReadableStream<Uint8Array>;
 
-  readonly #stream: CodecStream<Uint8Array, OpusDecoderSettings>;
+  readonly #shell: { readonly ended: boolean };
   readonly #pipe: PipeOptions;
   readonly #stats: OpusDecoderStats = {
     decodedPackets: 0,
@@ -54,10 +53,13 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
     rebuiltPackets: 0,
   };
   #gainDb: number | undefined;
+  /** Unset while Opus loads. It then starts with the latest `#gainDb`. */
+  #depacketizer: OpusDepacketizer | undefined;
   #reader: PipeReader | undefined;
 
   /** Starts loading Opus. Writes wait for that. */
   constructor(format: AudioFormatInit, options: OpusDecoderStreamOptions = {}) {
+    super();
     checkKeys("OpusDecoderStream", options, ["mapping", "gainDb", "strict", "pipe"]);
     this.format = audioFormat(format);
     const fixed = {
@@ -68,11 +70,11 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
     };
     this.#gainDb = checkGain({ gainDb: options.gainDb });
     this.#pipe = checkPipeOptions(options.pipe);
-    this.#stream = new CodecStream((backend, onPcm) =>
-      new OpusDepacketizer(backend, { ...fixed, gainDb: this.#gainDb, onPcm })
-    );
-    this.writable = this.#stream.writable;
-    this.readable = this.#stream.readable;
+    this.#shell = runStage(this, async (onPcm) => {
+      const backend = await loadOpus();
+      const options = { ...fixed, gainDb: this.#gainDb, onPcm };
+      return this.#depacketizer = new OpusDepacketizer(backend, options);
+    });
   }
 
   /** Gives the PCM through a pipe instead. Asking for it locks `readable`. */
@@ -91,6 +93,7 @@ export class OpusDecoderStream implements TransformStream<Uint8Array, Uint8Array
    */
   configure(settings: OpusDecoderSettings): void {
     this.#gainDb = checkGain(settings) ?? this.#gainDb;
-    this.#stream.configure(settings);
+    if (this.#shell.ended) throw streamEnded();
+    this.#depacketizer?.configure(settings);
   }
 }

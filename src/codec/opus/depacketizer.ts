@@ -1,5 +1,5 @@
 import { AudioError } from "../../core/errors.ts";
-import { invalidOption } from "../../core/checks.ts";
+import { checkBytes } from "../../core/checks.ts";
 import { PcmConverter } from "../../pcm/converter.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, sameFormat } from "../../pcm/format.ts";
 import type { OpusBackend } from "./codec.ts";
@@ -27,7 +27,7 @@ export interface DepacketizerOptions extends OpusDecoderSettings {
   /** Counted into. */
   readonly stats: OpusDecoderStats;
   /** `pcm` has a buffer of its own, and is the callback's to keep. */
-  readonly onPcm: (pcm: Uint8Array) => void;
+  readonly onPcm: (pcm: Uint8Array<ArrayBuffer>) => void;
 }
 
 /** How files begin, as Latin-1. Few of these are malformed as packets, so they would play. */
@@ -82,7 +82,7 @@ export class OpusDepacketizer {
 
   /** An empty packet is a lost one. Throws `invalid-option`, `unsupported` or `corrupt`. */
   push(packet: Uint8Array): void {
-    if (!(packet instanceof Uint8Array)) throw invalidOption("a packet", "a Uint8Array", packet);
+    checkBytes("a packet", packet);
     if (this.#firstBytes.length < SIGNATURE_BYTES) this.#refuseContainer(packet);
     const frames = packetFrames(packet);
     if (this.#waiting) this.#fill(frames > 0 ? packet : NO_PACKET);
@@ -153,14 +153,14 @@ export class OpusDepacketizer {
   }
 
   /** A buffer for exactly `frames` at 48 kHz, once decoded. */
-  #roomFor(frames: number): Uint8Array {
+  #roomFor(frames: number): Uint8Array<ArrayBuffer> {
     const bytes = frames * this.#decoder.format.sampleRate / OPUS_RATE * this.#frameBytes;
     if (!this.#converter) return new Uint8Array(bytes);
     if (this.#scratch.length !== bytes) this.#scratch = new Uint8Array(bytes);
     return this.#scratch;
   }
 
-  #deliver(pcm: Uint8Array): void {
+  #deliver(pcm: Uint8Array<ArrayBuffer>): void {
     if (!this.#converter) return this.#options.onPcm(pcm);
     const output = new Uint8Array(this.#converter.maxOutputBytes(pcm.length));
     const bytes = this.#converter.convert(pcm, output);

@@ -1,9 +1,14 @@
-import { checkKeys } from "../../core/checks.ts";
-import { type AudioFormat, type AudioFormatInit, bytesPerFrame } from "../../pcm/format.ts";
+import { checkBytes, checkKeys } from "../../core/checks.ts";
+import {
+  type AudioFormat,
+  type AudioFormatInit,
+  bytesPerFrame,
+  checkChunk,
+} from "../../pcm/format.ts";
 import { loadOpus } from "./backend.ts";
 import { Ctl, type EncoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
 import { checkCodecFormat } from "./format.ts";
-import { CodecHandle, constructedDirectly } from "./handle.ts";
+import { checkCreated, CodecHandle } from "./handle.ts";
 import { InputArranger } from "./input_arranger.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import {
@@ -27,7 +32,8 @@ const MAX_BYTES_PER_STREAM = 7680;
 
 /**
  * Turns one packet's worth of PCM into a packet, in the caller's buffers. For PCM of any format
- * and length, use `OpusEncoderStream`. Once it is closed, its methods throw `closed`.
+ * and length, use `OpusEncoderStream`. Its methods throw `invalid-option` for a wrong kind of
+ * argument, and `closed` once it is closed.
  *
  * @example
  * ```ts
@@ -63,7 +69,7 @@ export class OpusEncoder implements Disposable {
 
   /** @internal Use `create`. */
   constructor(backend: OpusBackend, options: OpusEncoderOptions) {
-    if (options === undefined) throw constructedDirectly("OpusEncoder");
+    checkCreated("OpusEncoder", backend);
     checkKeys("OpusEncoder", options, ["format", ...SETTING_NAMES]);
     const { format, ...settings } = options;
     this.format = checkCodecFormat(format);
@@ -96,6 +102,8 @@ export class OpusEncoder implements Disposable {
    */
   encode(pcm: OpusPcm, packet: Uint8Array): number {
     const { codec } = this.#handle;
+    checkChunk(pcm, this.format);
+    checkBytes("packet", packet);
     const frames = this.#packetFrames;
     if (pcm.byteLength !== frames * this.#frameBytes) return OpusStatus.badArgument;
     if (packet.length === 0) return OpusStatus.bufferTooSmall;

@@ -1,13 +1,16 @@
 import { checkKeys } from "../../core/checks.ts";
+import { runStage } from "../../core/stream_shell.ts";
 import {
   type AudioFormat,
   audioFormat,
   type AudioFormatInit,
   type PcmChunk,
 } from "../../pcm/format.ts";
+import { checkPipeOptions } from "../../pipe/pipe.ts";
 import { pipeWriter } from "../../pipe/pipe_writer.ts";
 import type { PipeOptions, PipeWriter } from "../../pipe/types.ts";
-import { checkPipeOptions, CodecStream } from "./codec_stream.ts";
+import { loadOpus } from "./backend.ts";
+import { streamEnded } from "./handle.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import { OpusPacketizer } from "./packetizer.ts";
 import {
@@ -42,41 +45,41 @@ export interface OpusEncoderStreamOptions extends OpusEncoderSettings {
  * assert.equal(packets.length, 51); // fifty of 20 ms, and one for the look-ahead
  * ```
  */
-export class OpusEncoderStream implements TransformStream<PcmChunk, Uint8Array> {
+export class OpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<ArrayBuffer>> {
   /** The PCM that it takes. */
   readonly format: AudioFormat;
   /** What a decoder of another format, or a container, has to know of the channels. */
   readonly mapping: OpusMapping;
-  /** Takes the PCM. */
-  readonly writable: WritableStream<PcmChunk>;
-  /** Gives the packets. */
-  readonly readable: ReadableStream<Uint8Array>;
 
-  readonly #stream: CodecStream<PcmChunk, OpusEncoderSettings>;
+  readonly #shell: { readonly ended: boolean };
   readonly #pipe: PipeOptions;
   #settings: OpusEncoderSettings;
+  /** Unset while Opus loads. The packetizer then starts with the latest `#settings`. */
+  #apply: ((changes: OpusEncoderSettings) => void) | undefined;
   #writer: PipeWriter | undefined;
 
   /** Starts loading Opus. Writes wait for that. */
   constructor(format: AudioFormatInit, options: OpusEncoderStreamOptions = {}) {
+    super();
     checkKeys("OpusEncoderStream", options, [...SETTING_NAMES, "pipe"]);
     const { pipe, ...settings } = options;
     this.format = audioFormat(format);
     this.mapping = mappingOfFormat(this.format);
     this.#settings = checkSettings(settings, this.format.channels);
     this.#pipe = checkPipeOptions(pipe);
-    this.#stream = new CodecStream((backend, emit) => {
-      const packetizer = new OpusPacketizer(backend, this.format, this.#settings);
+    this.#shell = runStage(this, async (emit) => {
+      const packetizer = new OpusPacketizer(await loadOpus(), this.format, this.#settings);
       const onPacket = (packet: Uint8Array) => emit(packet.slice());
+      this.#apply = (changes) => packetizer.configure(changes, onPacket);
       return {
         push: (chunk) => packetizer.push(chunk, onPacket),
-        configure: (changes) => packetizer.configure(changes, onPacket),
-        finish: () => packetizer.finish(packetizer.inputFrames > 0 ? onPacket : () => {}),
+        finish() {
+          const truncation = packetizer.finish(packetizer.inputFrames > 0 ? onPacket : () => {});
+          if (truncation) throw truncation;
+        },
         close: () => packetizer.close(),
       };
     });
-    this.writable = this.#stream.writable;
-    this.readable = this.#stream.readable;
   }
 
   /** Takes the PCM through a pipe instead. Asking for it locks `writable`. */
@@ -90,6 +93,7 @@ export class OpusEncoderStream implements TransformStream<PcmChunk, Uint8Array> 
    */
   configure(settings: OpusEncoderSettings): void {
     this.#settings = changeSettings(this.#settings, settings, this.format.channels);
-    this.#stream.configure(settings);
+    if (this.#shell.ended) throw streamEnded();
+    this.#apply?.(settings);
   }
 }

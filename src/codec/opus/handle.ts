@@ -1,6 +1,6 @@
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { AudioError } from "../../core/errors.ts";
-import type { Codec } from "./codec.ts";
+import type { Codec, OpusBackend } from "./codec.ts";
 
 let abandoned: FinalizationRegistry<null> | undefined;
 
@@ -31,8 +31,14 @@ export class CodecHandle<C extends Codec> {
   }
 }
 
-export function constructedDirectly(owner: string): AudioError {
+export function streamEnded(): AudioError {
+  return new AudioError("closed", "this Opus stream has ended. Create another.");
+}
+
+/** Refuses a user's `new`, which has no back end to give. */
+export function checkCreated(owner: string, backend: OpusBackend): void {
+  if (typeof backend?.info === "function") return;
   const message =
     `Opus has to load first: use \`await ${owner}.create(options)\` in place of \`new\`.`;
-  return new AudioError("invalid-option", message);
+  throw new AudioError("invalid-option", message);
 }

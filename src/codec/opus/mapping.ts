@@ -79,7 +79,7 @@ export function checkMapping(mapping: OpusMapping): OpusMapping {
   const streams = checkInteger("mapping.streams", mapping.streams, 1, family === 0 ? 1 : 255);
   const maxCoupled = Math.min(streams, 255 - streams);
   const coupled = checkInteger("mapping.coupledStreams", mapping.coupledStreams, 0, maxCoupled);
-  const table = Array.from(mapping.table ?? []);
+  const table = mapping.table?.length <= MAX_CHANNELS ? Array.from(mapping.table) : [];
   const maxChannels = [2, SURROUND.length][family] ?? MAX_CHANNELS;
   const decoded = streams + coupled;
   if (

@@ -1,8 +1,7 @@
 import { AudioError } from "../../core/errors.ts";
-import { checkNumber } from "../../core/checks.ts";
+import { checkBytes, checkNumber } from "../../core/checks.ts";
 import { gapPackets, MAX_STREAM_BYTES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
 import { hasText } from "../../io/bytes.ts";
-import { checkBytes } from "../../io/byte_origin.ts";
 import type { Emit, Muxer } from "../muxer.ts";
 import { buildOpusHead, buildOpusTags, type OpusHeader } from "../opus_header.ts";
 import { checkTags, type Tag, type TagsInit } from "../tags/tag_list.ts";
@@ -107,7 +106,7 @@ export class OggMuxer implements Muxer<Uint8Array> {
   }
 
   #check(packet: Uint8Array): number {
-    const frames = packetFrames(checkBytes(packet));
+    const frames = packetFrames(checkBytes("a packet", packet));
     const limit = MAX_STREAM_BYTES * this.#header.mapping.streams;
     if (hasText(packet, 0, CAPTURE)) {
       const message =

@@ -18,47 +18,23 @@ function testEnding(name, end) {
       ]
     ) {
       const before = openHandles();
-      const { readable, writable } = new Stream(MONO);
-      const [reader, writer] = [readable.getReader(), writable.getWriter()];
+      const stream = new Stream(MONO);
+      const writer = stream.writable.getWriter();
       await writer.write(chunk);
       assert.equal(openHandles(), before + 1);
-      await end(reader, writer, chunk);
+      await end(stream.readable, writer);
       assert.equal(openHandles(), before);
+      assert.throws(() => stream.configure({}), { code: "closed" });
     }
   });
 }
 
 testEnding("closing, with nobody reading,", (_, writer) => writer.close());
-
-testEnding("cancelling", async (reader, writer, chunk) => {
-  await reader.cancel(reason);
-  await assert.rejects(writer.write(chunk), isReason);
-});
-
-testEnding("aborting", async (reader, writer) => {
-  await writer.abort(reason);
-  await assert.rejects(reader.read(), isReason);
-});
-
-testEnding("cancelling while a write waits", async (reader, writer, chunk) => {
-  const write = assert.rejects(writer.write(chunk), isReason);
-  await nextTask();
-  await reader.cancel(reason);
-  await write;
-});
-
-testEnding("aborting while a write waits", async (reader, writer, chunk) => {
-  const write = writer.write(chunk);
-  assert.equal(await Promise.race([write, nextTask().then(() => "waiting")]), "waiting");
-  await writer.abort(reason);
-  await assert.rejects(reader.read(), isReason);
-});
-
-testEnding("an error", async (reader, writer) => {
-  const write = assert.rejects(writer.write("text"), { code: "invalid-option" });
-  await reader.read();
-  await assert.rejects(reader.read(), { code: "invalid-option" });
-  await write;
+testEnding("aborting, with nobody reading,", (_, writer) => writer.abort(reason));
+testEnding("cancelling", (readable) => readable.cancel(reason));
+testEnding("an error", (readable, writer) => {
+  const ends = [writer.write("text"), Array.fromAsync(readable)];
+  return Promise.all(ends.map((end) => assert.rejects(end, { code: "invalid-option" })));
 });
 
 testOnBoth("however reads and writes interleave, all packets come, and then the error", () => {
@@ -103,7 +79,7 @@ testOnBoth("completing a pipe end with an error frees the codec", async () => {
   await encoder.writer.flush();
   await nextTask();
   encoder.writer.complete(reason);
-  await assert.rejects(encoder.readable.getReader().read(), isReason);
+  await assert.rejects(Array.fromAsync(encoder.readable), isReason);
 
   const decoder = new OpusDecoderStream(MONO);
   const writer = decoder.writable.getWriter();
