@@ -43,8 +43,9 @@ export function checkAttached(
   name: string,
   array: Pick<Uint8Array, "length" | "at">,
 ): void {
+  if (array.length > 0) return;
   try {
-    if (array.length === 0) array.at(0);
+    array.at(0);
   } catch {
     const message = `${name} has lost its buffer, which was transferred or shrunk. Copy it first.`;
     throw new AudioError("invalid-option", message);

@@ -68,7 +68,8 @@ class Shell<Input> {
   #failure?: Failure;
   #waitingWrite?: PromiseWithResolvers<void>;
   #endPull?: () => void;
-  #reading = Promise.resolve();
+  #wantedReads = 0;
+  #reading?: Promise<void>;
 
   constructor(open: OpenStage<Input>) {
     // Opening may emit or fail, so it waits until both ends exist.
@@ -121,18 +122,23 @@ class Shell<Input> {
     return new Promise((resolve) => this.#endPull = resolve);
   }
 
+  /** A stage takes one `read` at a time, so a loop that is under way does these too. */
   #read(count: number): Promise<void> {
-    return this.#reading = this.#reading.then(async () => {
-      try {
-        while (count-- > 0 && this.#stage?.read) {
-          const chunk = await this.#stage.read();
-          if (chunk) this.#emit(chunk);
-          else this.#end();
-        }
-      } catch (reason) {
-        this.#end({ reason });
+    this.#wantedReads = Math.max(this.#wantedReads, count);
+    return this.#reading ??= this.#readWanted();
+  }
+
+  async #readWanted(): Promise<void> {
+    try {
+      while (this.#wantedReads-- > 0 && this.#stage?.read) {
+        const chunk = await this.#stage.read();
+        if (chunk) this.#emit(chunk);
+        else this.#end();
       }
-    });
+    } catch (reason) {
+      this.#end({ reason });
+    }
+    this.#reading = undefined;
   }
 
   #write(chunk: Input): Promise<void> | void {

@@ -189,9 +189,12 @@ export function floatFormat(format: AudioFormatInit): AudioFormat {
 
 /** Checks a chunk that a user wrote. A typed array of another kind would play as noise. */
 export function checkChunk(chunk: PcmChunk, format: AudioFormat): void {
-  const kind = ArrayBuffer.isView(chunk) && chunk[Symbol.toStringTag];
+  const isView = ArrayBuffer.isView(chunk);
+  if (isView && chunk instanceof Uint8Array) return checkAttached("the PCM", chunk);
   const typed = format.byteOrder === NATIVE_ORDER ? TYPED_ARRAYS[format.sampleFormat] : undefined;
-  if (kind === "Uint8Array" || (typed && kind === typed)) return checkAttached("the PCM", chunk);
+  if (typed && isView && chunk[Symbol.toStringTag] === typed) {
+    return checkAttached("the PCM", chunk);
+  }
   const accepts = typed ? `a Uint8Array or ${typed}` : "a Uint8Array";
   throw invalidOption(`a chunk of ${format.sampleFormat} PCM`, accepts, chunk);
 }
