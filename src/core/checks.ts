@@ -38,25 +38,19 @@ export function checkBoolean(name: string, value: unknown): boolean {
   throw invalidOption(name, "true or false", value);
 }
 
-/** An array whose buffer was transferred or shrunk passes for empty, but throws when it is used. */
-export function checkAttached(
-  name: string,
-  array: Pick<Uint8Array, "length" | "at">,
-): void {
-  if (array.length > 0) return;
+/** Takes a `Uint8Array`, or else the one other kind of typed array that `typed` names. */
+export function checkBytes<T>(name: string, value: T, typed?: string): T {
+  const array = value as Uint8Array;
+  const isRightKind = ArrayBuffer.isView(value) &&
+    (value instanceof Uint8Array || (typed && array[Symbol.toStringTag] === typed));
+  if (!isRightKind) throw invalidOption(name, `a Uint8Array${typed ? ` or ${typed}` : ""}`, value);
   try {
-    array.at(0);
+    // An array whose buffer was transferred or shrunk passes for empty, but throws when it is used.
+    if (array.length === 0) array.at(0);
+    return value;
   } catch {
-    const message = `${name} has lost its buffer, which was transferred or shrunk. Copy it first.`;
-    throw new AudioError("invalid-option", message);
+    throw new AudioError("invalid-option", `the buffer of ${name} was transferred. Pass a copy.`);
   }
-}
-
-export function checkBytes(name: string, value: unknown): Uint8Array {
-  const isBytes = value instanceof Uint8Array && ArrayBuffer.isView(value);
-  if (!isBytes) throw invalidOption(name, "a Uint8Array", value);
-  checkAttached(name, value);
-  return value;
 }
 
 /** For a callback that may be left out. */

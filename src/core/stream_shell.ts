@@ -1,5 +1,5 @@
 /** The one shell that makes a synchronous core into a `TransformStream`. */
-import type { AudioError } from "./errors.ts";
+import { AudioError } from "./errors.ts";
 
 /** What every stream gives: bytes in a buffer that is the reader's to keep or transfer. */
 export type Chunk = Uint8Array<ArrayBuffer>;
@@ -34,8 +34,9 @@ type Failure = { readonly reason: unknown };
 const LAST_READS = 16;
 
 /**
- * Makes `stream` run the stage that `open` gives, which exists until the stream has `ended`. The
- * reader gets all that is whole before any error, and a write waits while output is unread.
+ * Makes `stream` run the stage that `open` gives, and closes it however the stream ends. The reader
+ * gets all that is whole before any error, and a write waits while output is unread. Returns a check
+ * for the stream's own methods, which throws `closed` once it has ended.
  *
  * The platform's own two ends are replaced, because an error discards what they have queued, and
  * an abort cannot reach them while a write waits for the reader.
@@ -43,7 +44,7 @@ const LAST_READS = 16;
 export function runStage<Input>(
   stream: TransformStream<Input, Chunk>,
   open: OpenStage<Input>,
-): { readonly ended: boolean } {
+): () => void {
   const shell = new Shell(open);
   for (const end of ["readable", "writable"] as const) {
     // Deno keeps each end under a symbol, where the prototype's getter and a transfer look for it.
@@ -53,7 +54,9 @@ export function runStage<Input>(
       Object.defineProperty(stream, key, { value: shell[end], enumerable: true });
     }
   }
-  return shell;
+  return () => {
+    if (shell.ended) throw new AudioError("closed", "this stream has ended. Create another.");
+  };
 }
 
 class Shell<Input> {

@@ -48,7 +48,6 @@ function mp3Stage(options: OpenAudioOptions): Stage<Uint8Array> {
   const life = new AbortController();
   let pcm: ReadableStreamDefaultReader<Chunk> | undefined;
   let empty = true;
-  let finished = false;
   const open = async () => {
     const file = await openAudio(readable, { ...options, signal: life.signal });
     if (file.type === "mp3") return file.readable.getReader();
@@ -56,23 +55,19 @@ function mp3Stage(options: OpenAudioOptions): Stage<Uint8Array> {
   };
   return {
     push(chunk) {
-      const copy = new Uint8Array(checkBytes("a chunk of MP3", chunk));
-      empty &&= copy.length === 0;
-      return bytes.write(copy);
+      if (checkBytes("a chunk of MP3", chunk).length > 0) empty = false;
+      return bytes.write(new Uint8Array(chunk));
     },
     async read() {
       try {
         return (await (pcm ??= await open()).read()).value ?? null;
       } catch (error) {
         // An empty file is an error, but an empty stream only ends.
-        if (empty && finished) return null;
+        if (empty) return null;
         throw error;
       }
     },
-    finish() {
-      finished = true;
-      bytes.close().catch(ignore);
-    },
+    finish: () => void bytes.close().catch(ignore),
     close: () => life.abort(),
   };
 }

@@ -1,4 +1,4 @@
-import { abortable } from "../core/abort.ts";
+import { abortable, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
@@ -123,8 +123,8 @@ export async function openAudio(
   checkOpenOptions(options);
   const { as, raw, strict, onWarning, signal } = options;
   const life = new AbortController();
-  signal?.addEventListener("abort", () => life.abort(signal.reason), { signal: life.signal });
-  if (signal?.aborted) life.abort(signal.reason);
+  const stopListening = onAbort(signal, (reason) => life.abort(reason));
+  onAbort(life.signal, stopListening);
   const warnings: AudioError[] = [];
   const warn: ReadContext["warn"] = (code, message) => {
     // Closing looks like an early end to a read that was waiting.
@@ -136,8 +136,7 @@ export async function openAudio(
   };
   try {
     const bytes = await openSource(source, life.signal);
-    if (life.signal.aborted) bytes.close(life.signal.reason);
-    life.signal.addEventListener("abort", () => bytes.close(life.signal.reason));
+    onAbort(life.signal, (reason) => bytes.close(reason));
     const input = { reader: new ByteCursor(bytes), tags: new TagList(), warn };
     const [type, track] = await abortable(openTrack(input, raw), life.signal);
     life.signal.throwIfAborted();

@@ -1,4 +1,4 @@
-import { PcmConverter } from "../pcm/converter.ts";
+import { convertToChunk, PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,
   audioFormat,
@@ -40,11 +40,7 @@ export class Reformatter {
     }
     this.#from = format;
     this.#frames += bytes.length / bytesPerFrame(format);
-    const converter = this.#converter;
-    const output = converter
-      ? new Uint8Array(converter.maxOutputBytes(bytes.length))
-      : bytes.slice();
-    const chunk = converter ? output.subarray(0, converter.convert(bytes, output)) : output;
+    const chunk = this.#converter ? convertToChunk(this.#converter, bytes) : bytes.slice();
     return tail.length > 0 ? joinBytes([tail, chunk]) : chunk;
   }
 
@@ -53,10 +49,10 @@ export class Reformatter {
     const frames = this.#frames;
     this.#frames = 0;
     if (!this.#converter) return NO_BYTES;
-    const output = new Uint8Array(this.#converter.maxOutputBytes(0));
+    const output = convertToChunk(this.#converter);
     const exact = frames * this.#format.sampleRate / this.#from!.sampleRate;
     const surplus = roundDown ? Math.round(exact) - Math.floor(exact) : 0;
-    const bytes = this.#converter.flush(output) - surplus * bytesPerFrame(this.#format);
+    const bytes = output.length - surplus * bytesPerFrame(this.#format);
     return output.subarray(0, Math.max(0, bytes));
   }
 }

@@ -1,17 +1,13 @@
-import type { AudioError } from "../core/errors.ts";
+import type { Stage } from "../core/stream_shell.ts";
 import type { PcmChunk } from "../pcm/format.ts";
 
 /** Takes bytes that are valid only during the call. */
 export type Emit = (bytes: Uint8Array) => void;
 
 /** Turns chunks into the bytes of a file, which it hands to the `Emit` that it was made with. */
-export interface Muxer<Chunk = PcmChunk> {
-  push(chunk: Chunk): void;
-  /** Emits all that is held. Gives the error to report if the input ended inside a frame. */
-  finish(): AudioError | void;
+export interface Muxer<Input = PcmChunk> extends Stage<Input> {
   /** After `finish`: what replaces the start of a file that can be rewritten. */
   finalHeader?(): Uint8Array;
-  close?(): void;
 }
 
 /** An `Emit` for a stream, whose chunks must outlive the call. */

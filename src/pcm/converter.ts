@@ -21,6 +21,18 @@ export interface PcmConverterOptions {
   readonly matrix?: readonly (readonly number[])[];
 }
 
+const SCRATCH_BYTES = 256 * 1024;
+let scratch: Uint8Array<ArrayBuffer> | undefined;
+
+/** What `input` becomes, or with none what `flush` gives, in a buffer that nothing else shares. */
+export function convertToChunk(converter: PcmConverter, input?: PcmChunk): Uint8Array<ArrayBuffer> {
+  const maxBytes = converter.maxOutputBytes(input?.byteLength ?? 0);
+  const fits = maxBytes <= SCRATCH_BYTES;
+  const room = fits ? scratch ??= new Uint8Array(SCRATCH_BYTES) : new Uint8Array(maxBytes);
+  const bytes = input ? converter.convert(input, room) : converter.flush(room);
+  return fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes));
+}
+
 function otherThan(region: Region): Region {
   const { front, back } = workspace();
   return region === front ? back : front;

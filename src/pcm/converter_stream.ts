@@ -1,29 +1,13 @@
-import { type Chunk, runStage } from "../core/stream_shell.ts";
-import { PcmConverter, type PcmConverterOptions } from "./converter.ts";
+import { runStage } from "../core/stream_shell.ts";
+import { convertToChunk, PcmConverter, type PcmConverterOptions } from "./converter.ts";
 import {
   type AudioFormat,
   audioFormat,
   type AudioFormatInit,
-  checkChunk,
+  pcmBytes,
   type PcmChunk,
 } from "./format.ts";
 import { truncatedFrame } from "./truncation.ts";
-
-const SCRATCH_BYTES = 256 * 1024;
-let scratch: Uint8Array<ArrayBuffer> | undefined;
-
-/** Emits what `write` writes, in a buffer that no other chunk shares. */
-function emitWritten(
-  emit: (chunk: Chunk) => void,
-  maxBytes: number,
-  write: (output: Uint8Array) => number,
-): void {
-  const fits = maxBytes <= SCRATCH_BYTES;
-  const room = fits ? scratch ??= new Uint8Array(SCRATCH_BYTES) : new Uint8Array(maxBytes);
-  const bytes = write(room);
-  if (bytes === 0) return;
-  emit(fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes)));
-}
 
 /**
  * {@linkcode PcmConverter} as a stream. It takes PCM cut anywhere and gives chunks of whole frames,
@@ -57,17 +41,19 @@ export class PcmConverterStream extends TransformStream<PcmChunk, Uint8Array<Arr
     const input = audioFormat(from);
     const converter = new PcmConverter(input, to, options);
     this.format = converter.format;
-    runStage(this, (emit) => ({
-      push(chunk) {
-        checkChunk(chunk, input);
-        const maxBytes = converter.maxOutputBytes(chunk.byteLength);
-        emitWritten(emit, maxBytes, (output) => converter.convert(chunk, output));
-      },
-      finish() {
-        const strayBytes = converter.pendingBytes;
-        emitWritten(emit, converter.maxOutputBytes(0), (output) => converter.flush(output));
-        if (strayBytes > 0) return truncatedFrame(strayBytes, input);
-      },
-    }));
+    runStage(this, (emit) => {
+      const convert = (chunk?: PcmChunk) => {
+        const pcm = convertToChunk(converter, chunk);
+        if (pcm.length > 0) emit(pcm);
+      };
+      return {
+        push: (chunk) => convert(pcmBytes(chunk, input)),
+        finish() {
+          const strayBytes = converter.pendingBytes;
+          convert();
+          if (strayBytes > 0) return truncatedFrame(strayBytes, input);
+        },
+      };
+    });
   }
 }

@@ -1,10 +1,4 @@
-import {
-  checkAttached,
-  checkChoice,
-  checkInteger,
-  checkKeys,
-  invalidOption,
-} from "../core/checks.ts";
+import { checkBytes, checkChoice, checkInteger, checkKeys, invalidOption } from "../core/checks.ts";
 
 /** How one sample is stored. `s24` is packed in three bytes; `mulaw` and `alaw` are G.711. */
 export type SampleFormat = "u8" | "s16" | "s24" | "s32" | "f32" | "f64" | "mulaw" | "alaw";
@@ -189,14 +183,8 @@ export function floatFormat(format: AudioFormatInit): AudioFormat {
 
 /** Checks a chunk that a user wrote. A typed array of another kind would play as noise. */
 export function checkChunk(chunk: PcmChunk, format: AudioFormat): void {
-  const isView = ArrayBuffer.isView(chunk);
-  if (isView && chunk instanceof Uint8Array) return checkAttached("the PCM", chunk);
   const typed = format.byteOrder === NATIVE_ORDER ? TYPED_ARRAYS[format.sampleFormat] : undefined;
-  if (typed && isView && chunk[Symbol.toStringTag] === typed) {
-    return checkAttached("the PCM", chunk);
-  }
-  const accepts = typed ? `a Uint8Array or ${typed}` : "a Uint8Array";
-  throw invalidOption(`a chunk of ${format.sampleFormat} PCM`, accepts, chunk);
+  checkBytes("a chunk of this PCM format", chunk, typed);
 }
 
 /** The bytes of a chunk that a user wrote, once it is checked. */

@@ -10,11 +10,11 @@ export interface Loan {
 
 /** The bytes of any typed array. `name` is for the error when it is something else. */
 export function bytesOf(name: string, view: unknown): Uint8Array {
-  if (view instanceof Uint8Array || !ArrayBuffer.isView(view)) return checkBytes(name, view);
-  if ((view.buffer as ArrayBuffer).detached) {
-    throw invalidOption(name, "still attached to its buffer", view);
+  const isOtherView = ArrayBuffer.isView(view) && !(view instanceof Uint8Array);
+  if (isOtherView && !(view.buffer as ArrayBuffer).detached) {
+    return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
   }
-  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  return checkBytes(name, view as Uint8Array);
 }
 
 /** A window on a chain of segments. Making one costs the same however long the chain is. */

@@ -27,39 +27,6 @@ export type TextOrBytes<Text extends boolean, Bytes = Uint8Array> = Text extends
 const STREAM_OPTIONS = ["leaveOpen", "text"];
 
 /**
- * A stream of what `next` gives, until `null`. It reads only when asked, so an error follows the
- * last good chunk. `end` hears how it ended.
- */
-function pullStream<T>(
-  next: (signal: AbortSignal) => Promise<T | null>,
-  end: (error?: unknown) => void,
-): ReadableStream<T> {
-  const canceled = new AbortController();
-  let pulling: Promise<void> | undefined;
-  const pull = async (controller: ReadableStreamDefaultController<T>) => {
-    try {
-      const chunk = await next(canceled.signal);
-      if (canceled.signal.aborted) return;
-      if (chunk !== null) return controller.enqueue(chunk);
-      controller.close();
-      end();
-    } catch (error) {
-      if (canceled.signal.aborted) return;
-      controller.error(error);
-      end(error);
-    }
-  };
-  return new ReadableStream({
-    pull: (controller) => pulling = pull(controller),
-    async cancel(reason) {
-      canceled.abort();
-      await pulling;
-      end(reason);
-    },
-  }, { highWaterMark: 0 });
-}
-
-/**
  * A pipe reader as a `ReadableStream` of chunks that are yours to keep. It completes the reader when
  * it ends, unless `leaveOpen` is set. With `text`, bytes that are not UTF-8 become U+FFFD.
  *
@@ -83,20 +50,39 @@ export function toReadable<Text extends boolean = false>(
   checkReader(reader);
   checkOptions("toReadable", options, STREAM_OPTIONS);
   const decoder = options.text ? new TextDecoder("utf-8", { ignoreBOM: true }) : null;
-  const next = async (signal: AbortSignal) => {
-    for (;;) {
-      const { buffer, completed } = await reader.readAtLeast(1, { signal });
-      // Bytes that come in as the stream is cancelled stay for the reader's next user.
-      const size = signal.aborted ? 0 : Math.min(buffer.length, MAX_SEGMENT_BYTES);
-      const bytes = buffer.toBytes(0, size);
-      reader.advanceTo(size);
-      const atEnd = completed && size === 0;
-      const chunk = decoder ? decoder.decode(bytes, { stream: !atEnd }) : bytes;
-      if (chunk.length > 0) return chunk as TextOrBytes<Text, Uint8Array<ArrayBuffer>>;
-      if (atEnd) return null;
+  const end = options.leaveOpen ? ignore : (error?: unknown) => reader.complete(error);
+  const canceled = new AbortController();
+  const { signal } = canceled;
+  let pulling: Promise<void> | undefined;
+  const pull = async (controller: ReadableStreamDefaultController) => {
+    try {
+      for (let atEnd = false; !atEnd;) {
+        const { buffer, completed } = await reader.readAtLeast(1, { signal });
+        // Bytes that come in as the stream is cancelled stay for the reader's next user.
+        if (signal.aborted) return reader.advanceTo(0);
+        const bytes = buffer.toBytes(0, Math.min(buffer.length, MAX_SEGMENT_BYTES));
+        reader.advanceTo(bytes.length);
+        atEnd = completed && bytes.length === 0;
+        const chunk = decoder ? decoder.decode(bytes, { stream: !atEnd }) : bytes;
+        if (chunk.length > 0) return controller.enqueue(chunk);
+      }
+      controller.close();
+      end();
+    } catch (error) {
+      if (signal.aborted) return;
+      controller.error(error);
+      end(error);
     }
   };
-  return pullStream(next, options.leaveOpen ? ignore : (error) => reader.complete(error));
+  return new ReadableStream({
+    pull: (controller) => pulling = pull(controller),
+    async cancel(reason) {
+      canceled.abort();
+      await pulling;
+      end(reason);
+    },
+    // It reads only when asked, so an error follows the last good chunk.
+  }, { highWaterMark: 0 });
 }
 
 /** Encodes strings that may be cut between the halves of a surrogate pair. */

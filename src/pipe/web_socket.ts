@@ -137,10 +137,7 @@ export function webSocketSink(socket: WebSocket, leaveOpen: boolean): WritableSt
 }
 
 /** The receiving half alone. */
-export function webSocketSource(
-  socket: WebSocket,
-  leaveOpen: boolean,
-): ReadableStream<Uint8Array<ArrayBuffer>> {
+export function webSocketSource(socket: WebSocket, leaveOpen: boolean): ReadableStream<Uint8Array> {
   const link = new WebSocketLink(socket);
   return receive(socket, link, {}, closer(link, leaveOpen));
 }

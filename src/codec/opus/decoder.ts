@@ -1,13 +1,8 @@
 import { checkBytes, checkKeys, checkNumber, invalidOption } from "../../core/checks.ts";
-import {
-  type AudioFormat,
-  type AudioFormatInit,
-  checkChunk,
-  SAMPLE_BYTES,
-} from "../../pcm/format.ts";
+import { type AudioFormat, type AudioFormatInit, SAMPLE_BYTES } from "../../pcm/format.ts";
 import { loadOpus } from "./backend.ts";
 import { Ctl, type DecoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
-import { checkCodecFormat } from "./format.ts";
+import { checkCodecFormat, checkPcm } from "./format.ts";
 import { checkCreated, CodecHandle } from "./handle.ts";
 import { checkMapping, mappingInto, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import { MAX_PACKET_FRAMES, MAX_STREAM_BYTES, MIN_PACKET_FRAMES, OPUS_RATE } from "./packet.ts";
@@ -101,7 +96,7 @@ export class OpusDecoder implements Disposable {
   decode(packet: Uint8Array, pcm: OpusPcm): number {
     const { codec } = this.#handle;
     checkBytes("packet", packet);
-    checkChunk(pcm, this.format);
+    checkPcm(pcm, this.format);
     // libopus would take an empty packet for a loss, and invent sound to fill all of `pcm`.
     if (packet.length === 0) return OpusStatus.invalidPacket;
     const room = Math.min(this.maxFrames, Math.floor(pcm.byteLength / this.#frameBytes));
@@ -124,7 +119,7 @@ export class OpusDecoder implements Disposable {
     const { codec } = this.#handle;
     checkBytes("nextPacket", nextPacket);
     if (typeof frames !== "number") throw invalidOption("frames", "a number", frames);
-    checkChunk(pcm, this.format);
+    checkPcm(pcm, this.format);
     if (!(frames > 0 && frames <= this.maxFrames && frames % this.#minFrames === 0)) {
       return OpusStatus.badArgument;
     }

@@ -7,7 +7,6 @@ import type { PipeOptions, PipeReader } from "../../pipe/types.ts";
 import { loadOpus } from "./backend.ts";
 import { checkGain, type OpusDecoderSettings } from "./decoder.ts";
 import { type OpusDecoderStats, OpusDepacketizer } from "./depacketizer.ts";
-import { streamEnded } from "./handle.ts";
 import { checkMapping, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 
 /** What `OpusDecoderStream` takes. */
@@ -44,7 +43,7 @@ export class OpusDecoderStream extends TransformStream<Uint8Array, Uint8Array<Ar
   /** The PCM that it gives, in chunks of whole frames. */
   readonly format: AudioFormat;
 
-  readonly #shell: { readonly ended: boolean };
+  readonly #checkRunning: () => void;
   readonly #pipe: PipeOptions;
   readonly #stats: OpusDecoderStats = {
     decodedPackets: 0,
@@ -70,7 +69,7 @@ export class OpusDecoderStream extends TransformStream<Uint8Array, Uint8Array<Ar
     };
     this.#gainDb = checkGain({ gainDb: options.gainDb });
     this.#pipe = checkPipeOptions(options.pipe);
-    this.#shell = runStage(this, async (onPcm) => {
+    this.#checkRunning = runStage(this, async (onPcm) => {
       const backend = await loadOpus();
       const options = { ...fixed, gainDb: this.#gainDb, onPcm };
       return this.#depacketizer = new OpusDepacketizer(backend, options);
@@ -93,7 +92,7 @@ export class OpusDecoderStream extends TransformStream<Uint8Array, Uint8Array<Ar
    */
   configure(settings: OpusDecoderSettings): void {
     this.#gainDb = checkGain(settings) ?? this.#gainDb;
-    if (this.#shell.ended) throw streamEnded();
+    this.#checkRunning();
     this.#depacketizer?.configure(settings);
   }
 }

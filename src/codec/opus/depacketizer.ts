@@ -1,6 +1,6 @@
 import { AudioError } from "../../core/errors.ts";
 import { checkBytes } from "../../core/checks.ts";
-import { PcmConverter } from "../../pcm/converter.ts";
+import { convertToChunk, PcmConverter } from "../../pcm/converter.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, sameFormat } from "../../pcm/format.ts";
 import type { OpusBackend } from "./codec.ts";
 import { OpusDecoder, type OpusDecoderSettings } from "./decoder.ts";
@@ -97,10 +97,7 @@ export class OpusDepacketizer {
   /** Gives what is still held back. */
   finish(): undefined {
     if (this.#waiting) this.#fill(NO_PACKET);
-    if (!this.#converter) return;
-    const tail = new Uint8Array(this.#converter.maxOutputBytes(0));
-    const bytes = this.#converter.flush(tail);
-    if (bytes > 0) this.#options.onPcm(tail.subarray(0, bytes));
+    this.#deliver();
   }
 
   close(): void {
@@ -160,10 +157,9 @@ export class OpusDepacketizer {
     return this.#scratch;
   }
 
-  #deliver(pcm: Uint8Array<ArrayBuffer>): void {
-    if (!this.#converter) return this.#options.onPcm(pcm);
-    const output = new Uint8Array(this.#converter.maxOutputBytes(pcm.length));
-    const bytes = this.#converter.convert(pcm, output);
-    if (bytes > 0) this.#options.onPcm(output.subarray(0, bytes));
+  /** With no `pcm`, delivers what the converter has held back. */
+  #deliver(pcm?: Uint8Array<ArrayBuffer>): void {
+    const output = this.#converter ? convertToChunk(this.#converter, pcm) : pcm;
+    if (output?.length) this.#options.onPcm(output);
   }
 }

@@ -1,13 +1,8 @@
 import { checkBytes, checkKeys } from "../../core/checks.ts";
-import {
-  type AudioFormat,
-  type AudioFormatInit,
-  bytesPerFrame,
-  checkChunk,
-} from "../../pcm/format.ts";
+import { type AudioFormat, type AudioFormatInit, bytesPerFrame } from "../../pcm/format.ts";
 import { loadOpus } from "./backend.ts";
 import { Ctl, type EncoderCodec, type OpusBackend, type OpusPcm } from "./codec.ts";
-import { checkCodecFormat } from "./format.ts";
+import { checkCodecFormat, checkPcm } from "./format.ts";
 import { checkCreated, CodecHandle } from "./handle.ts";
 import { InputArranger } from "./input_arranger.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
@@ -102,7 +97,7 @@ export class OpusEncoder implements Disposable {
    */
   encode(pcm: OpusPcm, packet: Uint8Array): number {
     const { codec } = this.#handle;
-    checkChunk(pcm, this.format);
+    checkPcm(pcm, this.format);
     checkBytes("packet", packet);
     const frames = this.#packetFrames;
     if (pcm.byteLength !== frames * this.#frameBytes) return OpusStatus.badArgument;

@@ -10,7 +10,6 @@ import { checkPipeOptions } from "../../pipe/pipe.ts";
 import { pipeWriter } from "../../pipe/pipe_writer.ts";
 import type { PipeOptions, PipeWriter } from "../../pipe/types.ts";
 import { loadOpus } from "./backend.ts";
-import { streamEnded } from "./handle.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
 import { OpusPacketizer } from "./packetizer.ts";
 import {
@@ -51,7 +50,7 @@ export class OpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<Arra
   /** What a decoder of another format, or a container, has to know of the channels. */
   readonly mapping: OpusMapping;
 
-  readonly #shell: { readonly ended: boolean };
+  readonly #checkRunning: () => void;
   readonly #pipe: PipeOptions;
   #settings: OpusEncoderSettings;
   /** Unset while Opus loads. The packetizer then starts with the latest `#settings`. */
@@ -67,7 +66,7 @@ export class OpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<Arra
     this.mapping = mappingOfFormat(this.format);
     this.#settings = checkSettings(settings, this.format.channels);
     this.#pipe = checkPipeOptions(pipe);
-    this.#shell = runStage(this, async (emit) => {
+    this.#checkRunning = runStage(this, async (emit) => {
       const packetizer = new OpusPacketizer(await loadOpus(), this.format, this.#settings);
       const onPacket = (packet: Uint8Array) => emit(packet.slice());
       this.#apply = (changes) => packetizer.configure(changes, onPacket);
@@ -93,7 +92,7 @@ export class OpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<Arra
    */
   configure(settings: OpusEncoderSettings): void {
     this.#settings = changeSettings(this.#settings, settings, this.format.channels);
-    if (this.#shell.ended) throw streamEnded();
+    this.#checkRunning();
     this.#apply?.(settings);
   }
 }

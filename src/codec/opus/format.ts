@@ -1,5 +1,5 @@
 /** The PCM formats that libopus works in. */
-import { checkChoice } from "../../core/checks.ts";
+import { checkBytes, checkChoice } from "../../core/checks.ts";
 import {
   type AudioFormat,
   audioFormat,
@@ -18,6 +18,11 @@ export function checkCodecFormat(init: AudioFormatInit): AudioFormat {
   checkChoice("format.sampleFormat", format.sampleFormat, ["s16", "f32"]);
   checkChoice("format.byteOrder", format.byteOrder, [NATIVE_ORDER]);
   return format;
+}
+
+/** Throws `invalid-option` unless `pcm` is bytes, or the typed array of a codec's format. */
+export function checkPcm(pcm: unknown, { sampleFormat }: AudioFormat): void {
+  checkBytes("pcm", pcm, sampleFormat === "s16" ? "Int16Array" : "Float32Array");
 }
 
 /** The codec format that loses nothing of `format` and is the least work to convert. */

@@ -31,10 +31,6 @@ export class CodecHandle<C extends Codec> {
   }
 }
 
-export function streamEnded(): AudioError {
-  return new AudioError("closed", "this Opus stream has ended. Create another.");
-}
-
 /** Refuses a user's `new`, which has no back end to give. */
 export function checkCreated(owner: string, backend: OpusBackend): void {
   if (typeof backend?.info === "function") return;
