@@ -183,8 +183,11 @@ export function floatFormat(format: AudioFormatInit): AudioFormat {
 
 /** Checks a chunk that a user wrote. A typed array of another kind would play as noise. */
 export function checkChunk(chunk: PcmChunk, format: AudioFormat): void {
+  const isFilled = ArrayBuffer.isView(chunk) && chunk.length > 0;
+  if (isFilled && chunk instanceof Uint8Array) return;
   const typed = format.byteOrder === NATIVE_ORDER ? TYPED_ARRAYS[format.sampleFormat] : undefined;
-  checkBytes("a chunk of this PCM format", chunk, typed);
+  if (isFilled && chunk[Symbol.toStringTag] === typed) return;
+  checkBytes(`a chunk of ${format.sampleFormat} PCM`, chunk, typed);
 }
 
 /** The bytes of a chunk that a user wrote, once it is checked. */

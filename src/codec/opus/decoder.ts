@@ -34,8 +34,7 @@ export function checkGain(settings: OpusDecoderSettings): number | undefined {
 
 /**
  * Turns packets into PCM, in the caller's buffers. Bad data gives a negative `OpusStatus` and no
- * exception. Its methods throw `invalid-option` for a wrong kind of argument, and `closed` once it
- * is closed.
+ * exception. Its methods throw `invalid-option` for a wrong kind of argument, or `closed`.
  *
  * @example
  * ```ts

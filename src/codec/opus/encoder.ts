@@ -27,8 +27,7 @@ const MAX_BYTES_PER_STREAM = 7680;
 
 /**
  * Turns one packet's worth of PCM into a packet, in the caller's buffers. For PCM of any format
- * and length, use `OpusEncoderStream`. Its methods throw `invalid-option` for a wrong kind of
- * argument, and `closed` once it is closed.
+ * and length, use `OpusEncoderStream`. Its methods throw `invalid-option` or `closed`.
  *
  * @example
  * ```ts
