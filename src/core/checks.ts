@@ -38,6 +38,21 @@ export function checkBoolean(name: string, value: unknown): boolean {
   throw invalidOption(name, "true or false", value);
 }
 
+/** Takes a `Uint8Array`, or else the one other kind of typed array that `typed` names. */
+export function checkBytes<T>(name: string, value: T, typed?: string): T {
+  const array = value as Uint8Array;
+  const isRightKind = ArrayBuffer.isView(value) &&
+    (value instanceof Uint8Array || (typed && array[Symbol.toStringTag] === typed));
+  if (!isRightKind) throw invalidOption(name, `a Uint8Array${typed ? ` or ${typed}` : ""}`, value);
+  try {
+    // An array whose buffer was transferred or shrunk passes for empty, but throws when it is used.
+    if (array.length === 0) array.at(0);
+    return value;
+  } catch {
+    throw new AudioError("invalid-option", `the buffer of ${name} was transferred. Pass a copy.`);
+  }
+}
+
 /** For a callback that may be left out. */
 export function checkCallback(name: string, value: unknown): void {
   if (value !== undefined && typeof value !== "function") {

@@ -1,5 +1,5 @@
 import { AudioError } from "../core/errors.ts";
-import { checkInteger, invalidOption } from "../core/checks.ts";
+import { checkBytes, checkInteger, invalidOption } from "../core/checks.ts";
 import type { Segment } from "./segment_pool.ts";
 import type { ByteSequence } from "./types.ts";
 
@@ -10,9 +10,11 @@ export interface Loan {
 
 /** The bytes of any typed array. `name` is for the error when it is something else. */
 export function bytesOf(name: string, view: unknown): Uint8Array {
-  if (view instanceof Uint8Array) return view;
-  if (!ArrayBuffer.isView(view)) throw invalidOption(name, "a Uint8Array", view);
-  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  const isOtherView = ArrayBuffer.isView(view) && !(view instanceof Uint8Array);
+  if (isOtherView && !(view.buffer as ArrayBuffer).detached) {
+    return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  }
+  return checkBytes(name, view as Uint8Array);
 }
 
 /** A window on a chain of segments. Making one costs the same however long the chain is. */

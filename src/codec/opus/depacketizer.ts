@@ -1,6 +1,6 @@
 import { AudioError } from "../../core/errors.ts";
-import { invalidOption } from "../../core/checks.ts";
-import { PcmConverter } from "../../pcm/converter.ts";
+import { checkBytes } from "../../core/checks.ts";
+import { convertToChunk, PcmConverter } from "../../pcm/converter.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, sameFormat } from "../../pcm/format.ts";
 import type { OpusBackend } from "./codec.ts";
 import { OpusDecoder, type OpusDecoderSettings } from "./decoder.ts";
@@ -27,7 +27,7 @@ export interface DepacketizerOptions extends OpusDecoderSettings {
   /** Counted into. */
   readonly stats: OpusDecoderStats;
   /** `pcm` has a buffer of its own, and is the callback's to keep. */
-  readonly onPcm: (pcm: Uint8Array) => void;
+  readonly onPcm: (pcm: Uint8Array<ArrayBuffer>) => void;
 }
 
 /** How files begin, as Latin-1. Few of these are malformed as packets, so they would play. */
@@ -82,7 +82,7 @@ export class OpusDepacketizer {
 
   /** An empty packet is a lost one. Throws `invalid-option`, `unsupported` or `corrupt`. */
   push(packet: Uint8Array): void {
-    if (!(packet instanceof Uint8Array)) throw invalidOption("a packet", "a Uint8Array", packet);
+    checkBytes("a packet", packet);
     if (this.#firstBytes.length < SIGNATURE_BYTES) this.#refuseContainer(packet);
     const frames = packetFrames(packet);
     if (this.#waiting) this.#fill(frames > 0 ? packet : NO_PACKET);
@@ -97,10 +97,7 @@ export class OpusDepacketizer {
   /** Gives what is still held back. */
   finish(): undefined {
     if (this.#waiting) this.#fill(NO_PACKET);
-    if (!this.#converter) return;
-    const tail = new Uint8Array(this.#converter.maxOutputBytes(0));
-    const bytes = this.#converter.flush(tail);
-    if (bytes > 0) this.#options.onPcm(tail.subarray(0, bytes));
+    this.#deliver();
   }
 
   close(): void {
@@ -153,17 +150,16 @@ export class OpusDepacketizer {
   }
 
   /** A buffer for exactly `frames` at 48 kHz, once decoded. */
-  #roomFor(frames: number): Uint8Array {
+  #roomFor(frames: number): Uint8Array<ArrayBuffer> {
     const bytes = frames * this.#decoder.format.sampleRate / OPUS_RATE * this.#frameBytes;
     if (!this.#converter) return new Uint8Array(bytes);
     if (this.#scratch.length !== bytes) this.#scratch = new Uint8Array(bytes);
     return this.#scratch;
   }
 
-  #deliver(pcm: Uint8Array): void {
-    if (!this.#converter) return this.#options.onPcm(pcm);
-    const output = new Uint8Array(this.#converter.maxOutputBytes(pcm.length));
-    const bytes = this.#converter.convert(pcm, output);
-    if (bytes > 0) this.#options.onPcm(output.subarray(0, bytes));
+  /** With no `pcm`, delivers what the converter has held back. */
+  #deliver(pcm?: Uint8Array<ArrayBuffer>): void {
+    const output = this.#converter ? convertToChunk(this.#converter, pcm) : pcm;
+    if (output?.length) this.#options.onPcm(output);
   }
 }
