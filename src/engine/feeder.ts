@@ -113,6 +113,8 @@ export class Feeder {
         const late = now + pace.guard - this.#takes.dueAt(now);
         const needed = Math.ceil(late * this.#framesPerMs) + this.port.periodFrames;
         if (late < 0) return -late;
+        // The start of a period may be enough to last until more comes.
+        if (this.#send(tape.recorded - tape.sent, now, false) > 0) return 0;
         if (this.#send(needed, now, true) === needed) {
           return this.port.periodFrames / this.#framesPerMs;
         }
@@ -243,17 +245,21 @@ export class Feeder {
       this.#queue!.capacityFrames ?? Infinity,
     );
     const room = frames - this.queuedFrames;
-    this.full = room <= 0 || this.#send(room, now, false) === room;
+    // Live sound comes in odd lengths, each of which would cost the server a turn of its own.
+    const step = this.pace.reserve > 0 ? this.port.periodFrames : 1;
+    this.full = room <= 0 || this.#send(room, now, false, step) === room;
   }
 
-  /** Writes up to `most` frames to the queue, and returns how many there were. */
-  #send(most: number, now: number, urgent: boolean): number {
+  /** Writes up to `most` frames to the queue, ending at a multiple of `step`. Returns their count. */
+  #send(most: number, now: number, urgent: boolean, step = 1): number {
     const { tape } = this;
     let total = 0;
     for (let short = false; !short && total < most;) {
       const wanted = Math.min(SLICE_FRAMES, most - total, this.#limit - tape.sent);
-      const frames = tape.record(wanted, this.#turnAt(now, this.#takes.dueAt(now), urgent));
-      if (frames === 0) break;
+      const dueAt = this.#takes.dueAt(now) + (tape.recorded - tape.sent) / this.#framesPerMs;
+      const ready = tape.record(wanted, this.#turnAt(now, dueAt, urgent));
+      const frames = tape.complete ? ready : ready - (tape.sent + ready) % step;
+      if (frames <= 0) break;
       const bytes = this.#take(frames);
       if (this.pace.smooth) this.#filler.complete(bytes, frames, false);
       this.#inGap = false;

@@ -37,6 +37,8 @@ export class Mainloop implements Waiter {
       // Sending takes a pass of its own, which does not sleep.
       if (this.#sending) this.#pass(0);
       if (!this.#watchFired) this.#pass(timeout);
+      // libpulse reads half a message in a pass, and a turn for each half would be wasted.
+      while (!this.#watchFired && this.#pass(0) > 0);
     } else {
       // A caller that does not block may not be back for long, so nothing is left half done.
       while (this.#pass(this.#sending ? SEND_PATIENCE : 0) > 0 && !this.#watchFired);
