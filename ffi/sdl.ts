@@ -16,9 +16,10 @@ const SYMBOLS = {
   SDL_InitSubSystem: { parameters: ["u32"], result: "i32" },
   SDL_QuitSubSystem: { parameters: ["u32"], result: "void" },
   SDL_WasInit: { parameters: ["u32"], result: "u32" },
-  SDL_getenv: { parameters: ["buffer"], result: "pointer" },
-  SDL_setenv: { parameters: ["buffer", "buffer", "i32"], result: "i32" },
-  // The C library's, found through SDL's own dependencies. SDL2 cannot remove a variable.
+  // The C library's, found through SDL's own dependencies. SDL2 cannot remove a variable, and
+  // sdl2-compat reads from a copy of the environment.
+  getenv: { parameters: ["buffer"], result: "pointer", optional: true },
+  setenv: { parameters: ["buffer", "buffer", "i32"], result: "i32", optional: true },
   unsetenv: { parameters: ["buffer"], result: "i32", optional: true },
   SDL_free: { parameters: ["pointer"], result: "void" },
   SDL_GetCurrentAudioDriver: { parameters: [], result: "pointer" },
@@ -60,10 +61,14 @@ export const AUDIO_CALLBACK = {
   result: "void",
 } as const;
 export const INIT_AUDIO = 0x10;
+export const INIT_EVENTS = 0x4000;
 export const ALLOW_FORMAT_CHANGE = 2;
 export const ALLOW_ANY_CHANGE = 0xf;
 export const STATUS_STOPPED = 0;
 export const STATUS_PLAYING = 1;
+
+/** Where package managers put libraries on macOS, whose loader does not look there. */
+export const MAC_FOLDERS = ["/opt/homebrew/lib/", "/usr/local/lib/", "/opt/local/lib/", ""];
 
 const FILE_NAMES = {
   linux: ["libSDL2-2.0.so.0", "libSDL2.so"],
@@ -72,6 +77,7 @@ const FILE_NAMES = {
 };
 
 let library: Library<typeof SYMBOLS> | undefined;
+let nonblocking: Awaitable<Sdl> | undefined;
 
 function search(): LibrarySearch {
   // deno_sdl2 takes this for a folder. The name of a file works too.
@@ -86,8 +92,7 @@ function search(): LibrarySearch {
     },
     paths: {
       ...FILE_NAMES,
-      darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", "/opt/local/lib/", ""]
-        .flatMap((folder) => FILE_NAMES.darwin.map((name) => folder + name)),
+      darwin: MAC_FOLDERS.flatMap((folder) => FILE_NAMES.darwin.map((name) => folder + name)),
     },
     install: {
       linux: "sudo apt install libsdl2-2.0-0",
@@ -99,6 +104,42 @@ function search(): LibrarySearch {
 
 export function loadSdl(): Library<typeof SYMBOLS> {
   return library ??= openLibrary(search(), SYMBOLS);
+}
+
+/** Functions that either block or run on another thread, so that each call must be awaited. */
+export type Awaitable<T> = {
+  [K in keyof T]: T[K] extends infer F
+    ? F extends (...args: infer A) => infer R ? (...args: A) => R | Promise<Awaited<R>> : F
+    : never;
+};
+
+/** A library's functions once more, each to be run on another thread. */
+export function openNonblocking<S extends Deno.ForeignLibraryInterface>(
+  search: LibrarySearch,
+  symbols: S,
+): Awaitable<Library<S>["symbols"]> {
+  const entries = Object.entries(symbols).map(([key, it]) => [key, { ...it, nonblocking: true }]);
+  return openLibrary(search, Object.fromEntries(entries)).symbols as never;
+}
+
+export function nonblockingSdl(): Awaitable<Sdl> {
+  return nonblocking ??= openNonblocking(searchAt("SDL2", [loadSdl().path]), SYMBOLS);
+}
+
+/** For a library that is already in memory, so that nobody needs to be told how to install it. */
+export function searchAt(name: string, paths: string[]): LibrarySearch {
+  return { ...search(), name, overrides: { paths } };
+}
+
+export function sdlVersion(): Uint8Array {
+  const version = new Uint8Array(3);
+  loadSdl().symbols.SDL_GetVersion(version);
+  return version;
+}
+
+/** sdl2-compat is SDL2's API on SDL3. It numbers its releases from 2.x.50, which SDL2 never does. */
+export function isCompat(): boolean {
+  return sdlVersion()[2] >= 50;
 }
 
 export function preloadSdl(): void {

@@ -3,13 +3,17 @@
 export type SharedState = Int32Array<SharedArrayBuffer>;
 
 const LOCK = 0;
-/** A cell with one bit for each SDL device, by id, whose callback runs on a Worker. */
+/** A cell with one bit for each SDL device, by id, whose callback is JavaScript. */
 export const CALLBACK_DEVICES = 1;
+/** The same bits, each set whenever that device's callback returns. */
+export const SERVED_DEVICES = 2;
+/** A cell that counts the times that SDL's audio was started afresh. */
+export const SDL_GENERATION = 3;
 
 let state: SharedState | undefined;
 
 export function sharedState(): SharedState {
-  return state ??= new Int32Array(new SharedArrayBuffer(8));
+  return state ??= new Int32Array(new SharedArrayBuffer(16));
 }
 
 /** For a new Worker, with the state of the thread that started it. */
@@ -17,14 +21,18 @@ export function joinSharedState(parent: SharedState): void {
   state = parent;
 }
 
-/** For calls that are not thread-safe. */
-export function withThreadLock<T>(work: () => T): T {
+/**
+ * For calls that are not thread-safe. It waits without blocking, since the holder may be waiting
+ * for a device, and that device for a callback on this thread.
+ */
+export async function withThreadLock<T>(work: () => T | Promise<T>): Promise<T> {
   const cells = sharedState();
-  while (Atomics.compareExchange(cells, LOCK, 0, 1) !== 0) Atomics.wait(cells, LOCK, 1);
+  while (Atomics.compareExchange(cells, LOCK, 0, 1) !== 0) {
+    await new Promise((resolve) => setTimeout(resolve, 1));
+  }
   try {
-    return work();
+    return await work();
   } finally {
     Atomics.store(cells, LOCK, 0);
-    Atomics.notify(cells, LOCK, 1);
   }
 }

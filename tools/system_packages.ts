@@ -1,7 +1,9 @@
 /** Finds out which of the system's packages the tests lack, and installs them where apt can. */
 
 /** By Debian's name: a library that must load, or a command that must start. */
-const NEEDS: Record<string, { library: string } | { command: string[] }> = {
+export type Needs = Record<string, { library: string } | { command: string[] }>;
+
+const NEEDS: Needs = {
   "libopus0": { library: "libopus.so.0" },
   "libsdl2-2.0-0": { library: "libSDL2-2.0.so.0" },
   "libopenal1": { library: "libopenal.so.1" },
@@ -21,7 +23,7 @@ const NEEDS: Record<string, { library: string } | { command: string[] }> = {
   "time": { command: ["time", "true"] },
 };
 
-async function succeeds(
+export async function succeeds(
   [command, ...args]: string[],
   output: "null" | "inherit",
 ): Promise<boolean> {
@@ -43,9 +45,9 @@ function loads(library: string): boolean {
   }
 }
 
-export async function missingPackages(): Promise<string[]> {
+export async function missingPackages(needs = NEEDS): Promise<string[]> {
   const missing: string[] = [];
-  for (const [name, need] of Object.entries(NEEDS)) {
+  for (const [name, need] of Object.entries(needs)) {
     // Other systems name their libraries otherwise; there the tests say what they lack.
     const present = "library" in need
       ? Deno.build.os !== "linux" || loads(need.library)

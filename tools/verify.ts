@@ -1,9 +1,18 @@
-/** Installs what the tests lack, then checks format, lint, types and docs, and runs the tests. */
+/**
+ * Installs what the tests lack, then checks format, lint, types and docs, and runs the tests.
+ * With `--all` it also installs the heavy peers and runs `tests/peers/`.
+ */
+import { installPeers } from "./peers.ts";
 import { install, missingPackages } from "./system_packages.ts";
 
 const SOURCE = ["mod.ts", "ffi", "src", "examples", "tools", "bench"];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "src"];
 const ENTRIES = Object.values<string>(JSON.parse(await Deno.readTextFile("deno.json")).exports);
+
+if (Deno.args.some((arg) => arg !== "--all")) {
+  console.error("Usage: deno task verify [--all]");
+  Deno.exit(2);
+}
 
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
@@ -43,9 +52,13 @@ if (await install(await missingPackages())) {
   await check("lint");
   await check("check", ...SOURCE);
   await check("doc", "--lint", ...ENTRIES);
-  await test(["--no-check", "tests"]);
+  await test(["--no-check", "--ignore=tests/peers", "tests"]);
   // Examples in the docs play to SDL's stand-in for a sound card.
   await test(["--doc", ...DOCUMENTED], { SDL_AUDIODRIVER: "dummy" });
+  if (Deno.args.includes("--all")) {
+    if (await installPeers()) await test(["--no-check", "tests/peers"]);
+    else totals.failed++;
+  }
 } else {
   totals.failed++;
 }

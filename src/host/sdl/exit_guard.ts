@@ -2,8 +2,8 @@
  * On its way out Deno frees each Worker's callbacks while SDL's threads still call them, which
  * would turn a clean exit into a crash. So the thread that owns the Workers pauses those devices.
  */
-import { loadSdl, STATUS_PLAYING } from "../../../ffi/sdl.ts";
-import { CALLBACK_DEVICES, sharedState } from "../../../ffi/shared_state.ts";
+import { isCompat, loadSdl, STATUS_PLAYING } from "../../../ffi/sdl.ts";
+import { CALLBACK_DEVICES, SERVED_DEVICES, sharedState } from "../../../ffi/shared_state.ts";
 
 /** In milliseconds. A callback that never returns must not hold up the exit. */
 const PATIENCE = 500;
@@ -13,18 +13,34 @@ export function markCallbackDevice(id: number, open: boolean): void {
   else Atomics.and(sharedState(), CALLBACK_DEVICES, ~(1 << id));
 }
 
+export function markServed(id: number): void {
+  Atomics.or(sharedState(), SERVED_DEVICES, 1 << id);
+}
+
 function callbackDevices(): number[] {
   const bits = Atomics.load(sharedState(), CALLBACK_DEVICES);
   return Array.from({ length: 32 }, (_, id) => id).filter((id) => bits & 1 << id);
 }
 
-function pauseAll(): void {
-  const end = performance.now() + PATIENCE;
-  for (const id of callbackDevices()) {
-    const sdl = loadSdl().symbols;
-    sdl.SDL_PauseAudioDevice(id, 1);
-    while (sdl.SDL_GetAudioDeviceStatus(id) === STATUS_PLAYING && performance.now() < end);
+function blockUntil(done: () => boolean): boolean {
+  const nap = new Int32Array(new SharedArrayBuffer(4));
+  for (const end = performance.now() + PATIENCE; !done(); Atomics.wait(nap, 0, 0, 1)) {
+    if (performance.now() > end) return false;
   }
+  return true;
+}
+
+function pauseAll(): void {
+  if (callbackDevices().length === 0) return;
+  const sdl = loadSdl().symbols;
+  // sdl2-compat tells a status only between callbacks, so asking is safe only while all return.
+  const cells = sharedState();
+  Atomics.store(cells, SERVED_DEVICES, 0);
+  const served = (id: number) => Atomics.load(cells, SERVED_DEVICES) & 1 << id;
+  const mayAsk = !isCompat() || blockUntil(() => callbackDevices().every(served));
+  for (const id of callbackDevices()) sdl.SDL_PauseAudioDevice(id, 1);
+  const paused = (id: number) => sdl.SDL_GetAudioDeviceStatus(id) !== STATUS_PLAYING;
+  blockUntil(() => mayAsk && callbackDevices().every(paused));
   // This only runs if some listener has called off the exit.
   Deno.unrefTimer(setTimeout(() => {
     for (const id of callbackDevices()) loadSdl().symbols.SDL_PauseAudioDevice(id, 0);

@@ -1,33 +1,37 @@
-// deno-lint-ignore-file require-await -- a failure must reject, not throw
-import { loadSdl } from "../../../ffi/sdl.ts";
+import { loadSdl, sdlVersion } from "../../../ffi/sdl.ts";
+import { withThreadLock } from "../../../ffi/shared_state.ts";
 import type { AudioProvider, DeviceInfo } from "../provider.ts";
 import { openSdlCallback } from "./callback_port.ts";
-import { defaultDevice, listedDevices } from "./devices.ts";
+import { survey } from "./devices.ts";
 import { formatOfSpec } from "./formats.ts";
+import { openDevice } from "./open_device.ts";
 import { SdlInputPort, SdlOutputPort } from "./queue_ports.ts";
 import { Subsystem } from "./subsystem.ts";
+
+async function devicesOf(subsystem: Subsystem, kind: DeviceInfo["kind"]): Promise<DeviceInfo[]> {
+  const { listed, preferred } = await survey(subsystem, kind === "input" ? 1 : 0);
+  if (listed.length > 0 && !listed.some(({ name }) => name === preferred.name)) {
+    listed.push(preferred);
+  }
+  return listed.map(({ name, spec }) => (
+    { kind, name, isDefault: name === preferred.name, format: spec && formatOfSpec(spec) }
+  ));
+}
 
 export const sdlProvider: AudioProvider = {
   name: "sdl2",
 
-  async devices() {
-    using subsystem = new Subsystem();
-    return (["output", "input"] as const).flatMap((kind, capture): DeviceInfo[] => {
-      const preferred = defaultDevice(subsystem.sdl, capture)?.name;
-      return listedDevices(subsystem.sdl, capture).map(({ name, spec }) => (
-        { kind, name, isDefault: name === preferred, format: spec && formatOfSpec(spec) }
-      ));
-    });
-  },
+  devices: () =>
+    withThreadLock(async () => {
+      using subsystem = new Subsystem();
+      return [...await devicesOf(subsystem, "output"), ...await devicesOf(subsystem, "input")];
+    }),
 
-  openOutput: async (request) => new SdlOutputPort(request).start(),
-  openInput: async (request) => new SdlInputPort(request).start(),
+  openOutput: async (request) => new SdlOutputPort(await openDevice("output", request)).start(),
+  openInput: async (request) => new SdlInputPort(await openDevice("input", request)).start(),
   openCallback: openSdlCallback,
 };
 
 export function describeSdl(): { version: string; path: string } {
-  const { symbols, path } = loadSdl();
-  const version = new Uint8Array(3);
-  symbols.SDL_GetVersion(version);
-  return { version: version.join("."), path };
+  return { version: sdlVersion().join("."), path: loadSdl().path };
 }

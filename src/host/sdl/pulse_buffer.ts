@@ -6,12 +6,16 @@ import type { Sdl } from "../../../ffi/sdl.ts";
 import { toCString } from "../../../ffi/strings.ts";
 
 /** Call it under the thread lock. A value that the user has set stays. */
-export function withPulseBuffer<T>(sdl: Sdl, duration: number, open: () => T): T {
+export async function withPulseBuffer<T>(
+  sdl: Sdl,
+  duration: number,
+  open: () => T | Promise<T>,
+): Promise<T> {
   const name = toCString("PULSE_LATENCY_MSEC");
-  if (duration === 0 || !sdl.unsetenv || sdl.SDL_getenv(name) !== null) return open();
-  sdl.SDL_setenv(name, toCString(`${Math.ceil(duration)}`), 1);
+  if (duration === 0 || !sdl.unsetenv || sdl.getenv?.(name) !== null) return open();
+  sdl.setenv?.(name, toCString(`${Math.ceil(duration)}`), 1);
   try {
-    return open();
+    return await open();
   } finally {
     sdl.unsetenv(name);
   }

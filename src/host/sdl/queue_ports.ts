@@ -1,6 +1,7 @@
 /** `SDL_QueueAudio` and `SDL_DequeueAudio`. */
 import { AudioError } from "../../core/errors.ts";
-import type { InputPort, OutputPort, PortRequest } from "../provider.ts";
+import type { InputPort, OutputPort } from "../provider.ts";
+import { quietByte } from "../../pcm/silence.ts";
 import { playTail } from "../tail.ts";
 import { SdlPort } from "./port.ts";
 import { sdlError } from "./subsystem.ts";
@@ -12,12 +13,9 @@ export class SdlOutputPort extends SdlPort implements OutputPort {
   /** When the device will have asked for a period that is not there, unless more is written. */
   #dryAt = 0;
 
-  constructor(request: PortRequest) {
-    super("output", request, null);
-  }
-
   get queuedFrames(): number {
-    const frames = this.sdl.SDL_GetQueuedAudioSize(this.id) / this.frameBytes;
+    // sdl2-compat counts parts of frames once SDL3 has moved the port to a card of another rate.
+    const frames = Math.floor(this.sdl.SDL_GetQueuedAudioSize(this.id) / this.frameBytes);
     if (frames > 0) {
       this.#oddFrames = frames % this.periodFrames;
       const left = (frames + this.periodFrames) * 1000 / this.format.sampleRate;
@@ -46,11 +44,13 @@ export class SdlOutputPort extends SdlPort implements OutputPort {
   replace(refill: (droppedFrames: number) => void): void {
     // The lock is recursive, and the queue calls take the same one.
     this.sdl.SDL_LockAudioDevice(this.id);
+    this.locked = true;
     try {
       const dropped = this.queuedFrames;
       this.sdl.SDL_ClearQueuedAudio(this.id);
       refill(dropped);
     } finally {
+      this.locked = false;
       this.sdl.SDL_UnlockAudioDevice(this.id);
     }
   }
@@ -62,15 +62,15 @@ export class SdlOutputPort extends SdlPort implements OutputPort {
 }
 
 export class SdlInputPort extends SdlPort implements InputPort {
-  constructor(request: PortRequest) {
-    super("input", request, null);
-  }
-
   get queuedFrames(): number {
     return Math.floor(this.sdl.SDL_GetQueuedAudioSize(this.id) / this.frameBytes);
   }
 
   read(bytes: Uint8Array): void {
-    this.sdl.SDL_DequeueAudio(this.id, bytes as Uint8Array<ArrayBuffer>, bytes.length);
+    const got = this.sdl.SDL_DequeueAudio(this.id, bytes as Uint8Array<ArrayBuffer>, bytes.length);
+    if (got === bytes.length) return;
+    // sdl2-compat counts too much once SDL3 has moved the port to a card of a larger format.
+    bytes.fill(quietByte(this.format), got);
+    if (this.status === "open") this.state = "reset";
   }
 }

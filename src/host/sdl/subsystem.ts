@@ -1,42 +1,63 @@
 /** Our share of SDL's audio subsystem, which a game in the same process may use too. */
-import { INIT_AUDIO, loadSdl, type Sdl } from "../../../ffi/sdl.ts";
+import {
+  type Awaitable,
+  INIT_AUDIO,
+  isCompat,
+  loadSdl,
+  nonblockingSdl,
+  type Sdl,
+} from "../../../ffi/sdl.ts";
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { fromCString, toCString } from "../../../ffi/strings.ts";
-import { withThreadLock } from "../../../ffi/shared_state.ts";
+import { CALLBACK_DEVICES, SDL_GENERATION, sharedState } from "../../../ffi/shared_state.ts";
 import { AudioError } from "../../core/errors.ts";
-
-/** Counts the times that this thread found the subsystem shut down under it. */
-let generation = 0;
 
 export function sdlError(sdl: Sdl): string {
   return fromCString(sdl.SDL_GetError());
 }
 
-/** Keeps the subsystem running until it is disposed. */
+/**
+ * Under sdl2-compat all ports of one card share a lock, which SDL's thread holds while it waits for
+ * a callback. A blocking call that takes it would deadlock the thread that runs that callback.
+ */
+export function mustNotBlock(): boolean {
+  return Atomics.load(sharedState(), CALLBACK_DEVICES) !== 0 && isCompat();
+}
+
+/** Keeps the subsystem running until it is disposed. Make and dispose it under the thread lock. */
 export class Subsystem implements Disposable {
   readonly sdl: Sdl = loadSdl().symbols;
+  /** For the calls that list and open devices, while that lock is still held. */
+  readonly calls: Awaitable<Sdl> = mustNotBlock() ? nonblockingSdl() : this.sdl;
   readonly #generation: number;
 
   constructor() {
     const { sdl } = this;
-    withThreadLock(() => {
-      if (sdl.SDL_WasInit(INIT_AUDIO) === 0) generation++;
-      // SDL's handlers would swallow Ctrl+C and SIGTERM.
-      sdl.SDL_SetHint(toCString("SDL_NO_SIGNAL_HANDLERS"), toCString("1"));
-      if (sdl.SDL_InitSubSystem(INIT_AUDIO) === 0) return;
+    if (sdl.SDL_WasInit(INIT_AUDIO) === 0) {
+      Atomics.add(sharedState(), SDL_GENERATION, 1);
+      Atomics.store(sharedState(), CALLBACK_DEVICES, 0);
+    }
+    // SDL's handlers would swallow Ctrl+C and SIGTERM.
+    sdl.SDL_SetHint(toCString("SDL_NO_SIGNAL_HANDLERS"), toCString("1"));
+    if (sdl.SDL_InitSubSystem(INIT_AUDIO) !== 0) {
       throw new AudioError(
         "device-not-found",
         `there is no audio device: SDL2 found no working sound system (${sdlError(sdl)}). ` +
           "Start a sound server or plug in a card.",
       );
-    });
-    this.#generation = generation;
+    }
+    this.#generation = Atomics.load(sharedState(), SDL_GENERATION);
     handleOpened();
   }
 
   /** False once somebody has called `SDL_Quit`. Our device ids may be theirs from then on. */
   get alive(): boolean {
-    return this.#generation === generation && this.sdl.SDL_WasInit(INIT_AUDIO) !== 0;
+    return this.sdl.SDL_WasInit(INIT_AUDIO) !== 0 && !this.restarted;
+  }
+
+  /** Whether any of our threads has started the subsystem again since then. */
+  get restarted(): boolean {
+    return this.#generation !== Atomics.load(sharedState(), SDL_GENERATION);
   }
 
   get driver(): string {
@@ -44,9 +65,7 @@ export class Subsystem implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    withThreadLock(() => {
-      if (this.alive) this.sdl.SDL_QuitSubSystem(INIT_AUDIO);
-    });
+    if (this.alive) this.sdl.SDL_QuitSubSystem(INIT_AUDIO);
     handleClosed();
   }
 }

@@ -1,0 +1,44 @@
+/** Installs the heavy programs and libraries that `tests/peers/` runs against. */
+import { homedir } from "node:os";
+import { install, missingPackages, type Needs, succeeds } from "./system_packages.ts";
+
+const FROM_APT: Needs = {};
+
+/** Each gets a folder of its own, with these packages of conda-forge. */
+const FROM_CONDA = {
+  "sdl2-compat": ["sdl2>=2.32.56", "sdl3>=3.4.12"],
+  // This SDL3 notices that a device is gone only while its events are pumped.
+  "sdl2-compat-old": ["sdl2>=2.32.56", "sdl3=3.4.4"],
+};
+
+export function peerFolder(name: keyof typeof FROM_CONDA): string {
+  return `${Deno.env.get("XDG_CACHE_HOME") || `${homedir()}/.cache`}/audiopipe/peers/${name}`;
+}
+
+async function installFromConda(name: keyof typeof FROM_CONDA): Promise<boolean> {
+  const folder = peerFolder(name);
+  const wanted = FROM_CONDA[name].join(" ");
+  // It is written last, so that an install that was cut short is made again.
+  const receipt = `${folder}/audiopipe-installed`;
+  if (await Deno.readTextFile(receipt).catch(() => "") === wanted) return true;
+  console.log(`The tests in tests/peers need, from conda-forge: ${wanted}`);
+  if (!await succeeds(["micromamba", "--version"], "null")) {
+    console.error("That takes micromamba, which is not on PATH. Install it, or leave out --all.");
+    return false;
+  }
+  await Deno.remove(folder, { recursive: true }).catch(() => {});
+  const create = ["micromamba", "create", "-qy", "--override-channels", "-c", "conda-forge"];
+  if (!await succeeds([...create, "-p", folder, ...FROM_CONDA[name]], "inherit")) {
+    console.error(`micromamba could not install them in ${folder}.`);
+    return false;
+  }
+  await Deno.writeTextFile(receipt, wanted);
+  return true;
+}
+
+export async function installPeers(): Promise<boolean> {
+  for (const name of Object.keys(FROM_CONDA) as (keyof typeof FROM_CONDA)[]) {
+    if (!await installFromConda(name)) return false;
+  }
+  return install(await missingPackages(FROM_APT));
+}
