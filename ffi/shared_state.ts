@@ -9,11 +9,13 @@ export const CALLBACK_DEVICES = 1;
 export const SERVED_DEVICES = 2;
 /** A cell that counts the times that SDL's audio was started afresh. */
 export const SDL_GENERATION = 3;
+/** A cell with the highest id of an SDL3 device whose server has died. Ids only ever rise. */
+export const LAST_DEAD_ID = 4;
 
 let state: SharedState | undefined;
 
 export function sharedState(): SharedState {
-  return state ??= new Int32Array(new SharedArrayBuffer(16));
+  return state ??= new Int32Array(new SharedArrayBuffer(20));
 }
 
 /** For a new Worker, with the state of the thread that started it. */

@@ -12,13 +12,13 @@ const REQUEST = { device: null, format: audioFormat(S16), period: 3 };
 
 const pactl = async (...args) => (await succeed("pactl", args, { env: { LC_ALL: "C" } })).text;
 
-/** Adds an output and an input that are both called "headset". Returns what unplugs them. */
+/** Adds an output and an input that are both called "headset". */
 async function plugHeadset(...format) {
   const sink = ["sink_name=headset", "sink_properties=device.description=headset", "norewinds=1"];
-  const module = await pactl("load-module", "module-null-sink", ...sink, ...format);
+  const module = (await pactl("load-module", "module-null-sink", ...sink, ...format)).trim();
   const source = ["source_name=boom", "source_properties=device.description=headset"];
   await pactl("load-module", "module-remap-source", "master=headset.monitor", ...source);
-  return () => pactl("unload-module", module.trim());
+  return { module, unplug: () => pactl("unload-module", module) };
 }
 
 async function makeDefault(sink = "headset", source = "boom") {
@@ -132,7 +132,7 @@ for (
 for (const [event, device] of [["its device is unplugged", "headset"], ["its server dies", null]]) {
   Deno.test(`every kind of port is lost when ${event}, and not before`, async () => {
     await using server = await startSoundServer();
-    const unplug = await plugHeadset();
+    const { unplug } = await plugHeadset();
     await using ports = await openEveryPort({ ...REQUEST, device });
     await pause(500);
     assert.equal(ports.statuses(), "open");
@@ -142,9 +142,28 @@ for (const [event, device] of [["its device is unplugged", "headset"], ["its ser
   });
 }
 
+Deno.test("a port is lost and closes though its server dies during a callback", async () => {
+  await using server = await startSoundServer();
+  let killed;
+  const kill = () => {
+    killed = server.kill();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+  };
+  const port = await sdlProvider.openCallback("input", REQUEST, () => () => killed ?? kill());
+  await until(() => port.status === "lost");
+  await killed;
+  await server.start();
+  // While that port is open, another may be refused, but must not be deaf.
+  const early = await sdlProvider.openInput(REQUEST).catch(() => null);
+  await port.close();
+  const next = early ?? await sdlProvider.openInput(REQUEST);
+  await until(() => next.queuedFrames > 0);
+  await next.close();
+});
+
 Deno.test("a port is lost though its thread never yields, and a game keeps its events", async () => {
   await using _server = await startSoundServer();
-  await plugHeadset();
+  const { module } = await plugHeadset();
   await assertExits(`
     const { symbols: sdl } = Deno.dlopen(${JSON.stringify(describeSdl().path)}, {
       SDL_PushEvent: { parameters: ["buffer"], result: "i32" },
@@ -153,7 +172,7 @@ Deno.test("a port is lost though its thread never yields, and a game keeps its e
     const USER_EVENT = 0x8000;
     const port = await sdlProvider.openOutput({ ...request, device: "headset" });
     assert.equal(sdl.SDL_PushEvent(Uint32Array.of(USER_EVENT, ...Array(13).fill(0))), 1);
-    new Deno.Command("pactl", { args: ["unload-module", "module-null-sink"] }).outputSync();
+    new Deno.Command("pactl", { args: ["unload-module", "${module}"] }).outputSync();
     const nap = new Int32Array(new SharedArrayBuffer(4));
     while (port.status === "open") Atomics.wait(nap, 0, 0, 5);
     assert.deepEqual([port.status, sdl.SDL_HasEvent(USER_EVENT)], ["lost", 1]);
@@ -162,7 +181,7 @@ Deno.test("a port is lost though its thread never yields, and a game keeps its e
 
 Deno.test("default ports are not lost when another device takes over", async () => {
   await using _server = await startSoundServer();
-  const unplug = await plugHeadset();
+  const { unplug } = await plugHeadset();
   await makeDefault();
   await using ports = await openEveryPort(REQUEST);
   await unplug();

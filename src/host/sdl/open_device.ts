@@ -17,7 +17,7 @@ import type { PortRequest } from "../provider.ts";
 import { survey } from "./devices.ts";
 import { markCallbackDevice } from "./exit_guard.ts";
 import { FLOAT_CODE, formatOfSpec, specToAsk } from "./formats.ts";
-import { LossWatch } from "./loss_watch.ts";
+import { diedWithServer, LossWatch } from "./loss_watch.ts";
 import { withPulseBuffer } from "./pulse_buffer.ts";
 import { sdlError, Subsystem } from "./subsystem.ts";
 
@@ -69,7 +69,7 @@ async function negotiate(
       );
   const sdl3 = loadSdl3();
   // SDL3 would pretend to open a default device that is gone.
-  if (sdl3 && !device?.id) throw failure("it is not connected");
+  if (sdl3 && (!device?.id || diedWithServer(device.id))) throw failure("it is not connected");
 
   const name = isDefault ? null : toCString(request.device!);
   const granted = new Uint8Array(SPEC_BYTES);
@@ -101,7 +101,7 @@ async function negotiate(
     if (differs || samples !== spec.samples) spec = await open({ ...better, samples });
   }
   if (callback) markCallbackDevice(id, true);
-  const watch = sdl3 && new LossWatch(sdl3, capture, device!.id!, isDefault);
+  const watch = sdl3 && new LossWatch(sdl3, capture, device!.id!, isDefault, onPulse);
   return { subsystem, id, spec, delayFrames: heldFrames(spec), watch };
 }
 

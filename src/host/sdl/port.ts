@@ -47,8 +47,13 @@ export class SdlPort implements Port {
     const { subsystem, watch } = this.device;
     // So that reading the status starts no more calls into SDL.
     this.state = "lost";
-    if (subsystem.alive) await this.sdl.SDL_CloseAudioDevice(this.id);
-    await watch?.pending;
+    const closable = await watch?.stop() ?? true;
+    // Otherwise the end of the subsystem frees it, since only that wakes SDL's thread.
+    if (subsystem.alive) {
+      await (closable
+        ? this.sdl.SDL_CloseAudioDevice(this.id)
+        : this.sdl.SDL_PauseAudioDevice(this.id, 1));
+    }
     await withThreadLock(() => subsystem[Symbol.dispose]());
   }
 }
