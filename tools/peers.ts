@@ -2,7 +2,15 @@
 import { homedir } from "node:os";
 import { install, missingPackages, type Needs, succeeds } from "./system_packages.ts";
 
-const FROM_APT: Needs = {};
+const FROM_APT: Needs = {
+  "rtkit": { command: ["test", "-x", "/usr/libexec/rtkit-daemon"] },
+  "polkitd": { command: ["test", "-x", "/usr/lib/polkit-1/polkitd"] },
+  "dbus-daemon": { command: ["dbus-daemon", "--version"] },
+  "dbus-bin": { command: ["dbus-uuidgen", "--version"] },
+  "pipewire": { command: ["pipewire", "--version"] },
+  "pipewire-pulse": { command: ["pipewire-pulse", "--version"] },
+  "wireplumber": { command: ["wireplumber", "--version"] },
+};
 
 /** Each gets a folder of its own, with these packages of conda-forge. */
 const FROM_CONDA = {

@@ -9,6 +9,7 @@ const NEEDS: Needs = {
   "libopenal1": { library: "libopenal.so.1" },
   "libmpg123-0": { library: "libmpg123.so.0" },
   "libsoxr0": { library: "libsoxr.so.0" },
+  "libdbus-1-3": { library: "libdbus-1.so.3" },
   "opus-tools": { command: ["opusdec", "--version"] },
   "ffmpeg": { command: ["ffmpeg", "-version"] },
   "sox": { command: ["sox", "--version"] },
@@ -21,7 +22,21 @@ const NEEDS: Needs = {
   "git": { command: ["git", "--version"] },
   "npm": { command: ["npm", "--version"] },
   "time": { command: ["time", "true"] },
+  "util-linux": { command: ["chrt", "--version"] },
 };
+
+/**
+ * Runs its arguments while packages may start no service, since the tests start private ones.
+ * Debian starts a service on install unless this file forbids it. A policy that exists is kept.
+ */
+const WITHOUT_SERVICES = `
+  policy=/usr/sbin/policy-rc.d
+  if [ ! -e $policy ] && [ ! -L $policy ]; then
+    trap 'rm -f $policy' EXIT
+    trap 'exit 1' HUP INT TERM
+    printf '#!/bin/sh\\nexit 101\\n' > $policy && chmod 755 $policy || exit 1
+  fi
+  "$@"`;
 
 export async function succeeds(
   [command, ...args]: string[],
@@ -61,12 +76,13 @@ export async function install(packages: string[]): Promise<boolean> {
   if (packages.length === 0) return true;
   console.log(`The tests need: ${packages.join(" ")}`);
   const sudo = Deno.uid() === 0 ? [] : ["sudo"];
-  const apt = [...sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"];
+  const apt = ["env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"];
   if (await succeeds(["apt-get", "--version"], "null")) {
     // One source that is out of reach must not stop the install.
-    await succeeds([...apt, "update"], "inherit");
+    await succeeds([...sudo, ...apt, "update"], "inherit");
     const command = [...apt, "install", "-y", "--no-install-recommends", ...packages];
-    if (await succeeds(command, "inherit")) return true;
+    const guard = ["sh", "-c", WITHOUT_SERVICES, "sh"];
+    if (await succeeds([...sudo, ...guard, ...command], "inherit")) return true;
   }
   console.error("They could not be installed with apt. Install them, and run this again.");
   return false;
