@@ -14,6 +14,9 @@ const pactl = async (...args) => (await succeed("pactl", args, { env: { LC_ALL: 
 
 /** Adds an output and an input that are both called "headset". */
 async function plugHeadset(...format) {
+  // PulseAudio numbers sinks and sources apart, but SDL3 drops whichever device it finds first with
+  // the number of one that is gone. This uses up the sink number that the microphone also has.
+  await pactl("unload-module", (await pactl("load-module", "module-null-sink")).trim());
   const sink = ["sink_name=headset", "sink_properties=device.description=headset", "norewinds=1"];
   const module = (await pactl("load-module", "module-null-sink", ...sink, ...format)).trim();
   const source = ["source_name=boom", "source_properties=device.description=headset"];

@@ -6,7 +6,7 @@ import { run } from "../support/process.ts";
 const RUNS = [
   ["sdl2-compat", "device/contract_test.ts", "sdl2"],
   ["sdl2-compat", "host/sdl_test.ts", "/./"],
-  ["sdl2-compat-old", "host/sdl_test.ts", "lost"],
+  ["sdl2-compat-old", "host/sdl_test.ts", "/every kind of port|never yields/"],
 ];
 
 for (const [peer, file, filter] of RUNS) {

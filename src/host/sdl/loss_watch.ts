@@ -11,17 +11,24 @@ import { WATCH_INTERVAL } from "../clock.ts";
 import type { Port } from "../provider.ts";
 import { mustNotBlock } from "./subsystem.ts";
 
-/** In milliseconds. A move to the next default device, or a game's `SDL_Quit`, is no loss. */
+/** In milliseconds. A game's `SDL_Quit` empties the list for a moment, and that is no loss. */
 const GRACE = 400;
-
 /**
- * SDL 3.4.0 to 3.4.10 drop a device only while events are pumped, which takes none from the queue.
- * A game that has started more than audio pumps them itself, and only its own thread may.
+ * In milliseconds, for a default port that has another device to go to. SDL3 moves it on a thread
+ * of the lowest priority, which a busy machine holds up.
  */
-export function processRemovals({ blocking, nonblocking }: Sdl3): void | Promise<void> {
+const MOVE_GRACE = 5000;
+
+/** SDL 3.4.0 to 3.4.10 drop a device only while events are pumped. */
+function needsPump({ blocking }: Sdl3): boolean {
   const version = blocking.SDL_GetVersion();
-  if (version < 3_004_000 || version > 3_004_010) return;
-  if (blocking.SDL_WasInit(0) !== (INIT_AUDIO | INIT_EVENTS)) return;
+  return version >= 3_004_000 && version <= 3_004_010;
+}
+
+/** A pump takes no event. A game that runs more than audio does it, as only its thread may. */
+export function processRemovals(sdl3: Sdl3): void | Promise<void> {
+  const { blocking, nonblocking } = sdl3;
+  if (!needsPump(sdl3) || blocking.SDL_WasInit(0) !== (INIT_AUDIO | INIT_EVENTS)) return;
   return (mustNotBlock() ? nonblocking : blocking).SDL_PumpEvents();
 }
 
@@ -53,20 +60,38 @@ export class LossWatch {
     const now = performance.now();
     if (now - this.#lookedAt < WATCH_INTERVAL) return "open";
     this.#lookedAt = now;
-    if (this.#serverDied()) return "lost";
     this.#pumping ??= processRemovals(this.#sdl3)?.then(() => this.#pumping = undefined);
+    if (this.#serverDied()) return "lost";
     if (this.#isListed()) this.#seenAt = now;
     if (now - this.#seenAt < GRACE) return "open";
+    if (!this.#followsDefault) return "lost";
     // SDL 3.2 does not name the default device. Opening it again shows whether another took over.
-    return this.#followsDefault && !this.#nameOf(DEFAULT_IDS[this.#capture]) ? "reset" : "lost";
+    if (!this.#nameOf(DEFAULT_IDS[this.#capture])) return "reset";
+    const mayMove = physicalIds(this.#sdl3, this.#capture).length > 0;
+    return mayMove && now - this.#seenAt < MOVE_GRACE ? "open" : "lost";
   }
 
-  /** Tells whether the device can be closed, which waits for SDL's thread to end. */
-  async stop(): Promise<boolean> {
+  /**
+   * Tells when the device can be freed, which waits for SDL's thread. If that sleeps, only the end
+   * of the subsystem wakes it, and an SDL3 that needs a pump would then let it fall asleep again.
+   */
+  async stop(): Promise<"now" | "at quit" | "never"> {
     await this.#pumping;
-    const mayBeAsleep = this.#serverDied() && this.#isListed();
+    const died = this.#serverDied();
     this.#link?.close();
-    return !mayBeAsleep;
+    if (!died) return "now";
+    if (needsPump(this.#sdl3)) return await this.#getsDropped() ? "at quit" : "never";
+    return this.#isListed() ? "at quit" : "now";
+  }
+
+  /** Our link can break before SDL's thread has run, so one look does not show that it sleeps. */
+  async #getsDropped(): Promise<boolean> {
+    for (let waited = 0; waited < GRACE; waited += WATCH_INTERVAL) {
+      await processRemovals(this.#sdl3);
+      if (!this.#isListed()) return true;
+      await new Promise((resolve) => setTimeout(resolve, WATCH_INTERVAL));
+    }
+    return false;
   }
 
   #nameOf(id: number): string {

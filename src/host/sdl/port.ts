@@ -47,13 +47,12 @@ export class SdlPort implements Port {
     const { subsystem, watch } = this.device;
     // So that reading the status starts no more calls into SDL.
     this.state = "lost";
-    const closable = await watch?.stop() ?? true;
-    // Otherwise the end of the subsystem frees it, since only that wakes SDL's thread.
+    const when = await watch?.stop() ?? "now";
     if (subsystem.alive) {
-      await (closable
-        ? this.sdl.SDL_CloseAudioDevice(this.id)
-        : this.sdl.SDL_PauseAudioDevice(this.id, 1));
+      if (when === "now") await this.sdl.SDL_CloseAudioDevice(this.id);
+      else await this.sdl.SDL_PauseAudioDevice(this.id, 1);
     }
-    await withThreadLock(() => subsystem[Symbol.dispose]());
+    // Keeping our share of the subsystem keeps anyone from waiting for a thread that never ends.
+    if (when !== "never") await withThreadLock(() => subsystem[Symbol.dispose]());
   }
 }
