@@ -82,7 +82,8 @@ function assertSame(heard, signal, name) {
 contract("what is played comes back sample for sample", async (card, options, name) => {
   const ear = await card.listen();
   const signal = marked(2 * 14411);
-  const output = await openOutput({ ...SAFE, ...options, device: "SPEAK" });
+  // The server holds one period, and one gap fails this test, so it must outlast a longer stall.
+  const output = await openOutput({ ...SAFE, ...options, periodFrames: 8192, device: "SPEAK" });
   await ReadableStream.from(cut(bytesOf(signal), [4001, 3, 777])).pipeTo(output.writable);
   assert.deepEqual([output.playedFrames, output.underruns, output.delay], [14411, 0, 0]);
   assertSame(await ear.stop(), signal, name);
