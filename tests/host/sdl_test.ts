@@ -182,6 +182,22 @@ Deno.test("a port is lost though its thread never yields, and a game keeps its e
     await port.close();`);
 });
 
+Deno.test("an output is lost though the microphone has the same number on the server", async () => {
+  await using _server = await startSoundServer();
+  const sink = ["module-null-sink", "norewinds=1", "sink_properties=device.description=headset"];
+  const module = (await pactl("load-module", ...sink)).trim();
+  await assertExits(`
+    // Which device SDL3 finds first depends on its ids. After one listing it is the microphone.
+    await sdlProvider.devices();
+    const port = await sdlProvider.openOutput({ ...request, device: "headset" });
+    await pause(300);
+    assert.equal(port.status, "open");
+    await new Deno.Command("pactl", { args: ["unload-module", "${module}"] }).output();
+    for (let look = 0; look < 600 && port.status === "open"; look++) await pause(5);
+    assert.equal(port.status, "lost");
+    await port.close();`);
+});
+
 Deno.test("default ports are not lost when another device takes over", async () => {
   await using _server = await startSoundServer();
   const { unplug } = await plugHeadset();

@@ -53,7 +53,7 @@ export class LossWatch {
     this.#capture = capture;
     this.#id = id;
     this.#followsDefault = followsDefault;
-    this.#link = onPulse ? linkToPulse() : null;
+    this.#link = onPulse ? linkToPulse(capture, this.#nameOf(id)) : null;
   }
 
   look(): Port["status"] {
@@ -62,7 +62,9 @@ export class LossWatch {
     this.#lookedAt = now;
     this.#pumping ??= processRemovals(this.#sdl3)?.then(() => this.#pumping = undefined);
     if (this.#serverDied()) return "lost";
-    if (this.#isListed()) this.#seenAt = now;
+    // A sink and a source can have one number, and SDL3 may then drop the wrong one of the two.
+    const unplugged = !this.#followsDefault && this.#link?.isUnplugged();
+    if (!unplugged && this.#isListed()) this.#seenAt = now;
     if (now - this.#seenAt < GRACE) return "open";
     if (!this.#followsDefault) return "lost";
     // SDL 3.2 does not name the default device. Opening it again shows whether another took over.
