@@ -56,15 +56,14 @@ export async function listen(
   }
 
   const socket = bindNatively(local);
-  const stopWatching = waiter.watch(socket.handle, () => {});
+  let readable = false;
+  const stopWatching = waiter.watch(socket.handle, () => readable = true);
   const leave = engine.add("input", {
     turn() {
-      for (
-        let count = 0, datagram;
-        count < DATAGRAMS_PER_TURN && (datagram = socket.receive());
-        count++
-      ) {
-        take(datagram);
+      for (let count = 0; readable && count < DATAGRAMS_PER_TURN; count++) {
+        const datagram = socket.receive();
+        if (datagram) take(datagram);
+        else readable = false;
       }
       return Infinity;
     },

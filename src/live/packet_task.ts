@@ -6,7 +6,7 @@ import { JitterSource } from "../jitter/jitter_source.ts";
 import type { PacketPosition } from "../jitter/packet_queue.ts";
 import type { StreamStats } from "../jitter/stats.ts";
 import { type LiveDevice, playLive } from "./live_device.ts";
-import { reportStats } from "./session.ts";
+import { type Reporting, reportStats } from "./session.ts";
 
 export const url: string = import.meta.url;
 
@@ -16,20 +16,19 @@ export interface PositionedPacket extends PacketPosition {
   readonly data: Uint8Array;
 }
 
-interface PacketInit {
+interface PacketInit extends Reporting<StreamStats> {
   readonly device: LiveDevice;
   readonly latency: number;
 }
 
-type Report = { stats: StreamStats };
-
 /** A message is a packet, or `null` after the last. */
-export const start: TaskStart<PacketInit, Report, PositionedPacket | null, Report> = async (
-  { device, latency },
+export const start: TaskStart<PacketInit, null, PositionedPacket | null> = async (
+  init,
   context,
 ) => {
   await using stack = new AsyncDisposableStack();
   const { engine } = context;
+  const { device, latency } = init;
   const { format } = device.request;
   const buffer = new JitterSource(stack.use(await OpusDecoder.create({ format })), latency);
   let ending = false;
@@ -43,7 +42,7 @@ export const start: TaskStart<PacketInit, Report, PositionedPacket | null, Repor
       return this.ended ? 0 : buffer.read(out, frames, turn);
     },
   };
-  stack.use(reportStats(context, () => buffer.stats));
+  stack.use(reportStats(engine, init, () => buffer.stats));
   const speaker = stack.adopt(
     await playLive(context, source, device),
     (speaker) => speaker.close(),
@@ -56,7 +55,7 @@ export const start: TaskStart<PacketInit, Report, PositionedPacket | null, Repor
 
   const resources = stack.move();
   return {
-    ready: { stats: buffer.stats },
+    ready: null,
     receive(packet) {
       if (packet) buffer.push(packet.data, engine.clock.now(), packet);
       else ending = true;

@@ -41,6 +41,8 @@ export interface RtpSpeaker extends RtpRecording {
   readonly ssrc: number;
 }
 
+const CHECK_BYTES = 2 ** 18;
+
 const KEYS = [
   ...DECODE_OPTIONS,
   ...SPEAKER_OPTIONS,
@@ -98,7 +100,7 @@ export async function receiveRtp(
   const { provider, device } = await chooseLiveDevice("output", options, format, latency);
   const init = { on, options: mixing, output: device };
   const session = await startSession(receiveTask, init, { provider, realtime, signal });
-  return expose(session, { port: session.ready.port });
+  return expose(session, { port: session.ready });
 }
 
 async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal?: AbortSignal) {
@@ -116,10 +118,14 @@ async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal
     if (pcm) outlet?.write(pcm);
     else if (outlets.delete(ssrc)) outlet!.end();
   };
+  let uncheckedBytes = 0;
   const starting = startSession(receiveTask, init, {
     signal,
     onMessage(message) {
-      if ("pcm" in message) return deliver(message);
+      deliver(message);
+      // To count what is unread takes a look at every stream, so it is done once in a while.
+      if ((uncheckedBytes += message.pcm?.length ?? 0) < CHECK_BYTES) return;
+      uncheckedBytes = 0;
       const error = recordings.overflow();
       if (error) starting.then((session) => session.fail(error));
     },
@@ -129,7 +135,7 @@ async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal
     recordings.end(failure);
     speakers.end(failure);
   });
-  const { port } = session.ready;
+  const port = session.ready;
   const streams = mix ? { format, readable: mix.readable } : { speakers: speakers.readable };
   return expose(session, { port, ...streams });
 }

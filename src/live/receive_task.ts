@@ -8,7 +8,7 @@ import { RtpSource } from "../rtp/rtp_source.ts";
 import type { RtpStats } from "../rtp/stats.ts";
 import { listen } from "./link.ts";
 import { type LiveDevice, playLive } from "./live_device.ts";
-import { reportStats } from "./session.ts";
+import { type Reporting, reportStats } from "./session.ts";
 import type { Endpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
@@ -27,8 +27,6 @@ export interface Recorded {
 
 export const MIX = -1;
 
-type Out = { stats: RtpStats } | Recorded;
-
 interface Destination {
   readonly stats: RtpStats;
   push(datagram: Uint8Array, arrivalTime: number): void;
@@ -39,7 +37,7 @@ const RECORD_STEP_MS = 20;
 async function play(
   options: ReceiveInit["options"],
   device: LiveDevice,
-  context: TaskContext<Out>,
+  context: TaskContext<Recorded>,
   stack: AsyncDisposableStack,
 ): Promise<Destination> {
   const source = stack.use(
@@ -52,7 +50,7 @@ async function play(
 async function record(
   options: RtpMixerOptions,
   output: "mix" | "speakers",
-  { engine, send }: TaskContext<Out>,
+  { engine, send }: TaskContext<Recorded>,
   stack: AsyncDisposableStack,
 ): Promise<Destination> {
   const sink = (ssrc: number): RecordingSink => ({
@@ -66,17 +64,19 @@ async function record(
   return recorder;
 }
 
-export const start: TaskStart<ReceiveInit, { port: number; stats: RtpStats }, never, Out> = async (
-  { on, options, output },
+/** `ready` is the port that it listens on. */
+export const start: TaskStart<ReceiveInit & Reporting<RtpStats>, number, never, Recorded> = async (
+  init,
   context,
 ) => {
+  const { on, options, output } = init;
+  const { engine } = context;
   await using stack = new AsyncDisposableStack();
   const destination = typeof output === "string"
     ? await record(options, output, context, stack)
     : await play(options, output, context, stack);
-  stack.use(reportStats(context, () => destination.stats));
+  stack.use(reportStats(engine, init, () => destination.stats));
 
-  const { engine } = context;
   const take = (datagram: Uint8Array) => destination.push(datagram, engine.clock.now());
   const { port } = stack.use(await listen(engine, on, take));
   // Datagrams that the system already holds belong in a recording.
@@ -84,7 +84,6 @@ export const start: TaskStart<ReceiveInit, { port: number; stats: RtpStats }, ne
     stack.defer(() => new Promise((resolve) => setTimeout(resolve, RECORD_STEP_MS)));
   }
 
-  const ready = { port, stats: destination.stats };
   const resources = stack.move();
-  return { ready, stop: () => resources.disposeAsync() };
+  return { ready: port, stop: () => resources.disposeAsync() };
 };

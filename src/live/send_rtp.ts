@@ -1,4 +1,5 @@
 import { checkDeviceOptions, DEVICE_KEYS } from "../host/choose.ts";
+import { realClock, Sleeper } from "../host/clock.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import { PcmConverter } from "../pcm/converter.ts";
@@ -20,7 +21,14 @@ import { checkPayloadType } from "../rtp/rtp_speakers.ts";
 import { writeSdp } from "../rtp/sdp.ts";
 import * as sendTask from "./send_task.ts";
 import { chooseLiveDevice, type LiveDeviceOptions, livePeriod } from "./live_device.ts";
-import { checkReadable, expose, feed, type LiveSession, startSession } from "./session.ts";
+import {
+  checkReadable,
+  expose,
+  feed,
+  type LiveSession,
+  REPORT_MS,
+  startSession,
+} from "./session.ts";
 import { parseRtpUrl } from "./udp.ts";
 import type { SenderStats } from "../rtp/stats.ts";
 
@@ -163,10 +171,10 @@ async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: A
   const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
   const pieceBytes = Math.ceil(PIECE_MS * bytesPerMs);
 
-  let wake = () => {};
+  const sleeper = new Sleeper(realClock);
   let over = false;
   let ahead = 0;
-  const session = await startSession(sendTask, init, { signal, onMessage: () => wake() });
+  const session = await startSession(sendTask, init, { signal });
   const queue = new SharedQueueWriter(session.send);
   const remapped = new Uint8Array(remap?.maxOutputBytes(pieceBytes) ?? 0);
   const post = (piece: Uint8Array) => {
@@ -176,7 +184,7 @@ async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: A
   session.finished.catch(() => {}).then(() => {
     over = true;
     queue.close();
-    wake();
+    sleeper.wake();
   });
   feed(session, source.readable, async (chunk) => {
     let bytes = pcmBytes(chunk, format);
@@ -189,7 +197,7 @@ async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: A
       post(piece);
       ahead += piece.length;
       while (!over && ahead / bytesPerMs - session.stats.duration > READ_AHEAD_MS) {
-        await new Promise<void>((resolve) => wake = resolve);
+        await sleeper.sleep(REPORT_MS);
       }
     }
   }, () => {

@@ -15,7 +15,7 @@ import { RtpStamper } from "../rtp/rtp_stamper.ts";
 import { type DueCallback, SendSchedule } from "../rtp/send_schedule.ts";
 import type { SenderStats } from "../rtp/stats.ts";
 import { connect } from "./link.ts";
-import { reportStats } from "./session.ts";
+import { type Reporting, reportStats } from "./session.ts";
 import { type Endpoint, showEndpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
@@ -30,11 +30,9 @@ export interface SendInit {
   readonly microphone?: DeviceSpec;
 }
 
-type Report = { stats: SenderStats };
-
 /** Sends what the queue brings in real time. Returns what takes the owner's messages. */
 function sendQueue(
-  { engine, finish }: TaskContext<Report>,
+  { engine, finish }: TaskContext<never>,
   packetizer: OpusPacketizer,
   send: DueCallback,
   stack: AsyncDisposableStack,
@@ -66,16 +64,17 @@ function sendQueue(
 }
 
 /** A message is news of the queue, or `null` once all is in it. */
-export const start: TaskStart<SendInit, Report, SegmentNews | null, Report> = async (
-  { to, payloadType, format, settings, microphone },
+export const start: TaskStart<SendInit & Reporting<SenderStats>, null, SegmentNews | null> = async (
+  init,
   context,
 ) => {
+  const { to, payloadType, format, settings, microphone } = init;
   await using stack = new AsyncDisposableStack();
   const { engine } = context;
   const stamper = new RtpStamper(payloadType, settings.dtx ?? false);
   const stats = { ssrc: stamper.ssrc, sent: 0, failed: 0, bytes: 0, duration: 0 };
   const packetizer = stack.use(new OpusPacketizer(await loadOpus(), format, settings));
-  stack.use(reportStats(context, () => ({ ...stats })));
+  stack.use(reportStats(engine, init, () => stats));
   const count = (error: Error | null, bytes: number) => {
     if (error) {
       stats.failed++;
@@ -110,5 +109,5 @@ export const start: TaskStart<SendInit, Report, SegmentNews | null, Report> = as
   }
   const receive = microphone ? undefined : sendQueue(context, packetizer, send, stack);
   const resources = stack.move();
-  return { ready: { stats: { ...stats } }, receive, stop: () => resources.disposeAsync() };
+  return { ready: null, receive, stop: () => resources.disposeAsync() };
 };

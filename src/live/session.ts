@@ -1,7 +1,8 @@
 /** What the senders and receivers share: a task on a Worker, a signal, and statistics. */
 import { invalidOption } from "../core/checks.ts";
 import { startTask, type TaskModule, type TaskOptions } from "../engine/start_task.ts";
-import type { TaskContext } from "../engine/task.ts";
+import type { Engine } from "../engine/engine.ts";
+import { Note } from "../thread/note.ts";
 
 /** Sound that is on its way. It keeps the process alive until it ends. Disposing it is `close`. */
 export interface LiveSession<Stats> extends AsyncDisposable {
@@ -14,15 +15,25 @@ export interface LiveSession<Stats> extends AsyncDisposable {
 }
 
 /** How often a task reports its statistics, in milliseconds. */
-const REPORT_MS = 100;
+export const REPORT_MS = 100;
 
-/** The task's side of `stats`. Disposing the result sends the final ones. */
+/** What `startSession` adds to a task's `init`. */
+export interface Reporting<Stats> {
+  readonly statsMemory: SharedArrayBuffer;
+  /** Never set. It ties the type of the statistics to the task. */
+  readonly stats?: Stats;
+}
+
+/** The task's side of `stats`. Disposing the result leaves the final ones. */
 export function reportStats<Stats>(
-  { engine, send }: TaskContext<{ stats: Stats }>,
+  engine: Engine,
+  { statsMemory }: Reporting<Stats>,
   read: () => Stats,
 ): Disposable {
-  const report = () => send({ stats: read() });
+  const note = new Note<Stats>(statsMemory);
+  const report = () => note.write(read());
   const stop = engine.every(REPORT_MS, report);
+  report();
   return {
     [Symbol.dispose]() {
       stop();
@@ -41,26 +52,16 @@ export interface Session<Stats, Ready, In> extends LiveSession<Stats> {
   failLater(reason: unknown): void;
 }
 
-/** The task must put its first statistics in `ready`, and later ones in messages. */
-export async function startSession<
-  Init,
-  Ready extends { stats: unknown },
-  In,
-  Out extends object,
->(
+/** The task must call `reportStats` before it is ready. */
+export async function startSession<Init extends Reporting<unknown>, Ready, In, Out>(
   module: TaskModule<Init, Ready, In, Out>,
-  init: Init,
+  init: Omit<Init, "statsMemory">,
   { provider, realtime, signal, onMessage }: TaskOptions<Out>,
-): Promise<Session<Ready["stats"], Ready, In>> {
-  let stats: Ready["stats"] | undefined;
-  const task = await startTask(module, init, {
-    provider,
-    realtime,
-    onMessage(message) {
-      if ("stats" in message) stats = message.stats;
-      onMessage?.(message);
-    },
-  });
+): Promise<Session<NonNullable<Init["stats"]>, Ready, In>> {
+  const note = new Note<Init["stats"]>();
+  const reporting = { ...init, statsMemory: note.memory } as Init;
+  const task = await startTask(module, reporting, { provider, realtime, onMessage });
+  note.read();
   task.keepAlive();
   task.wake();
 
@@ -85,7 +86,7 @@ export async function startSession<
   return {
     ready: task.ready,
     get stats() {
-      return stats ?? task.ready.stats;
+      return note.read()!;
     },
     finished,
     send: task.send,

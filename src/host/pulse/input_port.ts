@@ -2,7 +2,7 @@ import { libc } from "../../../ffi/libc.ts";
 import { Block } from "../../core/block.ts";
 import { quietByte } from "../../pcm/silence.ts";
 import { SegmentQueue } from "../../pipe/segment_queue.ts";
-import type { InputPort } from "../provider.ts";
+import type { InputPort, PortRequest } from "../provider.ts";
 import { PulsePort } from "./port.ts";
 
 export class PulseInputPort extends PulsePort implements InputPort {
@@ -11,13 +11,23 @@ export class PulseInputPort extends PulsePort implements InputPort {
   readonly #fragment = new Block();
   readonly #address = new BigUint64Array(1);
   readonly #size = new BigUint64Array(1);
+  #hasNews = true;
+
+  override async start(request: PortRequest): Promise<this> {
+    await super.start(request);
+    this.pulse.pa_stream_set_read_callback(
+      this.stream,
+      this.callback(() => this.#hasNews = true),
+      null,
+    );
+    return this;
+  }
 
   get queuedFrames(): number {
     const { pulse, stream } = this;
     const address = this.#address;
     const size = this.#size;
-    while (pulse.pa_stream_readable_size(stream) > 0) {
-      if (pulse.pa_stream_peek(stream, address, size) < 0 || size[0] === 0n) break;
+    while (this.#hasNews && pulse.pa_stream_peek(stream, address, size) === 0 && size[0] > 0n) {
       const bytes = this.#fragment.firstBytes(Number(size[0]));
       // A fragment with no address is a hole in the recording.
       if (address[0] === 0n) bytes.fill(quietByte(this.format));
@@ -25,6 +35,7 @@ export class PulseInputPort extends PulsePort implements InputPort {
       this.#captured.write(bytes);
       pulse.pa_stream_drop(stream);
     }
+    this.#hasNews = false;
     return Math.floor(this.#captured.length / this.frameBytes);
   }
 

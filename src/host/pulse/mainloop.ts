@@ -11,11 +11,24 @@ const POLL_INTERVAL = 4;
 const TIMEOUT = 3000;
 
 /** All of a thread's connections share one, so that one wait serves a speaker and a microphone. */
-let shared: { handle: Deno.PointerValue; users: number; contexts: Deno.PointerValue[] } | undefined;
+let shared: Loop | undefined;
+
+interface Loop {
+  readonly handle: Deno.PointerValue;
+  readonly contexts: Deno.PointerValue[];
+  users: number;
+  /** Whether a stream or a watched handle has had news since the wait began. */
+  hasNews: boolean;
+}
 
 export class Mainloop implements Waiter {
   readonly pulse: Pulse = loadPulse().symbols;
-  readonly #loop = shared ??= { handle: this.pulse.pa_mainloop_new(), users: 0, contexts: [] };
+  readonly #loop = shared ??= {
+    handle: this.pulse.pa_mainloop_new(),
+    users: 0,
+    contexts: [],
+    hasNews: false,
+  };
   #watchFired = false;
 
   constructor() {
@@ -34,21 +47,29 @@ export class Mainloop implements Waiter {
   wait(timeout: number): void {
     this.#watchFired = false;
     if (timeout > 0) {
-      // Sending takes a pass of its own, which does not sleep.
-      if (this.#sending) this.#pass(0);
-      if (!this.#watchFired) this.#pass(timeout);
-      // libpulse reads half a message in a pass, and a turn for each half would be wasted.
-      while (!this.#watchFired && this.#pass(0) > 0);
+      // Many passes only send, or read half of a message, and a turn after those would be wasted.
+      const loop = this.#loop;
+      const end = performance.now() + timeout;
+      loop.hasNews = false;
+      while (this.#pass(timeout) > 0 && !loop.hasNews && (timeout = end - performance.now()) > 0);
     } else {
       // A caller that does not block may not be back for long, so nothing is left half done.
       while (this.#pass(this.#sending ? SEND_PATIENCE : 0) > 0 && !this.#watchFired);
     }
   }
 
+  /** For libpulse to call during a wait, which then ends. The caller closes it. */
+  callback(notify: () => void): Pick<Deno.UnsafeCallback, "pointer" | "close"> {
+    return new Deno.UnsafeCallback({ parameters: [], result: "void" }, () => {
+      this.#loop.hasNews = true;
+      notify();
+    });
+  }
+
   watch(handle: number, ready: () => void): () => void {
     const { api } = this;
     const member = (offset: number) => new Deno.UnsafePointerView(api).getPointer(offset)! as never;
-    const callback = new Deno.UnsafeCallback({ parameters: [], result: "void" }, () => {
+    const callback = this.callback(() => {
       this.#watchFired = true;
       ready();
     });

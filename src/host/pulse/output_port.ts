@@ -28,6 +28,7 @@ export class PulseOutputPort extends PulsePort implements OutputPort {
       this.starved = true;
     };
     pulse.pa_stream_set_underflow_callback(stream, this.callback(ranDry), null);
+    pulse.pa_stream_set_write_callback(stream, this.callback(() => {}), null);
     return this;
   }
 

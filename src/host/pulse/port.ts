@@ -38,6 +38,7 @@ export class PulsePort implements Port {
   readonly format: AudioFormat;
   periodFrames = 0;
   delayFrames = 0;
+  status: Port["status"] = "lost";
   protected readonly connection: Connection;
   protected readonly pulse: Pulse;
   protected readonly stream: Deno.PointerValue;
@@ -56,17 +57,15 @@ export class PulsePort implements Port {
     this.stream = this.pulse.pa_stream_new(connection.context, name, device.spec, device.map);
   }
 
-  get status(): Port["status"] {
-    return this.stream && this.pulse.pa_stream_get_state(this.stream) === STREAM_READY
-      ? "open"
-      : "lost";
-  }
-
   /** Closes the port if it fails. */
   async start(request: PortRequest): Promise<this> {
     const { pulse, stream, connection } = this;
     const { kind } = this.#device;
     if (stream) {
+      const noteState = () => {
+        this.status = pulse.pa_stream_get_state(stream) === STREAM_READY ? "open" : "lost";
+      };
+      pulse.pa_stream_set_state_callback(stream, this.callback(noteState), null);
       withoutLatencyVariable(() => this.#connect(request));
       await connection.loop.until(() => pulse.pa_stream_get_state(stream) !== STREAM_CREATING);
     }
@@ -90,7 +89,9 @@ export class PulsePort implements Port {
   }
 
   close(): Promise<void> {
+    this.status = "lost";
     if (this.stream) {
+      this.pulse.pa_stream_set_state_callback(this.stream, null, null);
       this.pulse.pa_stream_disconnect(this.stream);
       this.pulse.pa_stream_unref(this.stream);
     }
@@ -101,7 +102,7 @@ export class PulsePort implements Port {
 
   /** For libpulse to call during a wait, until the port closes. */
   protected callback(notify: () => void): Deno.PointerValue {
-    const callback = new Deno.UnsafeCallback({ parameters: [], result: "void" }, notify);
+    const callback = this.connection.loop.callback(notify);
     this.#callbacks.push(callback);
     return callback.pointer;
   }

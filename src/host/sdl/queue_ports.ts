@@ -7,6 +7,7 @@ import { SdlPort } from "./port.ts";
 import { sdlError } from "./subsystem.ts";
 
 export class SdlOutputPort extends SdlPort implements OutputPort {
+  readonly capacityFrames = Infinity;
   #used = false;
   /** What is queued beyond a whole number of periods. */
   #oddFrames = 0;
