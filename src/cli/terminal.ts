@@ -80,6 +80,8 @@ export function showPosition(position: number, duration: number | null = null): 
 
 /** Shows progress that has no event of its own, until it is disposed. */
 export function watchProgress(line: () => string): Disposable {
-  const timer = setInterval(showProgress, PROGRESS_INTERVAL / 2, line);
+  const timer = Deno.stderr.isTerminal()
+    ? setInterval(showProgress, PROGRESS_INTERVAL / 2, line)
+    : undefined;
   return { [Symbol.dispose]: () => clearInterval(timer) };
 }

@@ -46,6 +46,13 @@ export class Mix implements Source {
    */
   read(out: Block, frames: number, turn: Turn): number {
     const inputs = this.#inputs;
+    if (inputs.length === 1 && inputs[0].gain.isUnityFrom(inputs[0].position)) {
+      // Most calls have one speaker, and to sum one source would only copy it about.
+      const made = inputs[0].read(out, frames, turn);
+      inputs[0].position += made;
+      this.#bus.limiter.process(out.firstFloats(made * this.format.channels));
+      return made;
+    }
     let count = 0;
     let common = frames;
     for (let i = 0; i < inputs.length; i++) {

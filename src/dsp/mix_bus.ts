@@ -8,7 +8,7 @@ import { BLOCK_SAMPLES, workspace } from "../pcm/workspace.ts";
 export class MixBus {
   readonly #channels: number;
   readonly #blockFrames: number;
-  readonly #limiter: Limiter;
+  readonly limiter: Limiter;
   #storage = new Float32Array(0);
   /** The part of the storage that this period uses. */
   #sum = this.#storage;
@@ -16,7 +16,7 @@ export class MixBus {
   constructor(channels: number, sampleRate: number) {
     this.#channels = channels;
     this.#blockFrames = Math.floor(BLOCK_SAMPLES / channels);
-    this.#limiter = new Limiter(channels, sampleRate);
+    this.limiter = new Limiter(channels, sampleRate);
   }
 
   /** Starts a period of silence. */
@@ -58,7 +58,7 @@ export class MixBus {
 
   /** Writes the period to the start of `output`. */
   finish(output: Float32Array): void {
-    this.#limiter.process(this.#sum);
+    this.limiter.process(this.#sum);
     output.set(this.#sum);
   }
 }

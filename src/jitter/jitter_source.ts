@@ -103,7 +103,7 @@ export class JitterSource implements Source {
     const now = isPull ? start : turn.now;
     const target = this.#targetDelay;
     const horizon = Math.min(target + HANDOVER_MS / 2, turn.reserve + HANDOVER_MS) +
-      Math.min(this.#network.packetMs, HANDOVER_MS);
+      Math.min(this.#network.packetMs, 2 * HANDOVER_MS);
     const most = urgent ? frames : Math.min(frames, Math.ceil((now + horizon - start) * perMs));
     let at = 0;
     while (at < most) {

@@ -25,7 +25,7 @@ type Kind = "output" | "input";
 /** For a device that calls back or is polled. SDL rounds down to 512, 256 and 64 frames. */
 const PERIODS = { output: 12, input: 6, least: 1.5 };
 /** For one that the engine waits on. They divide every packet, so that none waits for its end. */
-const EVEN_PERIODS = [5, 2.5];
+const EVEN_PERIODS = [10, 5, 2.5];
 /** What the driver of an output that calls back holds at the least. A late input loses nothing. */
 const DRIVER_RESERVE = 9;
 /**
@@ -64,10 +64,12 @@ export async function chooseLiveDevice(
   latency: number,
 ): Promise<{ provider: AudioProvider; device: LiveDevice }> {
   const { periodFrames, reopen, lowDelay = false } = options;
-  const longest = livePeriod(kind, options, latency);
   const { provider, device } = await chooseDevice(kind, options);
-  const even = EVEN_PERIODS.find((period) => period <= longest) ?? EVEN_PERIODS.at(-1)!;
-  const period = hostOf(provider)?.waiter ? Number(Deno.env.get("P") ?? even) : longest;
+  const even = EVEN_PERIODS.find((period) => !lowDelay && period <= latency / 3) ??
+    EVEN_PERIODS.at(-1)!;
+  const period = hostOf(provider)?.waiter
+    ? Number(Deno.env.get("P") ?? even)
+    : livePeriod(kind, options, latency);
   const reserve = kind === "output" ? DRIVER_RESERVE : undefined;
   const request = { device, format, period, periodFrames, reserve };
   return { provider, device: { request, reopen, lowDelay } };
