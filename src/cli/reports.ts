@@ -7,6 +7,7 @@ import {
   listDevices,
   openAudio,
   opusInfo,
+  priorityInfo,
   providerInfo,
 } from "../../mod.ts";
 import type { Arguments } from "./arguments.ts";
@@ -64,8 +65,11 @@ function problem(error: unknown): { problem: string } {
 export async function doctor(args: Arguments): Promise<void> {
   const opus = await opusInfo().catch(problem);
   const providers = providerInfo();
+  const priority = await priorityInfo().catch(problem);
   const found = await listDevices().then((devices) => ({ devices }), problem);
-  if (args.has("json")) return printJson({ deno: Deno.version.deno, opus, providers, ...found });
+  if (args.has("json")) {
+    return printJson({ deno: Deno.version.deno, opus, providers, priority, ...found });
+  }
   printLines([
     `Deno: ${Deno.version.deno} on ${Deno.build.target}`,
     "problem" in opus
@@ -76,6 +80,9 @@ export async function doctor(args: Arguments): Promise<void> {
     ...providers.map((one) =>
       `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
     ),
+    "problem" in priority
+      ? `Priority: ${priority.problem}`
+      : `Priority: ${priority.how}${priority.advice ? `. ${priority.advice}` : ""}`,
     ...("devices" in found ? describeDevices(found.devices) : [`No sound: ${found.problem}`]),
   ]);
 }

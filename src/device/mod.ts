@@ -4,6 +4,8 @@ export {
   type ProviderInfo,
   providerInfo,
 } from "../host/choose.ts";
+export { priorityInfo } from "../engine/priority_task.ts";
+export type { PriorityInfo } from "../thread/priority.ts";
 export type { AudioInput } from "./input.ts";
 export { Mixer, type MixerOptions, type MixerSourceOptions } from "./mixer.ts";
 export type { MixerSource } from "./mixer_source.ts";

@@ -48,7 +48,7 @@ export async function spawnTask<Ready, In, Out>(
   const workerData: taskWorker.WorkerData = {
     init,
     provider: host?.name,
-    realtime: host !== undefined && mayBeRealtime && allowed === "1",
+    realtime: mayBeRealtime && allowed === "1",
     shared: sharedState(),
     mailbox: outbox.end,
   };

@@ -13,6 +13,7 @@ export interface TaskOptions<Out> {
   readonly provider?: AudioProvider;
   /** Keeps the task on this thread. So does a provider of the caller's, which cannot be sent. */
   readonly inThread?: boolean;
+  /** By default, only a task with a device asks for priority. */
   readonly realtime?: boolean;
   readonly onMessage?: (message: Out) => void;
   /** Calls off the start. It has no effect once the task is ready. */
@@ -66,7 +67,7 @@ export async function startTask<Init, Ready, In, Out>(
   init: Init,
   options: TaskOptions<Out> = {},
 ): Promise<RunningTask<Ready, In>> {
-  const { provider, realtime = true, onMessage, signal } = options;
+  const { provider, realtime = provider !== undefined, onMessage, signal } = options;
   const ready = Promise.withResolvers<Ready>();
   const finished = Promise.withResolvers<void>();
   const settled = finished.promise.catch(() => {});

@@ -8,6 +8,7 @@
  */
 import type { AudioProvider } from "../host/provider.ts";
 import type { Inbox } from "../thread/mailbox.ts";
+import type { PriorityInfo } from "../thread/priority.ts";
 import type { Watchdog } from "../thread/watchdog.ts";
 import { Engine } from "./engine.ts";
 
@@ -19,8 +20,8 @@ export interface TaskContext<Out> {
   finish(error?: unknown): void;
   /** Resolves once the task is to stop, for a start that could wait for ever. */
   readonly stopping: Promise<void>;
-  /** Takes the best priority now, which otherwise follows the start. Tells whether it is real time. */
-  prioritize(): Promise<boolean>;
+  /** Takes the best priority now, if it may, and tells which. Otherwise that follows the start. */
+  prioritize(): Promise<PriorityInfo | undefined>;
 }
 
 export interface Task<Ready, In> {
@@ -77,7 +78,7 @@ export function runTask<Init, Ready, In, Out>(
   };
   const prioritize = async () => {
     if (worker && !finishing) prioritized ??= engine.hold(worker.prioritize());
-    return (await prioritized)?.priority.realtime ?? false;
+    return (await prioritized)?.priority;
   };
 
   const engine = new Engine(provider, finish, worker?.inbox);

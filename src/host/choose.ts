@@ -48,12 +48,15 @@ export const DEVICE_KEYS = [
   "signal",
 ] as const;
 
-/** In the order that they are tried. */
+/** In the order that `providerInfo` gives. Programs rely on that, so a new one goes last. */
 const HOSTS: readonly Host[] = [
-  pulseProvider,
   { ...sdlProvider, describe: describeSdl },
   { ...openAlProvider, describe: describeOpenAl },
+  pulseProvider,
 ];
+
+/** The system's own API comes first, where it answers. */
+const BY_PREFERENCE = HOSTS.toSorted((a, b) => Number(!a.answers) - Number(!b.answers));
 
 export function checkDeviceOptions(options: DeviceOptions): void {
   const { device, periodFrames, reopen, realtime, signal } = options;
@@ -97,7 +100,7 @@ export function namedProvider(choice: AudioProvider | string): AudioProvider {
 async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<AudioProvider> {
   if (choice !== undefined) return yield namedProvider(choice);
   let problem: unknown;
-  for (const host of HOSTS) {
+  for (const host of BY_PREFERENCE) {
     try {
       host.describe();
       if (host.answers && !await host.answers()) continue;
@@ -200,14 +203,14 @@ export async function listDevices(
 }
 
 /**
- * Looks for the library behind each built-in provider, in the order that they are tried.
+ * Looks for the library behind each built-in provider.
  *
  * @example
  * ```ts
  * import { providerInfo } from "@audiopipe/audiopipe";
  * import assert from "node:assert/strict";
  *
- * assert.deepEqual(providerInfo().map(({ name }) => name), ["pulse", "sdl2", "openal"]);
+ * assert.deepEqual(providerInfo().map(({ name }) => name), ["sdl2", "openal", "pulse"]);
  * ```
  */
 export function providerInfo(): ProviderInfo[] {

@@ -32,11 +32,7 @@ const DRIVER_RESERVE = 9;
  * How early sound should be at an output that takes it as it arrives. It has to outlast a late
  * wake-up of the sender or the receiver, and those are longer without real-time priority.
  */
-const RESERVES = {
-  realtime: Number(Deno.env.get("R1") ?? 3),
-  normal: Number(Deno.env.get("R2") ?? 5),
-  relaxed: Number(Deno.env.get("R3") ?? 8),
-};
+const RESERVES = { realtime: 2.5, normal: 5, relaxed: 8 };
 
 export function checkLiveOptions(options: LiveDeviceOptions): void {
   checkBoolean("lowDelay", options.lowDelay ?? false);
@@ -67,9 +63,7 @@ export async function chooseLiveDevice(
   const { provider, device } = await chooseDevice(kind, options);
   const even = EVEN_PERIODS.find((period) => !lowDelay && period <= latency / 3) ??
     EVEN_PERIODS.at(-1)!;
-  const period = hostOf(provider)?.waiter
-    ? Number(Deno.env.get("P") ?? even)
-    : livePeriod(kind, options, latency);
+  const period = hostOf(provider)?.waiter ? even : livePeriod(kind, options, latency);
   const reserve = kind === "output" ? DRIVER_RESERVE : undefined;
   const request = { device, format, period, periodFrames, reserve };
   return { provider, device: { request, reopen, lowDelay } };
@@ -81,7 +75,7 @@ export async function playLive(
   source: Source,
   device: LiveDevice,
 ): Promise<Speaker> {
-  const least = await prioritize() ? RESERVES.realtime : RESERVES.normal;
+  const least = (await prioritize())?.realtime ? RESERVES.realtime : RESERVES.normal;
   const reserve = device.lowDelay ? least : RESERVES.relaxed;
   const pace = (period: number) => livePace(engine, period, reserve);
   const speaker = await Speaker.open(engine, source, {

@@ -41,7 +41,7 @@ Deno.test("CSRCs, a header extension and padding are left out of the payload", (
 
 Deno.test("a sender's numbers run on, and DTX skips time but no sequence number", () => {
   const stamper = new RtpStamper(100, true);
-  const headers = [3, 3, 1, 1, 3].map((bytes) => stamper.stamp(new Uint8Array(bytes), 960))
+  const headers = [3, 3, 1, 1, 3].map((bytes) => stamper.stamp(new Uint8Array(bytes), 960)?.slice())
     .filter(Boolean).map((datagram) => new DataView(datagram.buffer));
   const since = (read) => headers.map((view) => (read(view) - read(headers[0])) >>> 0);
   assert.deepEqual(since((view) => view.getUint16(2)), [0, 1, 2]);
