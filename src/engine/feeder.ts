@@ -54,6 +54,8 @@ export class Feeder {
   #volume: number;
   /** Where sending stops for a pause. */
   #limit = Infinity;
+  /** Where the fade of the last `clear` ends. Silence after that is no underrun. */
+  #clearedAt = 0;
   /** Whether the device should be sounding, so that running dry is an underrun. */
   #flowing = false;
   /** Whether the last period that was served came up short, or a queue's sound was faded out. */
@@ -179,9 +181,11 @@ export class Feeder {
     this.#rewrite((sounding) => {
       tape.cut(sounding ? this.#recordFade() : 0);
       dropSource();
+      this.#clearedAt = tape.recorded;
       if (this.paused || stop) this.#limit = tape.recorded;
     });
-    this.#flowing = false;
+    // No further turn will come to send the fade, so it goes even to a queue that is full.
+    if (stop && this.#queue && this.#open) this.#send(Infinity, this.#clock.now(), true);
   }
 
   /** Keeps its figures, and never touches the port again. */
@@ -272,7 +276,7 @@ export class Feeder {
 
   #take(frames: number): Uint8Array {
     if (this.dry) this.underruns++;
-    this.#flowing = !this.paused;
+    this.#flowing = !this.paused && this.tape.sent + frames > this.#clearedAt;
     return this.tape.send(frames);
   }
 

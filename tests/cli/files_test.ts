@@ -148,7 +148,15 @@ Deno.test("doctor and devices tell what is there, and what installs the rest", a
   ]);
   const env = { AUDIOPIPE_OPUS: "embedded", AUDIOPIPE_SDL2_PATH: "/nowhere" };
   const { text } = await audiopipe(["doctor"], { env });
-  for (const line of [/apt install libopus0/, /apt install libsdl2/, /libopenal/, /speaker/]) {
+  for (
+    const line of [
+      /apt install libopus0/,
+      /apt install libsdl2/,
+      /libopenal/,
+      /speaker/,
+      /^Priority: \w/m,
+    ]
+  ) {
     assert.match(text, line);
   }
 });

@@ -49,6 +49,7 @@ async function serverCard(provider) {
 }
 
 const CARDS = {
+  pulse: () => serverCard("pulse"),
   sdl2: () => serverCard("sdl2"),
   openal: () => serverCard("openal"),
   virtual: () => virtualCard(false),
@@ -84,7 +85,12 @@ contract("what is played comes back sample for sample", async (card, options, na
   const signal = marked(2 * 14411);
   // The server holds one period, and one gap fails this test, so it must outlast a longer stall.
   const output = await openOutput({ ...SAFE, ...options, periodFrames: 8192, device: "SPEAK" });
-  await ReadableStream.from(cut(bytesOf(signal), [4001, 3, 777])).pipeTo(output.writable);
+  // A device that took its turn between the first two chunks would rightly put a gap there.
+  output.pause();
+  const piped = ReadableStream.from(cut(bytesOf(signal), [4001, 3, 777])).pipeTo(output.writable);
+  await pause(10);
+  output.resume();
+  await piped;
   assert.deepEqual([output.playedFrames, output.underruns, output.delay], [14411, 0, 0]);
   assertSame(await ear.stop(), signal, name);
 });

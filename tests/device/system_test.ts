@@ -16,6 +16,9 @@ const PRELUDE = `
   const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
   const sound = (ms) => new Int16Array(96 * ms).fill(3000);
 `;
+const PATHS = ["pulse", "sdl2"].flatMap((
+  provider,
+) => [[provider, "queue"], [provider, "callback"]]);
 const script = (code, env) => succeed(Deno.execPath(), ["eval", PRELUDE + code], { env });
 
 for (const mode of ["queue", "callback"]) {
@@ -36,25 +39,30 @@ for (const mode of ["queue", "callback"]) {
       assert(channel(heard, index, 6).filter(Boolean).join() === expected.join(), `${index}`);
     });
   });
+}
 
-  Deno.test(`${mode}: a program that never closes exits by itself, or when it says so`, async () => {
+for (const [provider, mode] of PATHS) {
+  Deno.test(`${provider}, ${mode}: a program that never closes exits by itself, or when it says so`, async () => {
     await using _server = await startSoundServer();
     const endings = [["", 0], ["Deno.exit(3);", 3], ["throw 0;", 1], ["Promise.reject(0);", 1]];
     for (const [ending, expected] of endings) {
       const { code, stderr } = await run(Deno.execPath(), [
         "eval",
         `${PRELUDE}
-        const output = await openOutput({ format, mode: "${mode}", latency: 5 });
-        await openInput();
-        await openRenderer(tone, { periodFrames: 64 });
+        const provider = "${provider}";
+        const output = await openOutput({ format, provider, mode: "${mode}", latency: 5 });
+        await openInput({ provider });
+        await openRenderer(tone, { provider, periodFrames: 64 });
         await output.writable.getWriter().write(sound(50));
         ${ending}`,
       ]);
       assert.equal(code, expected, stderr);
     }
   });
+}
 
-  Deno.test(`${mode}: it goes on beside a game, whichever starts or stops first`, async () => {
+for (const mode of ["queue", "callback"]) {
+  Deno.test(`${mode}: SDL2 goes on beside a game, whichever starts or stops first`, async () => {
     await using _server = await startSoundServer();
     await script(
       `
@@ -64,7 +72,7 @@ for (const mode of ["queue", "callback"]) {
         SDL_Quit: { parameters: [], result: "void" },
       });
       const VIDEO = 0x20, AUDIO = 0x10;
-      const open = () => openOutput({ format, mode: "${mode}", latency: 100 });
+      const open = () => openOutput({ format, mode: "${mode}", latency: 100, provider: "sdl2" });
       const play = (output) => ReadableStream.from([sound(400)]).pipeTo(output.writable);
 
       for (const flags of [VIDEO, VIDEO | AUDIO]) {
@@ -73,7 +81,7 @@ for (const mode of ["queue", "callback"]) {
         assert.equal(sdl.SDL_WasInit(VIDEO | AUDIO), flags);
         sdl.SDL_Quit();
       }
-      const [output, input] = [await open(), await openInput()];
+      const [output, input] = [await open(), await openInput({ provider: "sdl2" })];
       const played = play(output);
       assert.equal(sdl.SDL_Init(VIDEO), 0);
       await pause(100);
@@ -87,8 +95,12 @@ for (const mode of ["queue", "callback"]) {
       { SDL_VIDEODRIVER: "dummy" },
     );
   });
+}
 
-  Deno.test(`${mode}: 200 rounds of open and close leave no thread, file or handle`, async () => {
+for (const [provider, mode] of PATHS) {
+  // Each callback round starts two Workers.
+  const rounds = mode === "queue" ? 100 : 24;
+  Deno.test(`${provider}, ${mode}: opening and closing leaves no thread, file or handle`, async () => {
     await using _server = await startSoundServer();
     await script(`
       import { openHandles } from ${JSON.stringify(import.meta.resolve("../../ffi/handles.ts"))};
@@ -97,18 +109,20 @@ for (const mode of ["queue", "callback"]) {
         .map(({ name }) => Deno.readTextFileSync("/proc/self/task/" + name + "/comm"))
         .filter((name) => /^(SDL|Pulse|worker-)/.test(name));
       const files = () => [...Deno.readDirSync("/proc/self/fd")].length;
-      const open = () => openOutput({ format, mode: "${mode}", latency: 10 });
+      const provider = "${provider}";
+      const open = () => openOutput({ format, provider, mode: "${mode}", latency: 10 });
       const first = await open();
-      assert(threads().length > 0);
+      // Plain queue playback on PulseAudio needs no thread at all.
+      assert.equal(threads().length > 0, ${provider === "sdl2" || mode === "callback"});
       await first.writable.getWriter().write(sound(2));
-      await Promise.all([first.close(), (await openInput()).close()]);
+      await Promise.all([first.close(), (await openInput({ provider })).close()]);
       await pause(200);
       const before = files();
-      for (let round = 0; round < 200; round += 4) {
+      for (let round = 0; round < ${rounds}; round += 4) {
         await Promise.all([open, open, open, open].map(async (open) => {
           const output = await open();
           output.writable.getWriter().write(sound(2));
-          await Promise.all([output.close(), output.close(), (await openInput()).close()]);
+          await Promise.all([output.close(), output.close(), (await openInput({ provider })).close()]);
         }));
       }
       await pause(500);
@@ -147,30 +161,32 @@ Deno.test("a render module sounds on while the main thread is blocked", async ()
   `);
 });
 
-Deno.test("an abort, and the close of a renderer, end in a fade", async () => {
-  await using server = await startSoundServer();
-  const options = { format: S16, periodFrames: 2048 };
-  const abort = (mode) => async () => {
-    const output = await openOutput({ ...options, mode });
-    const writer = output.writable.getWriter();
-    const write = assert.rejects(writer.write(new Int16Array(2 * 480000).fill(16000)));
-    await until(() => output.playedFrames > 0);
-    await Promise.all([writer.abort(new Error("stop")), write]);
-  };
-  const render = async () => {
-    await using renderer = await openRenderer(
-      "data:text/javascript,export const render = (samples) => samples.fill(0.5);",
-      options,
-    );
-    await until(() => renderer.playedFrames > 0);
-  };
-  for (const sound of [abort("queue"), abort("callback"), render]) {
-    const ear = await server.listen();
-    await sound();
-    const heard = trimmed(shorts(await ear.stop()));
-    assert(heard[0] >= 16000 && heard.at(-1) < 200, `${heard.at(-1)}`);
-  }
-});
+for (const provider of ["pulse", "sdl2"]) {
+  Deno.test(`${provider}: an abort, and the close of a renderer, end in a fade`, async () => {
+    await using server = await startSoundServer();
+    const options = { format: S16, provider, periodFrames: 2048 };
+    const abort = (mode) => async () => {
+      const output = await openOutput({ ...options, mode });
+      const writer = output.writable.getWriter();
+      const write = assert.rejects(writer.write(new Int16Array(2 * 480000).fill(16000)));
+      await until(() => output.playedFrames > 0);
+      await Promise.all([writer.abort(new Error("stop")), write]);
+    };
+    const render = async () => {
+      await using renderer = await openRenderer(
+        "data:text/javascript,export const render = (samples) => samples.fill(0.5);",
+        options,
+      );
+      await until(() => renderer.playedFrames > 0);
+    };
+    for (const sound of [abort("queue"), abort("callback"), render]) {
+      const ear = await server.listen();
+      await sound();
+      const heard = trimmed(shorts(await ear.stop()));
+      assert(heard[0] >= 16000 && heard.at(-1) < 200, `${heard.at(-1)}`);
+    }
+  });
+}
 
 Deno.test("a render module that never loads, or throws what cannot be cloned, hangs nothing", async () => {
   await using _server = await startSoundServer();
@@ -232,9 +248,12 @@ Deno.test("a named output that is unplugged is lost, though the server lives", a
   await lost;
 });
 
-Deno.test("without SDL2, OpenAL plays; without both, the error says what to install", async () => {
+Deno.test("without libpulse and SDL2, OpenAL plays; without all, the error says what to install", async () => {
   await using _server = await startSoundServer();
-  const env = { AUDIOPIPE_SDL2_PATH: "/nowhere/libSDL2.so" };
+  const env = {
+    AUDIOPIPE_PULSE_PATH: "/nowhere/libpulse.so",
+    AUDIOPIPE_SDL2_PATH: "/nowhere/libSDL2.so",
+  };
   await script(
     `await ReadableStream.from([sound(20)]).pipeTo((await openOutput({ format })).writable);`,
     env,

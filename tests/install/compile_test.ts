@@ -39,7 +39,12 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
     /^export const url\b/m.test(Deno.readTextFileSync(`${root}/src/${file}`))
   );
   assert(tasks.includes("device/render_task.ts"));
-  const modules = [...tasks, "engine/task.ts", "codec/opus/embedded_backend.ts"];
+  const modules = [
+    ...tasks,
+    "engine/spawn_task.ts",
+    "thread/watchdog.ts",
+    "codec/opus/embedded_backend.ts",
+  ];
   const needed = ["app/synth.ts", ...modules.map((file) => `audiopipe/src/${file}`)];
   assert.deepEqual(needed.filter((path) => !has(path)), []);
   assert(!has("audiopipe/src/cli/run.ts"), "the job does not import the command");
