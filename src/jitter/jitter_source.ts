@@ -79,8 +79,10 @@ export class JitterSource implements Source {
     const placement = queue.add(packet, arrivalTime, position);
     if (placement === "duplicate" || placement === "stray") return;
     this.#clock.arrive(arrivalTime);
-    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry.
-    const excused = this.#reserve > 0 ? 0 : this.#clock.overdue(arrivalTime);
+    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry,
+    // but more delay only helps against that as far as the device can be given sound in advance.
+    const avoidable = this.#reserve > 0 ? HANDOVER_MS : 0;
+    const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
     this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
     if (placement !== "newest") return;
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
@@ -89,7 +91,7 @@ export class JitterSource implements Source {
     if (sequencer.missing > missing && packetHasFec(packet)) {
       this.#network.observePeak(queue.transit + packetMs);
     }
-    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#packetMargin + packetMs;
+    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#leastMargin + packetMs;
     const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
     while (queue.queuedTicks / TICKS_PER_MS > Math.max(room - decodedMs, packetMs)) queue.drop();
   }
@@ -127,19 +129,24 @@ export class JitterSource implements Source {
   }
 
   get #packetMargin(): number {
-    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN, this.#reserve);
+    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN);
   }
 
+  /** What is kept in hand even when every packet is punctual. */
+  get #leastMargin(): number {
+    return Math.max(this.#packetMargin, this.#reserve);
+  }
+
+  /** What is kept in hand beyond the spread. */
   get #margin(): number {
-    return Math.max(this.#packetMargin, this.#network.spread * SPREAD_MARGIN);
+    const { spread } = this.#network;
+    // The reserve is for a machine that is late, and such lateness is in the spread as well.
+    return Math.max(this.#packetMargin, spread * SPREAD_MARGIN, this.#reserve - spread);
   }
 
   get #targetDelay(): number {
-    const { spread } = this.#network;
-    // The reserve is for a machine that is late, and such lateness is in the spread as well.
-    const counted = Math.min(spread, Math.max(0, this.#reserve - MIN_MARGIN_MS));
-    const wanted = this.#lead + spread + this.#margin - counted;
-    return Math.max(this.#lead + this.#packetMargin, Math.min(wanted, this.#latency));
+    const wanted = this.#lead + this.#network.spread + this.#margin;
+    return Math.max(this.#lead + this.#leastMargin, Math.min(wanted, this.#latency));
   }
 
   /** The delay that the packet at `start` gets if it follows what is pending at `time`. */
@@ -156,7 +163,7 @@ export class JitterSource implements Source {
     const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
     if (overdue > network.stallAfter) return this.#pacer.eke(duration);
     // While packets come later than the target allows for, less delay would only run dry again.
-    const spare = delay - this.#lead - this.#packetMargin - (queue.transit - network.floor);
+    const spare = delay - this.#lead - this.#leastMargin - (queue.transit - network.floor);
     const error = delay > target ? Math.max(0, Math.min(delay - target, spare)) : delay - target;
     this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
   }
