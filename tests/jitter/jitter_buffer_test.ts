@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { JitterBuffer } from "../../src/live/mod.ts";
 import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
+import { packetHasFec } from "../../src/codec/opus/packet.ts";
 import { dataPath, testWithData } from "../support/data.ts";
 import { alternating, inOrder, jittery, lossy, seeded, stalling } from "./networks.ts";
 import { assertSameSamples, pitch, rms, sounding, worstClick } from "../live/signals.ts";
@@ -143,6 +144,54 @@ Deno.test("what comes faster than real time is dropped down to latency", async (
   const { output, stats } = await call(arrivals(() => 0, 400), { latency: 100, end: 2000 });
   assert(stats.dropped >= 394);
   assert(sounding(output).length < 300 * 48);
+});
+
+Deno.test("after a stall, no more is kept to be heard than latency allows", async () => {
+  const network = (sent) => sent >= 1000 ? Math.max(sent, 2000) : sent;
+  const { at, stats } = await call(arrivals(network, 150), { latency: 100 });
+  assert(at(2000).buffered >= 100, "what fits is kept");
+  assert(at(2000).buffered <= 100 + 40, "two packets more at most");
+  assert.equal(stats.dropped, at(2000).dropped);
+});
+
+Deno.test("a latency shorter than a packet or a pull costs a punctual sender nothing", async () => {
+  for (const period of [2.5, 10, 100]) {
+    const { stats, at } = await call(arrivals(clean, 150), { latency: 1, period });
+    assert.deepEqual([stats.dropped, stats.concealed], [at(500).dropped, at(500).concealed]);
+  }
+});
+
+Deno.test("a stall somewhat longer than the buffer is bridged by slowing down, with no gap", async () => {
+  // Short stalls build the buffer up, and the one at 6 s outlasts it.
+  const lengths = [100, 100, 100, 100, 100, 115];
+  const network = (sent) => {
+    const second = Math.floor(sent / 1000);
+    return Math.max(sent, second * 1000 + (lengths[second - 1] ?? 0));
+  };
+  const { at, output } = await call(arrivals(network, 350));
+  assert(at(5990).delay < 110, `a delay of ${at(5990).delay} ms would cover it unaided`);
+  assert.equal(at(6500).concealed, at(5900).concealed);
+  assert(worstClick(output.subarray(5900 * 48, 6500 * 48), HERTZ) < 0.005);
+});
+
+Deno.test("a route that gets slower costs one gap, and not one after another", async () => {
+  const { stats, history } = await call(arrivals((sent) => sent + (sent < 2000 ? 0 : 50), 200));
+  const gaps = new Set(history.map(({ concealed }) => concealed)).size - 1;
+  assert.equal(gaps, 1);
+  assert(stats.concealed <= 50);
+});
+
+Deno.test("a program that freezes now and then does not take that for a bad network", async () => {
+  using decoder = await OpusDecoder.create({ format: MONO });
+  const buffer = new JitterBuffer(decoder);
+  const output = new Float32Array(480);
+  // Packets and pulls alike wait for the end of a freeze, which the device's own buffer outlasts.
+  const thawed = (time) => time % 500 > 440 ? Math.ceil(time / 500) * 500 : time;
+  drive(arrivals(clean, 300), 10, 5800, ({ index, time }) => {
+    buffer.push(looped(index), thawed(time), numbered(index));
+  }, (now) => buffer.pull(output, thawed(now)));
+  assert.equal(buffer.stats.concealed, 0);
+  assert(buffer.stats.delay < 15, `the delay is ${buffer.stats.delay} ms`);
 });
 
 Deno.test("excess delay comes out of pauses, and leaves the sound between them whole", async () => {
@@ -300,6 +349,22 @@ testWithData("at 10 % loss, FEC is closer to the original than concealment alone
   }
   assert(errors[0] < 0.7 * errors[1], `${errors}`);
 });
+
+testWithData(
+  "under loss, the buffer learns to wait for FEC and then conceals nothing",
+  async () => {
+    const speech = readSpeech(dataPath("wav/hraban-speech.wav")).subarray(0, 8000 * 48);
+    const coded = await encode(speech, { application: "voip", bitrate: 32000, fec: true });
+    const isLost = (index) => index % 10 === 5 && packetHasFec(coded[index + 1]);
+    const list = arrivals(clean, 400).filter(({ index }) => !isLost(index));
+    const { stats, at } = await call(list, { packet: (i) => coded[i] });
+    const settled = at(3000);
+    assert(stats.lost - settled.lost > 10);
+    assert.equal(stats.rebuilt - settled.rebuilt, stats.lost - settled.lost);
+    assert.equal(stats.concealed, settled.concealed);
+    assert(at(7900).targetDelay > 30, "a pull and a packet");
+  },
+);
 
 Deno.test("wrong arguments are refused with the reason", async () => {
   using decoder = await OpusDecoder.create({ format: { ...MONO, channels: 2 } });

@@ -3,6 +3,7 @@ import { JitterBuffer } from "../../src/live/mod.ts";
 import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
 import { OpusEncoder } from "../../src/codec/opus/encoder.ts";
 import type { OpusEncoderSettings } from "../../src/codec/opus/settings.ts";
+import { labelled, Listener, stampingDecoder } from "./listener.ts";
 import type { Network } from "./networks.ts";
 
 export const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "f32" } as const;
@@ -78,56 +79,28 @@ export interface Outcome {
   readonly stretched: number;
 }
 
-/** The stamp is far too faint to sway the buffer, and wraps before floats lose its precision. */
-const STAMP_SCALE = 1e-9;
-const STAMP_WRAP = 8000;
-
 /**
  * Plays mono packets, looped, through a jitter buffer and measures the result from its output
- * alone: the decoder writes each frame's sending time into the second channel, and zero where it
- * conceals.
+ * alone.
  */
 export async function measureCall(
   packets: readonly Uint8Array[],
   list: readonly Arrival[],
   { interval = 20, period = 5, latency = undefined as number | undefined } = {},
 ): Promise<Outcome> {
-  using decoder = await OpusDecoder.create({ format: { ...MONO, channels: 2 } });
-  const stamp = (pcm: Float32Array, frames: number, sent: number) => {
-    for (let i = 0; i < frames; i++) {
-      pcm[2 * i + 1] = sent < 0 ? 0 : (1 + (sent + i / 48) % STAMP_WRAP) * STAMP_SCALE;
-    }
-    return frames;
-  };
-  const plain = { decode: decoder.decode.bind(decoder), conceal: decoder.conceal.bind(decoder) };
-  decoder.conceal = (frames, pcm) => stamp(pcm as Float32Array, plain.conceal(frames, pcm), -1);
-  decoder.decode = (packet, pcm) => {
-    const index = new DataView(packet.buffer, packet.byteOffset).getUint32(packet.length - 4);
-    return stamp(pcm as Float32Array, plain.decode(packet.subarray(0, -4), pcm), index * interval);
-  };
-
+  using decoder = await stampingDecoder(interval);
   const buffer = new JitterBuffer(decoder, { latency });
+  const listener = new Listener();
   const output = new Float32Array(2 * 48 * period);
-  let [frames, concealed, delays, readings] = [0, 0, 0, 0];
   drive(list, period, list.at(-1)!.time, ({ index, time }) => {
-    const packet = Uint8Array.of(...packets[index % packets.length], 0, 0, 0, 0);
-    new DataView(packet.buffer).setUint32(packet.length - 4, index);
+    const packet = labelled(packets[index % packets.length], index);
     buffer.push(packet, time, { sequence: index, timestamp: index * interval * 48 });
   }, (now) => {
     buffer.pull(output, now);
-    const sentAt = (frame: number) => output[2 * frame + 1] / STAMP_SCALE - 1;
-    for (let i = 0; i < output.length / 2; i++) {
-      const madeUp = sentAt(i) < -0.5;
-      if (frames > 0 || !madeUp) frames++;
-      if (frames > 0 && madeUp) concealed++;
-    }
-    // Inside a cross-fade the stamp does not run at the speed of time, and means nothing.
-    if (Math.abs(sentAt(48) - sentAt(0) - 1) > 0.02) return;
-    delays += (now - sentAt(0) + STAMP_WRAP + 1) % STAMP_WRAP - 1;
-    readings++;
+    listener.hear(output, now);
   });
-  const stretched = buffer.stats.stretched * 48 / frames;
-  return { delay: delays / readings, concealed: concealed / frames, stretched };
+  const { delay, madeUp, duration } = listener;
+  return { delay, concealed: madeUp / duration, stretched: buffer.stats.stretched / duration };
 }
 
 /** The delay of the best fixed buffer, chosen with hindsight, that conceals at most `share`. */
