@@ -22,6 +22,7 @@ class QueueDevice implements OutputPort {
   starved = true;
   /** How often it has run out after it had sound. */
   dryRuns = 0;
+  mostFrames = 0;
   readonly #bytes = new Uint8Array(48_000 * FRAME_BYTES);
   #length = 0;
 
@@ -34,6 +35,7 @@ class QueueDevice implements OutputPort {
   write(bytes: Uint8Array): void {
     this.#bytes.set(bytes, this.#length);
     this.#length += bytes.length;
+    this.mostFrames = Math.max(this.mostFrames, this.queuedFrames);
     this.starved = false;
   }
 
@@ -59,6 +61,7 @@ export interface Setup {
   readonly period: number;
   /** The length of a packet. */
   readonly interval: number;
+  readonly latency?: number;
   /** How much faster the device's clock runs than that of the arrivals. */
   readonly ppm?: number;
   /** When a loop that should wake at `time` really does. The device plays on meanwhile. */
@@ -71,6 +74,8 @@ export interface Heard {
   readonly listener: Listener;
   readonly stats: StreamStats;
   readonly dryRuns: number;
+  /** The most that the device's queue held, in milliseconds. */
+  readonly mostQueued: number;
 }
 
 /** Plays mono packets, looped, until the last has arrived. */
@@ -79,11 +84,11 @@ export async function playCall(
   list: readonly Arrival[],
   setup: Setup,
 ): Promise<Heard> {
-  const { reserve, period, interval, ppm = 0 } = setup;
+  const { reserve, period, interval, latency = 500, ppm = 0 } = setup;
   const { wake = (time) => time, sequence = (index) => index } = setup;
   const pulls = setup.mode === "pull";
   using decoder = await stampingDecoder(interval);
-  const source = new JitterSource(decoder, 500);
+  const source = new JitterSource(decoder, latency);
   const device = new QueueDevice(period * 48);
   let now = 0;
   const clock = { now: () => now, schedule: () => () => {} };
@@ -115,5 +120,6 @@ export async function playCall(
     takenAt = Math.min(takenAt, now);
     takeAt += period / (1 + ppm / 1e6);
   }
-  return { listener, stats: source.stats, dryRuns: device.dryRuns };
+  const { dryRuns, mostFrames } = device;
+  return { listener, stats: source.stats, dryRuns, mostQueued: mostFrames / 48 };
 }

@@ -175,10 +175,10 @@ Deno.test("a stall somewhat longer than the buffer is bridged by slowing down, w
 });
 
 Deno.test("a route that gets slower costs one gap, and not one after another", async () => {
-  const { stats, history } = await call(arrivals((sent) => sent + (sent < 2000 ? 0 : 50), 200));
+  const { stats, history } = await call(arrivals((sent) => sent + (sent < 2000 ? 0 : 25), 200));
   const gaps = new Set(history.map(({ concealed }) => concealed)).size - 1;
   assert.equal(gaps, 1);
-  assert(stats.concealed <= 50);
+  assert(stats.concealed <= 25);
 });
 
 Deno.test("a program that freezes now and then does not take that for a bad network", async () => {

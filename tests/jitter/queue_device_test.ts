@@ -142,6 +142,23 @@ Deno.test("a queue is given sound in advance, so a loop that is often late stops
   assert.equal(whole.dryRuns, early.dryRuns);
 });
 
+Deno.test("a latency below the reserve does not take the reserve away", async () => {
+  const setup = { interval: 2.5, period: 2.5, reserve: 8, latency: 1 };
+  const wake = (time) => time % 97 > 92 ? Math.ceil(time / 97) * 97 : time;
+  const { listener } = await play(over(clean, 2000, setup), { ...setup, wake });
+  assert.equal(listener.madeUp, 0);
+});
+
+Deno.test("a deep buffer keeps most of its sound from the queue, and so can bridge a stall", async () => {
+  const network = (sent) => clean(Math.max(sent, Math.floor(sent / 1000) * 1000 + 100));
+  const early = await play(over(network, 4900, USUAL), USUAL);
+  const { listener, stats, mostQueued } = await play(over(network, 6900, USUAL), USUAL);
+  assert(stats.targetDelay > 60 && stats.targetDelay < 100, `${stats.targetDelay}`);
+  assert.equal(listener.gaps, early.listener.gaps);
+  // That is the reserve, a period, and 20 ms in advance. The feeder alone would allow 38 ms.
+  assert(mostQueued <= 8 + 5 + 20, `the device was given ${mostQueued} ms`);
+});
+
 Deno.test("freezes too long for any queue to outlast do not pile up delay", async () => {
   const wake = (time) => time % 1003 > 900 ? Math.ceil(time / 1003) * 1003 : time;
   const { stats, dryRuns } = await play(over(clean, 6900, USUAL), { ...USUAL, wake });
