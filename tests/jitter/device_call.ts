@@ -5,7 +5,8 @@ import { livePace } from "../../src/engine/paces.ts";
 import type { OutputPort } from "../../src/host/provider.ts";
 import { JitterSource } from "../../src/jitter/jitter_source.ts";
 import type { StreamStats } from "../../src/jitter/stats.ts";
-import { labelled, Listener, stampingDecoder, STEREO } from "./listener.ts";
+import type { AudioFormat } from "../../src/pcm/format.ts";
+import { labelled, Listener, stampingDecoder } from "./listener.ts";
 import type { Arrival } from "./simulation.ts";
 
 const FRAME_BYTES = 8;
@@ -16,7 +17,6 @@ const LEAST_WAIT = 0.05;
 
 /** Takes one period at a time, and plays silence for what is missing. */
 class QueueDevice implements OutputPort {
-  readonly format = STEREO;
   readonly delayFrames = 0;
   readonly status = "open";
   starved = true;
@@ -26,7 +26,7 @@ class QueueDevice implements OutputPort {
   readonly #bytes = new Uint8Array(48_000 * FRAME_BYTES);
   #length = 0;
 
-  constructor(readonly periodFrames: number) {}
+  constructor(readonly format: AudioFormat, readonly periodFrames: number) {}
 
   get queuedFrames(): number {
     return this.#length / FRAME_BYTES;
@@ -89,7 +89,7 @@ export async function playCall(
   const pulls = setup.mode === "pull";
   using decoder = await stampingDecoder(interval);
   const source = new JitterSource(decoder, latency);
-  const device = new QueueDevice(period * 48);
+  const device = new QueueDevice(decoder.format, period * 48);
   let now = 0;
   const clock = { now: () => now, schedule: () => () => {} };
   const pace = livePace(BLOCKING_ENGINE, period, reserve);

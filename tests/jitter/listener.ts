@@ -4,7 +4,7 @@
  */
 import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
 
-export const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
+const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
 
 /** The stamp is far too faint to sway the buffer, and wraps before floats lose its precision. */
 const STAMP_SCALE = 1e-9;
