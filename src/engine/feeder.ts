@@ -110,17 +110,8 @@ export class Feeder {
     this.#topUp(now < this.#lookaheadFrom ? pace.depth : pace.lookahead, now);
     if (tape.complete && tape.sent === tape.recorded) this.#queue.end?.();
     if (!this.paused && !tape.complete) {
-      if (pace.guard > 0) {
-        // A period more than is needed, or the next deadline would be at once.
-        const late = now + pace.guard - this.#takes.dueAt(now);
-        const needed = Math.ceil(late * this.#framesPerMs) + this.port.periodFrames;
-        if (late < 0) return -late;
-        // The start of a period may be enough to last until more comes.
-        if (this.#send(tape.recorded - tape.sent, now, false) > 0) return 0;
-        if (this.#send(needed, now, true) === needed) {
-          return this.port.periodFrames / this.#framesPerMs;
-        }
-      }
+      const wait = pace.guard > 0 ? this.#meetDeadline(now) : undefined;
+      if (wait !== undefined) return wait;
       if (pace.smooth && !this.#inGap) {
         const left = this.#takes.dueAt(now) - GAP_GUARD - now;
         if (left > 0) return left;
@@ -224,6 +215,27 @@ export class Feeder {
     turn.reserve = this.#queue ? this.pace.reserve : 0;
     turn.urgent = urgent;
     return turn;
+  }
+
+  /**
+   * Once the device is about to run dry, has the source make do with what it has. Returns the
+   * milliseconds until the next deadline, unless even that gave too little.
+   */
+  #meetDeadline(now: number): number | undefined {
+    const { tape, pace } = this;
+    const { periodFrames } = this.port;
+    const grace = pace.reserve > 0 ? this.#takes.graceFrames : 0;
+    const late = (now + pace.guard - this.#takes.dueAt(now)) * this.#framesPerMs - grace;
+    if (late < 0) return -late / this.#framesPerMs;
+    // The start of a period may be enough to last until more comes.
+    if (grace === 0 && this.#send(tape.recorded - tape.sent, now, false) > 0) return 0;
+    // At least up to the next deadline, which would otherwise be at once.
+    const needed = grace > 0
+      ? grace + Math.floor(late / periodFrames) * periodFrames
+      : Math.ceil(late) + periodFrames;
+    if (this.#send(needed, now, true) === needed) {
+      return (periodFrames - (grace > 0 ? late % periodFrames : 0)) / this.#framesPerMs;
+    }
   }
 
   #recordFade(): number {

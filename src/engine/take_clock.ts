@@ -2,6 +2,8 @@ import { RecentRange } from "../core/recent_range.ts";
 
 /** In milliseconds. Longer would follow a device's drift worse, and shorter our own lateness. */
 const WINDOW = 100;
+/** So many takes of whole periods in a row are no accident. */
+const REGULAR_TAKES = 8;
 
 /**
  * Learns when a device takes frames from its queue, and so when it will need the next one that is
@@ -18,6 +20,7 @@ export class TakeClock {
   /** Frame `n` is needed at `offset + n / framesPerMs`. */
   #offset = 0;
   #takenFrames = 0;
+  #wholeTakes = 0;
 
   constructor(sampleRate: number, periodFrames: number) {
     this.#framesPerMs = sampleRate / 1000;
@@ -35,8 +38,19 @@ export class TakeClock {
       this.#offsets.add(offset, now);
       this.#bursts.add(taken - this.#takenFrames, now);
       this.#offset = this.#offsets.min;
+      const isWhole = (taken - this.#takenFrames) % this.#periodFrames === 0;
+      this.#wholeTakes = isWhole ? this.#wholeTakes + 1 : 0;
     }
     this.#takenFrames = taken;
+  }
+
+  /**
+   * `dueAt` allows for a device that takes any number of frames at any moment. One that takes whole
+   * periods needs nothing until the period that is being written is due, so many frames later.
+   */
+  get graceFrames(): number {
+    if (this.#wholeTakes < REGULAR_TAKES) return 0;
+    return this.#periodFrames - (this.writtenFrames - this.#takenFrames) % this.#periodFrames;
   }
 
   /** When the device will need the next frame that is written. */

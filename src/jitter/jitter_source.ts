@@ -26,6 +26,8 @@ const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
  * be slowed down, so a buffer that gave away all it has could not bridge a stall.
  */
 const HANDOVER_MS = 10;
+/** How much earlier than its target a packet may come, and still be handed over at once. */
+const EARLY_MS = 5;
 
 /**
  * The jitter buffer. A device that asks for each period gets it filled. A device that takes sound
@@ -104,8 +106,10 @@ export class JitterSource implements Source {
     const start = this.#clock.next(turn.dueAt);
     const now = isPull ? start : turn.now;
     const target = this.#targetDelay;
-    const horizon = Math.min(target + HANDOVER_MS / 2, turn.reserve + HANDOVER_MS) +
-      Math.min(this.#network.packetMs, 2 * HANDOVER_MS);
+    // A packet that is a little early goes in one piece, since each piece costs a turn.
+    const { packetMs } = this.#network;
+    const furthest = turn.reserve + HANDOVER_MS + Math.min(packetMs, 1.5 * HANDOVER_MS);
+    const horizon = Math.min(target + packetMs + EARLY_MS, furthest);
     const most = urgent ? frames : Math.min(frames, Math.ceil((now + horizon - start) * perMs));
     let at = 0;
     while (at < most) {

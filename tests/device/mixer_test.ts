@@ -66,6 +66,21 @@ Deno.test("a starved source holds up no other, and one that joins is heard withi
   assert.equal(heard.lastIndexOf(6000) - heard.indexOf(6000), 479);
 });
 
+Deno.test("a source that is a little late is waited for, and gets no gap", async () => {
+  const { provider, mixer } = await rig();
+  const music = feed(mixer.add(), steady(24000, 1000));
+  const writer = mixer.add().writable.getWriter();
+  // The mixer would be 50 ms ahead of the device, and this source falls back to 40 ms.
+  writer.write(steady(48 * 60, 5000));
+  for (let piece = 0; piece < 10; piece++) {
+    await provider.advance(20);
+    writer.write(steady(48 * 20, 5000));
+  }
+  await provider.advanceUntil(music);
+  const heard = trimmed(left(provider), 1);
+  assert.equal(heard.lastIndexOf(6000) - heard.indexOf(6000) + 1, 48 * 260);
+});
+
 Deno.test("a sum that is too loud is limited, not wrapped or clipped", async () => {
   const { provider, mixer } = await rig();
   const loud = tones([500, 500], 24000, 48000, 30000);

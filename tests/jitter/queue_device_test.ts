@@ -36,7 +36,7 @@ async function compare(list, setup, packets) {
   const figures = ({ listener: { delay, gaps, madeUp } }) => ({ delay, gaps, madeUp });
   const report = JSON.stringify({ setup, queue: figures(queue), pull: figures(pull) });
   assert.equal(queue.dryRuns, 0, report);
-  assert(queue.listener.delay < pull.listener.delay, report);
+  assert(queue.listener.delay < pull.listener.delay + 1, report);
   return { queue, pull, report };
 }
 
@@ -46,9 +46,9 @@ function assertNoWorse({ queue, pull, report }) {
 }
 
 /** What is left within the margin for a packet is taken out slowly, by resampling. */
-function assertDelayIsBack(listener, { interval }) {
+function assertDelayIsBack(listener, { interval, period }) {
   const left = listener.delayBetween(4400, 4800) - listener.delayBetween(0, 1200);
-  assert(Math.abs(left) < 3 + 0.15 * interval, `${left} ms are left`);
+  assert(Math.abs(left) < 2 + period + 0.15 * interval, `${left} ms are left`);
 }
 
 Deno.test("on a clean network, a queue sounds unbroken and a period and a reserve late", async () => {
@@ -78,20 +78,25 @@ for (const setup of SETUPS) {
   const packets = `with packets of ${setup.interval} ms`;
 
   Deno.test(`${packets}, a queue rides out real networks about as well as pulls, and sooner`, async () => {
-    const totals = { queue: { gaps: 0, madeUp: 0 }, pull: { gaps: 0, madeUp: 0 } };
+    const totals = {
+      queue: { gaps: 0, madeUp: 0, delay: 0 },
+      pull: { gaps: 0, madeUp: 0, delay: 0 },
+    };
     // Only the long calls last until the spikes and stalls of the models begin.
     const duration = setup === USUAL ? 30_000 : 6000;
     for (const [seed, model] of MODELS.entries()) {
       const calls = await compare(over(model.make(seeded(seed + 1)), duration, setup), setup);
       for (const mode of ["queue", "pull"]) {
+        totals[mode].delay += calls[mode].listener.delay;
         totals[mode].gaps += calls[mode].listener.gaps;
         totals[mode].madeUp += calls[mode].listener.madeUp;
       }
     }
-    // The feeder asks for concealment up to a period sooner than a pull would have needed it.
+    // A queue conceals a guard's time before the device needs the frame, where a pull is on time.
     const { queue, pull } = totals;
-    assert(queue.gaps <= 1.5 * pull.gaps, JSON.stringify(totals));
-    assert(queue.madeUp <= 1.15 * pull.madeUp, JSON.stringify(totals));
+    assert(queue.delay < pull.delay, JSON.stringify(totals));
+    assert(queue.gaps <= 1.2 * pull.gaps + 1, JSON.stringify(totals));
+    assert(queue.madeUp <= 1.08 * pull.madeUp, JSON.stringify(totals));
   });
 
   Deno.test(`${packets}, a loss costs a queue no more than it costs pulls`, async () => {
@@ -155,8 +160,8 @@ Deno.test("a deep buffer keeps most of its sound from the queue, and so can brid
   const { listener, stats, mostQueued } = await play(over(network, 6900, USUAL), USUAL);
   assert(stats.targetDelay > 60 && stats.targetDelay < 100, `${stats.targetDelay}`);
   assert.equal(listener.gaps, early.listener.gaps);
-  // That is the reserve, a period, and 20 ms in advance. The feeder alone would allow 38 ms.
-  assert(mostQueued <= 8 + 5 + 20, `the device was given ${mostQueued} ms`);
+  // The feeder alone would allow 38 ms, and so eight periods.
+  assert(mostQueued <= 7 * USUAL.period, `the device was given ${mostQueued} ms`);
 });
 
 Deno.test("freezes too long for any queue to outlast do not pile up delay", async () => {

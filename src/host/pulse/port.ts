@@ -25,8 +25,8 @@ const MAX_QUEUE_BYTES = 4 << 20;
  */
 export const LATENCY_VARIABLE = "PULSE_LATENCY_MSEC";
 
-function withoutLatencyVariable(connect: () => void): void {
-  withThreadLock(() => {
+function withoutLatencyVariable(connect: () => void): void | Promise<void> {
+  return withThreadLock(() => {
     const value = nativeEnv(LATENCY_VARIABLE);
     if (value) libc().unsetenv(toCString(LATENCY_VARIABLE));
     connect();
@@ -66,7 +66,7 @@ export class PulsePort implements Port {
         this.status = pulse.pa_stream_get_state(stream) === STREAM_READY ? "open" : "lost";
       };
       pulse.pa_stream_set_state_callback(stream, this.callback(noteState), null);
-      withoutLatencyVariable(() => this.#connect(request));
+      await withoutLatencyVariable(() => this.#connect(request));
       await connection.loop.until(() => pulse.pa_stream_get_state(stream) !== STREAM_CREATING);
     }
     if (this.status !== "open") {
