@@ -49,6 +49,7 @@ const SYMBOLS = {
   // A `size_t`, of which the upper half is never needed and would make it a BigInt.
   pa_stream_writable_size: { parameters: [P], result: "i32" },
   pa_stream_write: { parameters: [P, B, "usize", P, "i64", "i32"], result: "i32" },
+  pa_stream_flush: { parameters: [P, P, P], result: P },
   pa_stream_drain: { parameters: [P, P, P], result: P },
   pa_stream_peek: { parameters: [P, B, B], result: "i32" },
   pa_stream_drop: { parameters: [P], result: "i32" },
@@ -71,7 +72,7 @@ export const UNSET = 0xffffffff;
 
 /** Offsets in `pa_sink_info` and `pa_source_info`, which begin alike. */
 export const DEVICE_INFO = { name: 0, description: 16, spec: 24, map: 36, monitorOf: 308 } as const;
-export const SERVER_INFO = { defaultSink: 48, defaultSource: 56 } as const;
+export const SERVER_INFO = { name: 24, defaultSink: 48, defaultSource: 56 } as const;
 export const TIMING_INFO = { sinkMicroseconds: 24, sourceMicroseconds: 32 } as const;
 export const BUFFER_ATTR = { minreq: 12, fragsize: 16 } as const;
 export const MAINLOOP_API = { ioNew: 8, ioFree: 24 } as const;

@@ -2,6 +2,7 @@ import { Block } from "../core/block.ts";
 import { GapFiller } from "../dsp/gap_filler.ts";
 import { VOLUME_RAMP } from "../dsp/ramp.ts";
 import { type Source, Turn } from "../dsp/source.ts";
+import type { PaddedPort } from "../host/host.ts";
 import type { Clock, OutputPort, Port } from "../host/provider.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
 import { TakeClock } from "./take_clock.ts";
@@ -62,6 +63,7 @@ export class Feeder {
   #inGap = true;
   /** When the last frame sent will have been heard. */
   #heardAt = 0;
+  #padAt = Infinity;
   #rewrittenAt = -Infinity;
   #lookaheadFrom = -Infinity;
   #detached = false;
@@ -117,6 +119,9 @@ export class Feeder {
         if (left > 0) return left;
         this.#fadeIntoGap();
       }
+    }
+    if ("pad" in this.#queue && this.queuedFrames > 0) {
+      return this.#padInTime(this.#queue as PaddedPort, now);
     }
     const isSounding = this.queuedFrames === 0 && tape.played < tape.sent;
     return isSounding ? this.#heardAt - now : Infinity;
@@ -238,6 +243,20 @@ export class Feeder {
     }
   }
 
+  /** Gives the source half a period to complete the last one. Returns when to look again. */
+  #padInTime(queue: PaddedPort, now: number): number {
+    const { periodFrames } = queue;
+    const patience = periodFrames / this.#framesPerMs / 2;
+    if (this.queuedFrames >= periodFrames) {
+      this.#padAt = Infinity;
+      return Math.max(patience / 2, (this.queuedFrames - 2 * periodFrames) / this.#framesPerMs);
+    }
+    this.#padAt = Math.min(this.#padAt, now + patience);
+    if (now < this.#padAt) return this.#padAt - now;
+    queue.pad();
+    return patience;
+  }
+
   #recordFade(): number {
     const frames = Math.min(Math.round(STOP_FADE * this.#framesPerMs), this.port.periodFrames);
     this.#turn.urgent = true;
@@ -294,6 +313,7 @@ export class Feeder {
 
   #write(bytes: Uint8Array, frames: number, now: number): void {
     this.#queue!.write(bytes);
+    this.#padAt = Infinity;
     this.#takes.writtenFrames += frames;
     this.queuedFrames += frames;
     this.#heardAt = now + (this.queuedFrames + this.port.delayFrames) / this.#framesPerMs;

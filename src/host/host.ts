@@ -1,5 +1,5 @@
 /** What a built-in provider offers the engine beyond the public contract. */
-import type { AudioProvider } from "./provider.ts";
+import type { AudioProvider, OutputPort } from "./provider.ts";
 
 /** The one place where a thread sleeps until its devices, or any handle that it watches, have news. */
 export interface Waiter extends Disposable {
@@ -7,6 +7,12 @@ export interface Waiter extends Disposable {
   wait(timeout: number): void;
   /** Has `wait` call `ready` while the handle can be read, until the result is called. */
   watch(handle: number, ready: () => void): () => void;
+}
+
+/** A queue of which the device leaves unplayed what is less than a period. */
+export interface PaddedPort extends OutputPort {
+  /** Adds enough silence for all that is queued to be played. `queuedFrames` leaves it out. */
+  pad(): void;
 }
 
 export interface Host extends AudioProvider {

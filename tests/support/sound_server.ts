@@ -2,16 +2,21 @@
 import { Buffer } from "node:buffer";
 import { run } from "./process.ts";
 
+/** `tests/peers/` runs the tests of the PulseAudio provider again, with PipeWire as the server. */
+const PIPEWIRE = Deno.env.get("TEST_SOUND_SERVER") === "pipewire";
+
 const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /**
  * Child processes reach it through `env`. Until it is disposed, this process does too: native
  * libraries read those variables when a device is opened.
  */
-export async function startSoundServer({ rate = 48000, channels = 2, format = "s16le" } = {}) {
+export async function startSoundServer(
+  { rate = 48000, channels = 2, format = "s16le", pipewire = PIPEWIRE } = {},
+) {
   const dir = await Deno.makeTempDir({ prefix: "audiopipe-pulse-" });
   const env = {
-    PULSE_SERVER: `unix:${dir}/socket`,
+    PULSE_SERVER: `unix:${dir}/${pipewire ? "pulse/native" : "socket"}`,
     SDL_AUDIODRIVER: "pulseaudio",
     ALSOFT_DRIVERS: "pulse",
   };
@@ -29,35 +34,77 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
     "module-remap-source master=speaker.monitor source_name=microphone " +
     "source_properties=device.description=microphone",
   ];
-  let child: Deno.ChildProcess | undefined;
+  let children: Deno.ChildProcess[] = [];
+  const spawn = (command: string, args: string[] = []) => {
+    // With no bus, PipeWire's session manager leaves the desktop's own services alone.
+    const buses = { DBUS_SESSION_BUS_ADDRESS: "disabled:", DBUS_SYSTEM_BUS_ADDRESS: "disabled:" };
+    const own = {
+      HOME: dir,
+      XDG_RUNTIME_DIR: dir,
+      XDG_CONFIG_HOME: dir,
+      XDG_STATE_HOME: dir,
+      ...buses,
+    };
+    children.push(
+      new Deno.Command(command, { args, env: own, stdout: "null", stderr: "null" }).spawn(),
+    );
+  };
+
+  async function waitFor(command: string, ...args: string[]) {
+    for (let tries = 0; tries < 200; tries++) {
+      if ((await run(command, args, { env })).code === 0) return;
+      await pause(25);
+    }
+    await kill();
+    throw new Error(`the sound server did not start: ${command} ${args.join(" ")}`);
+  }
 
   async function start() {
-    child = new Deno.Command("pulseaudio", {
-      args: [
+    if (pipewire) {
+      // The files of a server that was killed would look like a running one.
+      await Deno.remove(`${dir}/pipewire-0`).catch(() => {});
+      spawn("pipewire");
+      await waitFor("test", "-S", `${dir}/pipewire-0`);
+      // These take the place of the parts of its configuration that look for real devices.
+      for (
+        const [part, lua] of [["main", 'load_module("metadata"); device_defaults.enable()'], [
+          "bluetooth",
+          "",
+        ]]
+      ) {
+        await Deno.mkdir(`${dir}/wireplumber/${part}.lua.d`, { recursive: true });
+        await Deno.writeTextFile(`${dir}/wireplumber/${part}.lua.d/90-enable-all.lua`, lua);
+      }
+      spawn("wireplumber");
+      spawn("pipewire-pulse");
+      for (const module of modules.slice(1)) {
+        await waitFor("pactl", "load-module", ...module.trim().split(/ +/));
+      }
+      await waitFor("pactl", "set-default-sink", "speaker");
+    } else {
+      const flags = [
         "-n",
         "--daemonize=no",
         "--exit-idle-time=-1",
         "--disable-shm=yes",
         "--use-pid-file=no",
-      ]
-        .concat(modules.flatMap((module) => ["-L", module])),
-      env: { HOME: dir, XDG_RUNTIME_DIR: dir },
-      stdout: "null",
-      stderr: "null",
-    }).spawn();
-    for (let tries = 0; tries < 200; tries++) {
-      if ((await run("pactl", ["set-default-source", "microphone"], { env })).code === 0) return;
-      await pause(25);
+      ];
+      spawn("pulseaudio", flags.concat(modules.flatMap((module) => ["-L", module])));
     }
-    await kill();
-    throw new Error("the sound server did not start");
+    await waitFor("pactl", "set-default-source", "microphone");
   }
 
   async function kill() {
-    const dying = child;
-    child = undefined;
-    dying?.kill("SIGKILL");
-    await dying?.status;
+    const dying = children;
+    children = [];
+    for (const child of dying.toReversed()) {
+      try {
+        child.kill("SIGKILL");
+      } catch {
+        // It has ended with the one that it served.
+      }
+    }
+    await Promise.all(dying.map((child) => child.status));
   }
 
   /** Records the speaker with parec. Resolves once audio flows, which an idle server delays. */
@@ -88,6 +135,7 @@ export async function startSoundServer({ rate = 48000, channels = 2, format = "s
 
   await start();
   return {
+    dir,
     env,
     start,
     kill,

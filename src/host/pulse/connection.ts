@@ -12,6 +12,7 @@ export interface PulseDevice extends PulseFormat, Omit<DeviceInfo, "format"> {
   readonly id: string;
   /** Whether it is the input that hears an output. */
   readonly isMonitor: boolean;
+  readonly onPipeWire: boolean;
 }
 
 type Query = (
@@ -58,10 +59,10 @@ export class Connection implements Disposable {
     const { pulse } = this.loop;
     const isOutput = kind === "output";
     const text = (info: Deno.UnsafePointerView, at: number) => fromCString(info.getPointer(at));
-    const [preferred] = await this.#ask(
-      pulse.pa_context_get_server_info,
-      (info) => text(info, isOutput ? SERVER_INFO.defaultSink : SERVER_INFO.defaultSource),
-    );
+    const [server] = await this.#ask(pulse.pa_context_get_server_info, (info) => ({
+      preferred: text(info, isOutput ? SERVER_INFO.defaultSink : SERVER_INFO.defaultSource),
+      onPipeWire: text(info, SERVER_INFO.name).includes("PipeWire"),
+    }));
     const seen = new Map<string, number>();
     const list = isOutput
       ? pulse.pa_context_get_sink_info_list
@@ -72,8 +73,17 @@ export class Connection implements Disposable {
       const count = (seen.get(description) ?? 0) + 1;
       seen.set(description, count);
       const name = count > 1 ? `${description} (${count})` : description;
+      const onPipeWire = server?.onPipeWire ?? false;
       const isMonitor = !isOutput && info.getUint32(DEVICE_INFO.monitorOf) !== UNSET;
-      return { ...formatOfDevice(info), kind, id, name, isDefault: id === preferred, isMonitor };
+      return {
+        ...formatOfDevice(info),
+        kind,
+        id,
+        name,
+        isDefault: id === server?.preferred,
+        isMonitor,
+        onPipeWire,
+      };
     });
   }
 

@@ -10,6 +10,10 @@ const PERIODS_IN_FLIGHT = 2;
 export class PulseOutputPort extends PulsePort implements OutputPort {
   capacityFrames = 0;
   starved = true;
+  /** Whether the server has taken nothing since it last ran dry, whatever was written since. */
+  protected isDry = true;
+  /** How much the server took in its first turn. */
+  protected firstRequestFrames = 0;
   /** What the server asks for while its queue is empty. */
   #emptyBytes = 0;
   #writtenBytes = 0;
@@ -25,16 +29,22 @@ export class PulseOutputPort extends PulsePort implements OutputPort {
     this.capacityFrames = Math.floor(this.#emptyBytes / this.frameBytes) - 4 * this.periodFrames;
     const ranDry = () => {
       this.#dryAtBytes = Number(pulse.pa_stream_get_underflow_index(stream));
-      this.starved = true;
+      this.starved = this.isDry = true;
     };
     pulse.pa_stream_set_underflow_callback(stream, this.callback(ranDry), null);
-    pulse.pa_stream_set_write_callback(stream, this.callback(() => {}), null);
+    const took = () => {
+      this.isDry = false;
+      this.firstRequestFrames ||= (this.#writtenBytes - this.#unaskedBytes) / this.frameBytes;
+    };
+    pulse.pa_stream_set_write_callback(stream, this.callback(took), null);
     return this;
   }
 
   get queuedFrames(): number {
-    const unasked = this.#emptyBytes - this.pulse.pa_stream_writable_size(this.stream);
-    const bytes = Math.min(unasked - this.#rewindBytes, this.#writtenBytes - this.#dryAtBytes);
+    const bytes = Math.min(
+      this.#unaskedBytes - this.#rewindBytes,
+      this.#writtenBytes - this.#dryAtBytes,
+    );
     return Math.max(0, Math.floor(bytes / this.frameBytes));
   }
 
@@ -63,5 +73,16 @@ export class PulseOutputPort extends PulsePort implements OutputPort {
       await this.connection.finish(this.pulse.pa_stream_drain(this.stream, null, null), 0);
     }
     await super.close();
+  }
+
+  /** Empties the queue, and waits until the server has. */
+  protected async discard(): Promise<void> {
+    await this.connection.finish(this.pulse.pa_stream_flush(this.stream, null, null));
+    this.#dryAtBytes = this.#writtenBytes;
+    this.starved = true;
+  }
+
+  get #unaskedBytes(): number {
+    return this.#emptyBytes - this.pulse.pa_stream_writable_size(this.stream);
   }
 }

@@ -114,7 +114,9 @@ export class PulsePort implements Port {
    */
   #connect({ device, period, periodFrames }: PortRequest): void {
     const { pulse, stream, frameBytes } = this;
-    const frames = periodFrames ?? Math.max(1, Math.round(period * this.format.sampleRate / 1000));
+    const asked = periodFrames ?? Math.max(1, Math.round(period * this.format.sampleRate / 1000));
+    // PipeWire rounds its quantum down to a power of two, which could nearly double its turns.
+    const frames = this.#device.onPipeWire ? 2 ** Math.round(Math.log2(asked)) : asked;
     const bytes = frames * frameBytes;
     const longest = MAX_QUEUE_BYTES - MAX_QUEUE_BYTES % frameBytes;
     // The default device may change under a stream. One that was named is lost instead.

@@ -8,12 +8,13 @@ import { Connection, type PulseDevice } from "./connection.ts";
 import { PulseInputPort } from "./input_port.ts";
 import { Mainloop } from "./mainloop.ts";
 import { PulseOutputPort } from "./output_port.ts";
+import { PipeWireOutputPort } from "./pipewire_port.ts";
 import type { PulsePort } from "./port.ts";
 
 async function open<P extends PulsePort>(
   kind: DeviceInfo["kind"],
   request: PortRequest,
-  Port: new (connection: Connection, device: PulseDevice) => P,
+  portFor: (device: PulseDevice) => new (connection: Connection, device: PulseDevice) => P,
 ): Promise<P | null> {
   using stack = new DisposableStack();
   const connection = stack.use(await Connection.open());
@@ -21,7 +22,7 @@ async function open<P extends PulsePort>(
     .find(({ name, isDefault }) => request.device === null ? isDefault : name === request.device);
   if (!device) return null;
   stack.move();
-  return await new Port(connection, device).start(request);
+  return await new (portFor(device))(connection, device).start(request);
 }
 
 export const pulseProvider: Host = {
@@ -48,7 +49,8 @@ export const pulseProvider: Host = {
       .map(({ kind, name, isDefault, format }) => ({ kind, name, isDefault, format }));
   },
 
-  openOutput: (request) => open("output", request, PulseOutputPort),
-  openInput: (request) => open("input", request, PulseInputPort),
+  openOutput: (request) =>
+    open("output", request, ({ onPipeWire }) => onPipeWire ? PipeWireOutputPort : PulseOutputPort),
+  openInput: (request) => open("input", request, () => PulseInputPort),
   waiter: () => new Mainloop(),
 };
