@@ -59,9 +59,14 @@ export class Engine implements Disposable {
     this.#stopWatchingBell = this.#waiter.watch(inbox.bell, () => inbox.silenceBell());
   }
 
-  /** Where the loop sleeps, if it blocks. Its devices then wake it by themselves. */
+  /** Where the loop sleeps, if it can block. */
   get waiter(): Waiter | undefined {
     return this.#inbox && this.#waiter;
+  }
+
+  /** Whether it sleeps there now. While work holds the event loop, no device can wake it. */
+  get blocks(): boolean {
+    return this.#inbox !== undefined && this.#holds === 0 && !this.#failed && !this.#disposed;
   }
 
   /** Serves `part` from the next turn on, until the result is called. */
@@ -108,7 +113,7 @@ export class Engine implements Disposable {
     this.#waiter?.wait(0);
     const wait = this.#turn(first);
     this.#waiter?.wait(0);
-    this.#schedule(this.#canBlock ? 0 : Math.max(LEAST_WAIT.timer, wait));
+    this.#schedule(this.blocks ? 0 : Math.max(LEAST_WAIT.timer, wait));
   }
 
   [Symbol.dispose](): void {
@@ -117,10 +122,6 @@ export class Engine implements Disposable {
     this.#cancelTimer();
     this.#stopWatchingBell?.();
     this.#waiter?.[Symbol.dispose]();
-  }
-
-  get #canBlock(): boolean {
-    return this.#inbox !== undefined && this.#holds === 0 && !this.#failed && !this.#disposed;
   }
 
   #turn(first?: () => void): number {
@@ -156,7 +157,7 @@ export class Engine implements Disposable {
 
   readonly #onTimer = (): void => {
     this.#timerAt = Infinity;
-    if (this.#canBlock) this.#block();
+    if (this.blocks) this.#block();
     this.wake();
   };
 
@@ -165,7 +166,7 @@ export class Engine implements Disposable {
     this.#inbox!.blocking = true;
     for (
       let wait = this.#turn();
-      this.#canBlock && performance.now() < until;
+      this.blocks && performance.now() < until;
       wait = this.#turn()
     ) {
       this.#waiter!.wait(Math.max(LEAST_WAIT.blocking, wait));

@@ -74,7 +74,7 @@ export class Microphone implements Part {
       port.read(bytes);
       this.#deliver(bytes, left, now);
     }
-    return this.polled && !this.#engine.waiter
+    return this.polled && !this.#engine.blocks
       ? port.periodFrames * 1000 / port.format.sampleRate / 4
       : Infinity;
   }

@@ -74,11 +74,12 @@ export class Speaker implements Part {
     if (!this.#keeper.check()) return Infinity;
     const { feeder } = this;
     const wait = feeder.feed(now);
-    if (this.#engine.waiter || this.#callsBack) return wait;
+    if (this.#engine.blocks || this.#callsBack) return wait;
     // Nothing tells us when this device takes sound, so we look.
     const { depth, reserve } = feeder.pace;
     if (reserve > 0) return Math.min(wait, this.durationOf(feeder.port.periodFrames) / 2);
-    if (feeder.tape.complete) return Math.min(wait, this.durationOf(feeder.queuedFrames) / 2);
+    const isDraining = feeder.tape.complete && !feeder.paused;
+    if (isDraining) return Math.min(wait, this.durationOf(feeder.queuedFrames) / 2);
     const watched = (feeder.full && !feeder.paused) ||
       (feeder.pace.smooth && feeder.queuedFrames > 0);
     return watched ? Math.min(wait, depth / 8) : wait;

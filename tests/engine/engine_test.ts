@@ -135,3 +135,24 @@ Deno.test("NaN and infinity never reach a device, nor spoil the sound after them
     }
   }
 });
+
+Deno.test("an output that is paused near its end is looked at no more often than an idle one", async () => {
+  const card = newCard();
+  let timers = 0;
+  const schedule = (...args) => (timers++, card.clock.schedule(...args));
+  const { provider } = watched(card, { callbacks: false });
+  provider.clock = { now: () => card.clock.now(), schedule };
+  const output = await openOutput({ format: S16, provider });
+  const writer = output.writable.getWriter();
+  writer.write(new Int16Array(2 * 9600).fill(1000));
+  const closed = writer.close();
+  await card.advance(50);
+  output.pause();
+  await card.advance(200);
+  timers = 0;
+  await card.advance(1000);
+  assert(timers <= 25, `${timers}`);
+  output.resume();
+  await card.advanceUntil(closed);
+  assert.equal(output.playedFrames, 9600);
+});

@@ -1,8 +1,12 @@
 // The PulseAudio provider, and the engine's blocking loop on it. tests/device has its contract.
 import assert from "node:assert/strict";
-import { openOutput, priorityInfo } from "../../mod.ts";
+import { audioFormat, openOutput, priorityInfo } from "../../mod.ts";
+import { Engine } from "../../src/engine/engine.ts";
+import { Speaker } from "../../src/engine/speaker.ts";
 import { chooseDevice } from "../../src/host/choose.ts";
+import { pulseProvider } from "../../src/host/pulse/provider.ts";
 import { receiveRtp, sendRtp } from "../../src/live/mod.ts";
+import { Inbox, Outbox } from "../../src/thread/mailbox.ts";
 import { run, succeed, tempDir } from "../support/process.ts";
 import {
   channel,
@@ -162,6 +166,41 @@ for (const host of ["127.0.0.1", "[::1]"]) {
     assert(Math.max(...levels) > 0.9 * expected, `${levels}`);
   });
 }
+
+Deno.test("a receiver opens its device again while packets keep coming", async () => {
+  await using server = await startSoundServer();
+  await using receiver = await receiveRtp("rtp://127.0.0.1:0", { reopen: true });
+  const readable = new ReadableStream({ pull: (stream) => stream.enqueue(marked(2 * 4800)) });
+  const url = `rtp://127.0.0.1:${receiver.port}`;
+  await using _sender = await sendRtp(url, { format: S16, readable }, { frameDuration: 2.5 });
+  await until(() => receiver.stats.received > 5);
+  await server.kill();
+  await server.start();
+  await until(async () => (await succeed("pactl", ["list", "short", "sink-inputs"])).text !== "");
+  const { received } = receiver.stats;
+  await until(() => receiver.stats.received > received + 100);
+  await receiver.close();
+  await receiver.finished;
+});
+
+Deno.test("an engine that cannot block for a while still comes back to its speaker in time", async () => {
+  await using _server = await startSoundServer();
+  const outbox = new Outbox(new MessageChannel(), true, () => {});
+  const engine = new Engine(pulseProvider, assert.ifError, new Inbox(outbox.end, () => undefined));
+  engine.hold(new Promise(() => {}));
+  const format = audioFormat(S16);
+  const speaker = await Speaker.open(engine, { format, read: (_out, frames) => frames }, {
+    request: { device: null, format, period: 5 },
+    callback: true,
+    volume: 1,
+    pace: () => ({ depth: 20, lookahead: 20, guard: 0, reserve: 0, smooth: false }),
+  });
+  const wait = speaker.turn(performance.now());
+  await speaker.close();
+  engine[Symbol.dispose]();
+  outbox.close();
+  assert(wait < 20, `${wait}`);
+});
 
 Deno.test("a native socket still needs --allow-net", async () => {
   await using _server = await startSoundServer();

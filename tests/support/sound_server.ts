@@ -139,6 +139,9 @@ export async function startSoundServer(
     env,
     start,
     kill,
+    /** Stops the server where it is, as a machine under great load may, or lets it go on. */
+    freeze: (frozen: boolean) =>
+      children.forEach((child) => child.kill(frozen ? "SIGSTOP" : "SIGCONT")),
     listen,
     async [Symbol.asyncDispose]() {
       await kill();

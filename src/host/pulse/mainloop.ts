@@ -19,6 +19,8 @@ interface Loop {
   users: number;
   /** Whether a stream or a watched handle has had news since the wait began. */
   hasNews: boolean;
+  /** Whether a watched handle can be read. It stays so until the engine's next turn reads it. */
+  watchFired: boolean;
 }
 
 export class Mainloop implements Waiter {
@@ -28,8 +30,8 @@ export class Mainloop implements Waiter {
     users: 0,
     contexts: [],
     hasNews: false,
+    watchFired: false,
   };
-  #watchFired = false;
 
   constructor() {
     this.#loop.users++;
@@ -45,16 +47,16 @@ export class Mainloop implements Waiter {
   }
 
   wait(timeout: number): void {
-    this.#watchFired = false;
+    const loop = this.#loop;
+    loop.watchFired = false;
     if (timeout > 0) {
       // Many passes only send, or read half of a message, and a turn after those would be wasted.
-      const loop = this.#loop;
       const end = performance.now() + timeout;
       loop.hasNews = false;
       while (this.#pass(timeout) > 0 && !loop.hasNews && (timeout = end - performance.now()) > 0);
     } else {
       // A caller that does not block may not be back for long, so nothing is left half done.
-      while (this.#pass(this.#sending ? SEND_PATIENCE : 0) > 0 && !this.#watchFired);
+      while (this.#pass(this.#sending ? SEND_PATIENCE : 0) > 0 && !loop.watchFired);
     }
   }
 
@@ -70,7 +72,7 @@ export class Mainloop implements Waiter {
     const { api } = this;
     const member = (offset: number) => new Deno.UnsafePointerView(api).getPointer(offset)! as never;
     const callback = this.callback(() => {
-      this.#watchFired = true;
+      this.#loop.watchFired = true;
       ready();
     });
     const event = new Deno.UnsafeFnPointer(member(MAINLOOP_API.ioNew), {
