@@ -25,6 +25,7 @@ const SYMBOLS = {
   pa_context_unref: { parameters: [P], result: "void" },
   pa_context_errno: { parameters: [P], result: "i32" },
   pa_context_get_state: { parameters: [P], result: "i32" },
+  pa_context_set_state_callback: { parameters: [P, "function", P], result: "void" },
   pa_context_is_pending: { parameters: [P], result: "i32" },
   pa_context_get_server_info: { parameters: [P, "function", P], result: P },
   pa_context_get_sink_info_list: { parameters: [P, "function", P], result: P },

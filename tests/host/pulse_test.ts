@@ -202,6 +202,19 @@ Deno.test("an engine that cannot block for a while still comes back to its speak
   assert(wait < 20, `${wait}`);
 });
 
+Deno.test("a server that hangs up while it is being connected to is given as the cause", async () => {
+  await using server = await startSoundServer();
+  server.freeze(true);
+  const refused = assert.rejects(openOutput({ format: S16, provider: "pulse" }), {
+    code: "device-not-found",
+    message: /Connection terminated/,
+  });
+  // By the first timer, the connection has been made and waits for its answer.
+  await new Promise((resolve) => setTimeout(resolve));
+  await server.kill();
+  await refused;
+});
+
 Deno.test("a native socket still needs --allow-net", async () => {
   await using _server = await startSoundServer();
   const input = new TextEncoder().encode(`

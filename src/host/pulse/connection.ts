@@ -29,15 +29,24 @@ export class Connection implements Disposable {
   static async open(): Promise<Connection> {
     const connection = new Connection();
     const { loop, context } = connection;
-    const state = () => loop.pulse.pa_context_get_state(context);
-    const started = loop.pulse.pa_context_connect(context, null, CONTEXT.noAutospawn, null) === 0;
+    const { pulse } = loop;
+    const state = () => pulse.pa_context_get_state(context);
+    // Any later call on a failed connection replaces the cause with "Bad state".
+    let cause: string | undefined;
+    const noteCause = loop.callback(() => {
+      if (state() > CONTEXT.ready) cause ??= connection.problem;
+    });
+    pulse.pa_context_set_state_callback(context, noteCause.pointer, null);
+    const started = pulse.pa_context_connect(context, null, CONTEXT.noAutospawn, null) === 0;
     if (started) await loop.until(() => state() >= CONTEXT.ready);
+    pulse.pa_context_set_state_callback(context, null, null);
+    noteCause.close();
     if (state() === CONTEXT.ready) return connection;
     using _ = connection;
     throw new AudioError(
       "device-not-found",
-      `there is no audio device: no PulseAudio or PipeWire server answers (${connection.problem}). ` +
-        "Start one, or choose another provider.",
+      "there is no audio device: no PulseAudio or PipeWire server answers " +
+        `(${cause ?? connection.problem}). Start one, or choose another provider.`,
     );
   }
 
