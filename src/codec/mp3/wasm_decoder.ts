@@ -3,7 +3,7 @@
  * arrays for every frame, which lets the heap grow with the length of the file, and it prints its
  * errors. The fields used here are not documented, so the version is pinned.
  */
-import { AudioError, messageOf } from "../../core/errors.ts";
+import { type EmbeddedPackage, loadEmbedded } from "../../core/embedded.ts";
 import type { FrameDecoder } from "./frame_decoder.ts";
 
 interface Allocation<View> {
@@ -25,6 +25,8 @@ interface Internals {
   readonly _errorStringPtr: Allocation<Uint32Array>;
 }
 
+const PACKAGE: EmbeddedPackage = { title: "the embedded MP3 decoder", npm: "mpg123-decoder@1.0.3" };
+
 const NEW_FORMAT = -11;
 
 /** Its memory is the garbage collector's, so there is nothing to close. */
@@ -37,16 +39,13 @@ export class WasmDecoder implements FrameDecoder {
     this.#internals = internals;
   }
 
-  static async create(): Promise<WasmDecoder> {
-    try {
+  static create(): Promise<WasmDecoder> {
+    return loadEmbedded(PACKAGE, async () => {
       const { MPEGDecoder } = await import("npm:mpg123-decoder@1.0.3");
       const decoder = new MPEGDecoder({ enableGapless: false });
       await decoder.ready;
       return new WasmDecoder(decoder as unknown as Internals);
-    } catch (cause) {
-      const message = `cannot load the MP3 decoder, npm:mpg123-decoder: ${messageOf(cause)}`;
-      throw new AudioError("library-missing", message, { cause });
-    }
+    });
   }
 
   decode(frame: Uint8Array): number {

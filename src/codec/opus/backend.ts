@@ -1,8 +1,8 @@
 /** Chooses between the system's libopus and the embedded one. */
 import { readEnv } from "../../../ffi/library.ts";
 import { INSTALL_OPUS, mayOpenOpus, OPUS_PATH_VARIABLE } from "../../../ffi/opus.ts";
-import { AudioError, messageOf } from "../../core/errors.ts";
 import { checkChoice } from "../../core/checks.ts";
+import { loadEmbedded } from "../../core/embedded.ts";
 import type { OpusBackend, OpusInfo } from "./codec.ts";
 import { systemBackend } from "./system_backend.ts";
 
@@ -39,15 +39,11 @@ async function choose(choice = "auto"): Promise<OpusBackend> {
 }
 
 /** `wayOut` is what the user would have to do to get the system's library. */
-async function embedded(wayOut: string): Promise<OpusBackend> {
-  try {
-    const { embeddedBackend } = await import("./embedded_backend.ts");
-    return await embeddedBackend(wayOut);
-  } catch (cause) {
-    const message = `the embedded Opus codec did not load (${messageOf(cause)}). ` +
-      `To do without it, ${wayOut}.`;
-    throw new AudioError("library-missing", message, { cause });
-  }
+function embedded(wayOut: string): Promise<OpusBackend> {
+  return loadEmbedded(
+    { title: "the embedded Opus codec", npm: "@evan/opus@1.0.3", alternative: wayOut },
+    async () => (await import("./embedded_backend.ts")).embeddedBackend(wayOut),
+  );
 }
 
 /**
