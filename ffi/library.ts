@@ -1,5 +1,6 @@
 /** Finds and opens shared libraries. */
 import { AudioError, messageOf } from "../src/core/errors.ts";
+import { IS_DENO, requireDeno } from "../src/core/runtime.ts";
 import { toCString, toWideString } from "./strings.ts";
 
 export interface LibrarySearch {
@@ -18,11 +19,22 @@ export interface Library<S extends Deno.ForeignLibraryInterface> {
   readonly symbols: Deno.DynamicLibrary<S>["symbols"];
 }
 
+/** `Deno.build`, for use while a module loads. Another runtime opens no library, so any value does. */
+export const BUILD: Pick<typeof Deno.build, "os" | "arch"> = IS_DENO
+  ? Deno.build
+  : { os: "linux", arch: "x86_64" };
+
 export const SYSTEM: "linux" | "darwin" | "windows" =
-  Deno.build.os === "darwin" || Deno.build.os === "windows" ? Deno.build.os : "linux";
+  BUILD.os === "darwin" || BUILD.os === "windows" ? BUILD.os : "linux";
+
+/** Whether the library at `path` may be loaded, or with no path any. Asking prompts nobody. */
+export function mayUseFfi(path?: string): boolean {
+  return IS_DENO && Deno.permissions.querySync({ name: "ffi", path }).state === "granted";
+}
 
 /** An environment variable. One that we may not read counts as unset, and prompts nobody. */
 export function readEnv(variable: string): string | undefined {
+  if (!IS_DENO) return undefined;
   if (Deno.permissions.querySync({ name: "env", variable }).state !== "granted") return undefined;
   return Deno.env.get(variable) || undefined;
 }
@@ -46,7 +58,7 @@ const RTLD_LAZY = 1;
  */
 function pin(path: string, nonblocking = false): void {
   const [loader, name] = LOADERS[SYSTEM];
-  if (Deno.permissions.querySync({ name: "ffi", path: loader }).state !== "granted") return;
+  if (!mayUseFfi(loader)) return;
   try {
     const system = Deno.dlopen(loader, {
       load: { name, parameters: ["buffer", "i32"], result: "pointer", nonblocking },
@@ -71,6 +83,7 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   search: LibrarySearch,
   symbols: S,
 ): Library<S> {
+  requireDeno(`loading ${search.name}`);
   const override = Object.entries(search.overrides).find(([, paths]) => paths !== undefined);
   let cause: unknown;
   /** A candidate that loaded, but lacks a function. */

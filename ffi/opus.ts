@@ -1,5 +1,13 @@
 /** The part of libopus that we call, as `opus.h` and `opus_multistream.h` declare it. */
-import { type LibrarySearch, openLibrary, pathFromEnv, readEnv, SYSTEM } from "./library.ts";
+import {
+  BUILD,
+  type LibrarySearch,
+  mayUseFfi,
+  openLibrary,
+  pathFromEnv,
+  readEnv,
+  SYSTEM,
+} from "./library.ts";
 
 const PATHS: LibrarySearch["paths"] = {
   linux: ["libopus.so.0", "libopus.so", "/home/linuxbrew/.linuxbrew/lib/libopus.so.0"],
@@ -37,7 +45,7 @@ export function ctlPadding(build: { os: string; arch: string }): number {
   return build.os === "darwin" && build.arch === "aarch64" ? 6 : 0;
 }
 
-const PADDING: bigint[] = Array(ctlPadding(Deno.build)).fill(0n);
+const PADDING: bigint[] = Array(ctlPadding(BUILD)).fill(0n);
 
 // A variadic stack slot is eight bytes wide, and its low half is the `int`.
 const ctl = (name: string, value: "i64" | "buffer"): Deno.ForeignFunction => ({
@@ -99,10 +107,6 @@ export interface OpusLibrary {
 /** Whether libopus may be loaded. Asking this way prompts nobody. */
 export function mayOpenOpus(): boolean {
   return mayUseFfi(readEnv(OPUS_PATH_VARIABLE));
-}
-
-function mayUseFfi(path?: string): boolean {
-  return Deno.permissions.querySync({ name: "ffi", path }).state === "granted";
 }
 
 /** Throws `permission-denied` or `library-missing`. */

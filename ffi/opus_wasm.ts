@@ -1,4 +1,6 @@
 /** The WebAssembly build of libopus in `@evan/opus`. Its own wrapper hides PLC and FEC. */
+import { compileWasmAt } from "../src/core/embedded.ts";
+import { IS_DENO } from "../src/core/runtime.ts";
 
 export const OPUS_WASM_VERSION = "@evan/opus 1.0.3";
 
@@ -27,9 +29,9 @@ export interface OpusWasm {
 }
 
 export async function openOpusWasm(): Promise<OpusWasm> {
-  // The module loader fetches a source import, so it needs no permission and no path on disk.
-  // @ts-ignore TypeScript does not know source phase imports.
-  const module: WebAssembly.Module = await import.source("npm:@evan/opus@1.0.3/wasm/simd.wasm");
+  const module = IS_DENO
+    ? await (await import("./opus_wasm_source.ts")).importOpusModule()
+    : await compileWasmAt(import.meta.resolve("@evan/opus/wasm/simd.wasm"));
   // The build imports these only to report a failed assertion, after which it traps.
   const ignore = () => 0;
   const { exports } = await WebAssembly.instantiate(module, {

@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { install, missingPackages, type Needs, succeeds } from "./system_packages.ts";
 
 const FROM_APT: Needs = {
+  "chromium": { command: ["chromium", "--version"] },
   "rtkit": { command: ["test", "-x", "/usr/libexec/rtkit-daemon"] },
   "polkitd": { command: ["test", "-x", "/usr/lib/polkit-1/polkitd"] },
   "dbus-daemon": { command: ["dbus-daemon", "--version"] },

@@ -32,3 +32,15 @@ export async function loadEmbedded<T>(
     throw new AudioError("library-missing", message, { cause });
   }
 }
+
+/** Compiles a package's wasm outside Deno: from disk in Node and Bun, and by `fetch` in a page. */
+export async function compileWasmAt(url: string): Promise<WebAssembly.Module> {
+  if (url.startsWith("file:")) {
+    const { readFile } = await import("node:fs/promises");
+    return await WebAssembly.compile(await readFile(new URL(url)) as Uint8Array<ArrayBuffer>);
+  }
+  const response = await fetch(url);
+  if (!response.ok) throw new Error(`${url} answered with status ${response.status}`);
+  // Compiling as it arrives would refuse a server that does not know the media type of wasm.
+  return await WebAssembly.compile(await response.arrayBuffer());
+}

@@ -8,3 +8,8 @@ export const IS_DENO: boolean = typeof Deno !== "undefined";
 export function requireDeno(feature: string, wayOut = "Run this part with Deno."): void {
   if (!IS_DENO) throw new AudioError("unsupported", `${feature} needs Deno. ${wayOut}`);
 }
+
+/** Node 20 has no `WebSocket`, so a bare `instanceof` would throw there. */
+export function isWebSocket(value: unknown): value is WebSocket {
+  return typeof WebSocket !== "undefined" && value instanceof WebSocket;
+}

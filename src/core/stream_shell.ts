@@ -1,5 +1,6 @@
 /** The one shell that makes a synchronous core into a `TransformStream`. */
 import { AudioError } from "./errors.ts";
+import { deferred } from "./deferred.ts";
 
 /** What every stream gives: bytes in a buffer that is the reader's to keep or transfer. */
 export type Chunk = Uint8Array<ArrayBuffer>;
@@ -50,6 +51,9 @@ export function runStage<Input>(
     // Deno keeps each end under a symbol, where the prototype's getter and a transfer look for it.
     const slots = Object.getOwnPropertySymbols(stream)
       .filter((key) => Reflect.get(stream, key) === stream[end]);
+    // Elsewhere a transfer would take the platform's own ends, which pass every chunk unchanged.
+    // With one of them locked, it throws.
+    if (slots.length === 0 && end === "readable") stream.readable.getReader();
     for (const key of [...slots, end]) {
       Object.defineProperty(stream, key, { value: shell[end], enumerable: true });
     }
@@ -146,7 +150,7 @@ class Shell<Input> {
 
   #write(chunk: Input): Promise<void> | void {
     if (!this.#hasUnread || this.#stage?.read) return this.#push(chunk);
-    this.#waitingWrite = Promise.withResolvers();
+    this.#waitingWrite = deferred();
     this.#endPull?.();
     return this.#waitingWrite.promise.then(() => this.#push(chunk));
   }
@@ -157,7 +161,7 @@ class Shell<Input> {
       if (!room) return;
       room.then(() => this.#resumeWrite(), (reason) => this.#end({ reason }));
       if (this.#input.signal.aborted) return;
-      this.#waitingWrite = Promise.withResolvers();
+      this.#waitingWrite = deferred();
       return this.#waitingWrite.promise;
     } catch (reason) {
       this.#finish({ reason });

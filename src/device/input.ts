@@ -56,12 +56,15 @@ export class Input implements AudioInput {
     signal?: AbortSignal,
   ): Promise<Input | null> {
     const input = new Input(provider, maxDelay, signal);
-    using stack = new DisposableStack();
-    const engine = stack.use(input.#engine);
+    const engine = input.#engine;
     const take = (pcm: Uint8Array) => input.#keep(pcm);
-    const microphone = await Microphone.open(engine, { ...options, callback: false, take });
+    let microphone: Microphone | null = null;
+    try {
+      microphone = await Microphone.open(engine, { ...options, callback: false, take });
+    } finally {
+      if (!microphone) engine[Symbol.dispose]();
+    }
     if (!microphone) return null;
-    stack.move();
     input.#microphone = microphone;
     // The reader asks by itself. The engine only has to keep the device's queue from growing.
     microphone.polled = false;

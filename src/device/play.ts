@@ -1,9 +1,11 @@
+import type { AudioFile } from "../file/audio_file.ts";
 import { type AudioSource, openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
 import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
 import { checkPlaybackOptions, Playback, PLAYBACK_KEYS } from "./playback.ts";
 import type { PlaybackOptions } from "./output_types.ts";
 import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 
 /** Options of {@linkcode play}. */
 export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as" | "signal"> {
@@ -45,10 +47,20 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   const { raw, strict, onWarning, onProgress, signal } = options;
   const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
   checkCallback("onProgress", onProgress);
+  requireDeno("an audio device");
   preloadProvider(options.provider);
   // Floats, so that lossy sound is rounded once, by the last step before the device.
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
-  await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  const file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  try {
+    await playFile(file, start, options);
+  } finally {
+    await file.close();
+  }
+}
+
+async function playFile(file: AudioFile, start: number, options: PlayOptions): Promise<void> {
+  const { onProgress, signal } = options;
   if (start > 0) await file.seek(start);
   const reader = file.readable.getReader();
   // The decoder starts up while the provider's library is still loading. A stream might keep us waiting instead.

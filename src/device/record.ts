@@ -60,7 +60,7 @@ export async function record(
   checkCallback("onProgress", onProgress);
   checkDeviceOptions({ signal });
 
-  await using input = await openInput({ ...device, maxDelay: MAX_DELAY });
+  const input = await openInput({ ...device, maxDelay: MAX_DELAY });
   const { format } = input;
   const frameBytes = bytesPerFrame(format);
   const wanted = Math.round(duration * format.sampleRate / 1000);
@@ -102,9 +102,10 @@ export async function record(
       live: true,
       signal: stalled.signal,
     });
+    return { frames, droppedFrames: input.droppedFrames };
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener("abort", stop);
+    await input.close();
   }
-  return { frames, droppedFrames: input.droppedFrames };
 }

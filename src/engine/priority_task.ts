@@ -1,6 +1,7 @@
 import type { PriorityInfo } from "../thread/priority.ts";
 import { startTask } from "./start_task.ts";
 import type { TaskStart } from "./task.ts";
+import { requireDeno } from "../core/runtime.ts";
 
 export const url: string = import.meta.url;
 
@@ -30,6 +31,7 @@ export const start: TaskStart<null, PriorityInfo> = async (_init, { prioritize }
  * ```
  */
 export async function priorityInfo(): Promise<PriorityInfo> {
+  requireDeno("the engine's thread");
   const task = await startTask({ url, start }, null, { realtime: true });
   await task.stop();
   return task.ready;

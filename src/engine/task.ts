@@ -39,6 +39,24 @@ export type TaskStart<Init, Ready, In = never, Out = never> = (
   context: TaskContext<Out>,
 ) => Promise<Task<Ready, In>>;
 
+/** Gives `start` a stack, and frees what is left on it afterwards. `move` keeps it for `stop`. */
+export function withStack<Init, Ready, In = never, Out = never>(
+  start: (
+    init: Init,
+    context: TaskContext<Out>,
+    stack: AsyncDisposableStack,
+  ) => Promise<Task<Ready, In>>,
+): TaskStart<Init, Ready, In, Out> {
+  return async (init, context) => {
+    const stack = new AsyncDisposableStack();
+    try {
+      return await start(init, context, stack);
+    } finally {
+      await stack.disposeAsync();
+    }
+  };
+}
+
 export type ToTask<In> = { message: In } | { stop: true };
 export type ToOwner<Ready, Out> = { ready: Ready } | { message: Out } | { finished: unknown };
 

@@ -7,6 +7,7 @@ import {
   checkSignal,
   invalidOption,
 } from "../core/checks.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { detect } from "../format/detect.ts";
@@ -61,7 +62,7 @@ function openSource(source: AudioSource, signal: AbortSignal): ByteOrigin | Prom
   if (source instanceof Blob) return blobOrigin(source);
   if (source instanceof Uint8Array) return memoryOrigin(source);
   if (source instanceof ReadableStream) {
-    const identity = source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
+    const identity = IS_DENO && source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
     return { ...streamOrigin(source), identity };
   }
   return refuseSource(source);

@@ -8,6 +8,7 @@ import {
   checkSignal,
   invalidOption,
 } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
 import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
 import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
@@ -64,6 +65,7 @@ async function checkDestination(
   destination: unknown,
 ): Promise<string | WritableStream<Uint8Array>> {
   if (destination instanceof WritableStream) return destination;
+  requireDeno("saving to a file", "Pass a WritableStream.");
   const isUrl = destination instanceof URL || /^[a-z]{2,}:\/\//i.test(`${destination}`);
   if (!isUrl && typeof destination === "string" && destination !== "") return destination;
   const url = isUrl ? URL.parse(`${destination}`) : null;

@@ -11,6 +11,7 @@ import {
   definedFields,
   invalidOption,
 } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 import type { AudioFormatInit } from "../pcm/format.ts";
 import type { Host } from "./host.ts";
 import { pulseProvider } from "./pulse/provider.ts";
@@ -158,6 +159,7 @@ export async function chooseDevice(
   kind: DeviceInfo["kind"],
   { provider: choice, device }: Pick<DeviceOptions, "provider" | "device">,
 ): Promise<ChosenDevice> {
+  requireDeno("an audio device");
   let first: unknown;
   try {
     for await (const provider of candidates(choice)) {

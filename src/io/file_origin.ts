@@ -1,6 +1,7 @@
 import { abortable } from "../core/abort.ts";
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
 import { AudioError, systemError } from "../core/errors.ts";
+import { requireDeno } from "../core/runtime.ts";
 import type { ByteOrigin } from "./byte_origin.ts";
 
 export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefined {
@@ -27,6 +28,7 @@ export async function openFile(
   options: Deno.OpenOptions,
   signal?: AbortSignal,
 ): Promise<{ file: Deno.FsFile; close(): void }> {
+  requireDeno(`opening the file "${path}"`, "Pass its bytes, a Blob, a stream or an http URL.");
   // Opening a FIFO waits for its other end.
   const file = await abortable(Deno.open(path, options), signal, (late) => late.close());
   handleOpened();

@@ -40,7 +40,7 @@ function checkStatus(response: Response): void {
 export function responseOrigin(response: Response): ByteOrigin {
   checkStatus(response);
   if (response.bodyUsed) throw invalidOption("source", "a Response that is unread", response);
-  const body = streamOrigin(response.body ?? ReadableStream.from([]));
+  const body = streamOrigin(response.body ?? new Blob().stream());
   return {
     size: null,
     read: (position, target) =>

@@ -1,7 +1,7 @@
 /** The task of `playPackets`: jitter buffer, decoder and speaker. */
 import { OpusDecoder } from "../codec/opus/decoder.ts";
 import type { Source } from "../dsp/source.ts";
-import type { TaskStart } from "../engine/task.ts";
+import { type TaskStart, withStack } from "../engine/task.ts";
 import { JitterSource } from "../jitter/jitter_source.ts";
 import type { PacketPosition } from "../jitter/packet_queue.ts";
 import type { StreamStats } from "../jitter/stats.ts";
@@ -22,11 +22,11 @@ interface PacketInit extends Reporting<StreamStats> {
 }
 
 /** A message is a packet, or `null` after the last. */
-export const start: TaskStart<PacketInit, null, PositionedPacket | null> = async (
+export const start: TaskStart<PacketInit, null, PositionedPacket | null> = withStack(async (
   init,
   context,
+  stack,
 ) => {
-  await using stack = new AsyncDisposableStack();
   const { engine } = context;
   const { device, latency } = init;
   const { format } = device.request;
@@ -62,4 +62,4 @@ export const start: TaskStart<PacketInit, null, PositionedPacket | null> = async
     },
     stop: () => resources.disposeAsync(),
   };
-};
+});

@@ -1,5 +1,6 @@
 import { DEVICE_KEYS } from "../host/choose.ts";
 import { checkChoice, checkKeys } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { checkLatency } from "../jitter/jitter_buffer.ts";
 import { DECODE_OPTIONS, decodeFormat } from "../jitter/decode_format.ts";
@@ -85,6 +86,7 @@ export async function receiveRtp(
   url: string | URL,
   options: ReceiveRtpOptions = {},
 ): Promise<RtpReceiver> {
+  requireDeno("receiving RTP", "Give packets from a transport of yours to an RtpMixer.");
   checkKeys("receiveRtp", options, KEYS);
   const on = parseRtpUrl(url, "listen");
   const outputs = ["device", "mix", "speakers"] as const;

@@ -1,6 +1,6 @@
 /** The receiver's task: socket, buffers and decoders, and the speaker or a recording. */
 import { loadOpus } from "../codec/opus/backend.ts";
-import type { TaskContext, TaskStart } from "../engine/task.ts";
+import { type TaskContext, type TaskStart, withStack } from "../engine/task.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
 import { type RecordingSink, RtpRecorder } from "../rtp/record/rtp_recorder.ts";
 import type { RtpMixerOptions } from "../rtp/rtp_mixer.ts";
@@ -65,25 +65,26 @@ async function record(
 }
 
 /** `ready` is the port that it listens on. */
-export const start: TaskStart<ReceiveInit & Reporting<RtpStats>, number, never, Recorded> = async (
-  init,
-  context,
-) => {
-  const { on, options, output } = init;
-  const { engine } = context;
-  await using stack = new AsyncDisposableStack();
-  const destination = typeof output === "string"
-    ? await record(options, output, context, stack)
-    : await play(options, output, context, stack);
-  stack.use(reportStats(engine, init, () => destination.stats));
+export const start: TaskStart<ReceiveInit & Reporting<RtpStats>, number, never, Recorded> =
+  withStack(async (
+    init,
+    context,
+    stack,
+  ) => {
+    const { on, options, output } = init;
+    const { engine } = context;
+    const destination = typeof output === "string"
+      ? await record(options, output, context, stack)
+      : await play(options, output, context, stack);
+    stack.use(reportStats(engine, init, () => destination.stats));
 
-  const take = (datagram: Uint8Array) => destination.push(datagram, engine.clock.now());
-  const { port } = stack.use(await listen(engine, on, take));
-  // Datagrams that the system already holds belong in a recording.
-  if (typeof output === "string") {
-    stack.defer(() => new Promise((resolve) => setTimeout(resolve, RECORD_STEP_MS)));
-  }
+    const take = (datagram: Uint8Array) => destination.push(datagram, engine.clock.now());
+    const { port } = stack.use(await listen(engine, on, take));
+    // Datagrams that the system already holds belong in a recording.
+    if (typeof output === "string") {
+      stack.defer(() => new Promise((resolve) => setTimeout(resolve, RECORD_STEP_MS)));
+    }
 
-  const resources = stack.move();
-  return { ready: port, stop: () => resources.disposeAsync() };
-};
+    const resources = stack.move();
+    return { ready: port, stop: () => resources.disposeAsync() };
+  });

@@ -2,6 +2,7 @@ import { checkDeviceOptions, DEVICE_KEYS } from "../host/choose.ts";
 import { realClock, Sleeper } from "../host/clock.ts";
 import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,
@@ -151,6 +152,7 @@ export async function sendRtp(
   source: "mic" | PcmSource,
   options: SendRtpOptions = {},
 ): Promise<RtpSender> {
+  requireDeno("sending RTP");
   const { init, sdp, latency } = plan(url, source, options);
   const { realtime, signal } = options;
   checkDeviceOptions(options);

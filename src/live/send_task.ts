@@ -6,7 +6,7 @@ import { Block } from "../core/block.ts";
 import { systemError } from "../core/errors.ts";
 import { Microphone } from "../engine/microphone.ts";
 import type { DeviceSpec } from "../engine/speaker.ts";
-import type { TaskContext, TaskStart } from "../engine/task.ts";
+import { type TaskContext, type TaskStart, withStack } from "../engine/task.ts";
 import { noDevice } from "../host/choose.ts";
 import { TICKS_PER_MS } from "../jitter/ticks.ts";
 import type { AudioFormat } from "../pcm/format.ts";
@@ -64,50 +64,51 @@ function sendQueue(
 }
 
 /** A message is news of the queue, or `null` once all is in it. */
-export const start: TaskStart<SendInit & Reporting<SenderStats>, null, SegmentNews | null> = async (
-  init,
-  context,
-) => {
-  const { to, payloadType, format, settings, microphone } = init;
-  await using stack = new AsyncDisposableStack();
-  const { engine } = context;
-  const stamper = new RtpStamper(payloadType, settings.dtx ?? false);
-  const stats = { ssrc: stamper.ssrc, sent: 0, failed: 0, bytes: 0, duration: 0 };
-  const packetizer = stack.use(new OpusPacketizer(await loadOpus(), format, settings));
-  stack.use(reportStats(engine, init, () => stats));
-  const count = (error: Error | null, bytes: number) => {
-    if (error) {
-      stats.failed++;
-      // A network that goes down may come back. One that never worked is a mistake.
-      if (stats.sent === 0) {
-        engine.fail(systemError(error, `send to ${showEndpoint(to)}`, "network"));
+export const start: TaskStart<SendInit & Reporting<SenderStats>, null, SegmentNews | null> =
+  withStack(async (
+    init,
+    context,
+    stack,
+  ) => {
+    const { to, payloadType, format, settings, microphone } = init;
+    const { engine } = context;
+    const stamper = new RtpStamper(payloadType, settings.dtx ?? false);
+    const stats = { ssrc: stamper.ssrc, sent: 0, failed: 0, bytes: 0, duration: 0 };
+    const packetizer = stack.use(new OpusPacketizer(await loadOpus(), format, settings));
+    stack.use(reportStats(engine, init, () => stats));
+    const count = (error: Error | null, bytes: number) => {
+      if (error) {
+        stats.failed++;
+        // A network that goes down may come back. One that never worked is a mistake.
+        if (stats.sent === 0) {
+          engine.fail(systemError(error, `send to ${showEndpoint(to)}`, "network"));
+        }
+      } else {
+        stats.sent++;
+        stats.bytes += bytes;
       }
-    } else {
-      stats.sent++;
-      stats.bytes += bytes;
-    }
-  };
-  const link = stack.use(await connect(engine, to, count));
-  const send = (packet: Uint8Array, ticks: number, pauseTicks = 0) => {
-    if (pauseTicks > 0) stamper.pause(pauseTicks);
-    const datagram = stamper.stamp(packet, ticks);
-    if (datagram) link.send(datagram);
-    stats.duration += ticks / TICKS_PER_MS;
-  };
+    };
+    const link = stack.use(await connect(engine, to, count));
+    const send = (packet: Uint8Array, ticks: number, pauseTicks = 0) => {
+      if (pauseTicks > 0) stamper.pause(pauseTicks);
+      const datagram = stamper.stamp(packet, ticks);
+      if (datagram) link.send(datagram);
+      stats.duration += ticks / TICKS_PER_MS;
+    };
 
-  if (microphone) {
-    await context.prioritize();
-    const take = (pcm: Uint8Array) => packetizer.push(pcm, send);
-    const input = await Microphone.open(engine, {
-      ...microphone,
-      callback: true,
-      format: () => format,
-      take,
-    });
-    if (!input) throw noDevice(engine.provider, "input");
-    stack.defer(() => input.close());
-  }
-  const receive = microphone ? undefined : sendQueue(context, packetizer, send, stack);
-  const resources = stack.move();
-  return { ready: null, receive, stop: () => resources.disposeAsync() };
-};
+    if (microphone) {
+      await context.prioritize();
+      const take = (pcm: Uint8Array) => packetizer.push(pcm, send);
+      const input = await Microphone.open(engine, {
+        ...microphone,
+        callback: true,
+        format: () => format,
+        take,
+      });
+      if (!input) throw noDevice(engine.provider, "input");
+      stack.defer(() => input.close());
+    }
+    const receive = microphone ? undefined : sendQueue(context, packetizer, send, stack);
+    const resources = stack.move();
+    return { ready: null, receive, stop: () => resources.disposeAsync() };
+  });

@@ -1,4 +1,5 @@
 import { invalidOption } from "../core/checks.ts";
+import { isWebSocket } from "../core/runtime.ts";
 import { duplexPipe } from "../pipe/duplex.ts";
 import { pipeReader } from "../pipe/pipe_reader.ts";
 import { pipeWriter } from "../pipe/pipe_writer.ts";
@@ -36,7 +37,7 @@ export function endsOf(transport: MessageTransport): Partial<DuplexPipe> {
   if (hasMethod(transport, "read") && hasMethod(transport, "write")) {
     return duplexPipe(transport as ByteConnection, BACKGROUND);
   }
-  if (transport instanceof WebSocket) return duplexPipe(transport, BACKGROUND);
+  if (isWebSocket(transport)) return duplexPipe(transport, BACKGROUND);
   const { reader, writer, readable, writable } = (transport ?? {}) as Partial<
     DuplexPipe & StreamPair
   >;

@@ -30,7 +30,9 @@ export function convertToChunk(converter: PcmConverter, input?: PcmChunk): Uint8
   const fits = maxBytes <= SCRATCH_BYTES;
   const room = fits ? scratch ??= new Uint8Array(SCRATCH_BYTES) : new Uint8Array(maxBytes);
   const bytes = input ? converter.convert(input, room) : converter.flush(room);
-  return fits ? room.slice(0, bytes) : new Uint8Array(room.buffer.transfer(bytes));
+  // Node 20 has no `transfer`, and so pays for a copy.
+  if (fits || !room.buffer.transfer) return room.slice(0, bytes);
+  return new Uint8Array(room.buffer.transfer(bytes));
 }
 
 function otherThan(region: Region): Region {

@@ -1,4 +1,5 @@
 /** The wasm kernels as TypeScript sees them. `kernels/` holds their source and describes each. */
+import { fromBase64 } from "../core/base64.ts";
 import { KERNELS_BASE64 } from "./kernels_wasm.ts";
 
 /** Turns `samples` samples at one address into as many at another. */
@@ -31,8 +32,6 @@ export type Kernels =
   & { readonly memory: WebAssembly.Memory };
 
 export function instantiateKernels(): Kernels {
-  // Older runtimes lack the first way, and the second takes milliseconds.
-  const wasm = Uint8Array.fromBase64?.(KERNELS_BASE64) ??
-    Uint8Array.from(atob(KERNELS_BASE64), (character) => character.charCodeAt(0));
+  const wasm = fromBase64(KERNELS_BASE64);
   return new WebAssembly.Instance(new WebAssembly.Module(wasm)).exports as Kernels;
 }

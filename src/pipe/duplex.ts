@@ -1,4 +1,5 @@
 import { invalidOption } from "../core/checks.ts";
+import { isWebSocket } from "../core/runtime.ts";
 import { Pipe } from "./pipe.ts";
 import { type PipeReaderOptions, READER_OPTIONS, SourceReader } from "./pipe_reader.ts";
 import { type PipeWriterOptions, SinkWriter } from "./pipe_writer.ts";
@@ -67,7 +68,7 @@ export function duplexPipe(
   if (hasMethod(connection, "read") && hasMethod(connection, "write")) {
     return overConnection(connection as ByteConnection, options);
   }
-  if (connection instanceof WebSocket) {
+  if (isWebSocket(connection)) {
     const { maxBufferedBytes, halfClose, leaveOpen } = options;
     const streams = webSocketStreams(connection, { maxBufferedBytes, halfClose, leaveOpen });
     return join(streams.readable, streams.writable, { ...options, leaveOpen: false });

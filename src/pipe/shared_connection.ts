@@ -1,4 +1,5 @@
 import { ignore } from "../core/abort.ts";
+import { deferred } from "../core/deferred.ts";
 import { type ByteWriter, type OpenedSink, writerSink } from "./sinks.ts";
 import type { ByteReader } from "./sources.ts";
 import { closeQuietly } from "./transport.ts";
@@ -15,7 +16,7 @@ const QUIET_LINGER_MS = 10;
 const BUSY_LINGER_MS = 2000;
 
 async function waitAtMost(milliseconds: number, event: Promise<unknown>): Promise<void> {
-  const { promise, resolve } = Promise.withResolvers<void>();
+  const { promise, resolve } = deferred();
   const timer = setTimeout(resolve, milliseconds);
   await Promise.race([promise, event]);
   clearTimeout(timer);

@@ -2,6 +2,7 @@
 import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger, invalidOption } from "../core/checks.ts";
+import { isWebSocket } from "../core/runtime.ts";
 import { closeQuietly, hasMethod } from "./transport.ts";
 import { webSocketSink } from "./web_socket.ts";
 
@@ -68,6 +69,6 @@ function streamSink(stream: WritableStream<Uint8Array>, leaveOpen: boolean): Ope
 export function openSink(sink: ByteSink, leaveOpen: boolean): OpenedSink {
   if (sink instanceof WritableStream) return streamSink(sink, leaveOpen);
   if (hasMethod(sink, "write")) return writerSink(sink as ByteWriter, leaveOpen);
-  if (sink instanceof WebSocket) return streamSink(webSocketSink(sink, leaveOpen), false);
+  if (isWebSocket(sink)) return streamSink(webSocketSink(sink, leaveOpen), false);
   throw invalidOption("sink", "a WritableStream, a WebSocket or an object with write()", sink);
 }

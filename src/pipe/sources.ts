@@ -2,6 +2,7 @@
 import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkInteger, invalidOption } from "../core/checks.ts";
+import { isWebSocket } from "../core/runtime.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { rentSegment, returnSegment } from "./segment_pool.ts";
 import type { SegmentQueue } from "./segment_queue.ts";
@@ -121,7 +122,7 @@ export function openSource(source: ByteSource, leaveOpen: boolean): OpenedSource
   if (hasMethod(source, "read") || hasMethod(source, "readSync")) {
     return readerSource(source as ByteReader, leaveOpen);
   }
-  if (source instanceof WebSocket) {
+  if (isWebSocket(source)) {
     return streamSource(webSocketSource(source, leaveOpen), false);
   }
   throw invalidOption("source", "a ReadableStream, a WebSocket or an object with read()", source);

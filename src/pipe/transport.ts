@@ -1,6 +1,7 @@
 /** What the adapters for sources, sinks and connections have in common. */
 import { systemError } from "../core/errors.ts";
 import { checkBoolean, checkKeys, checkSignal, invalidOption } from "../core/checks.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { PIPE_OPTIONS } from "./pipe_state.ts";
 import type { PipeOptions, PipeReader, PipeWriter } from "./types.ts";
 
@@ -54,7 +55,7 @@ export function checkWriter(writer: unknown): void {
 export function transportError(cause: unknown, action: string, transport: object): unknown {
   if (!(cause instanceof Error)) return cause ?? systemError(cause, action);
   const isSystem = /\(os error \d+\)/.test(cause.message) ||
-    Object.values(Deno.errors).some((type) => cause instanceof type);
+    IS_DENO && Object.values(Deno.errors).some((type) => cause instanceof type);
   if (!isSystem) return cause;
   const isNetwork = "remoteAddr" in transport || /^(Connection|NotConnected)/.test(cause.name);
   return systemError(cause, action, isNetwork ? "network" : "io");

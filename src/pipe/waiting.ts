@@ -1,5 +1,6 @@
 /** The small parts that waits are made of. */
 import { ignore, onAbort } from "../core/abort.ts";
+import { deferred } from "../core/deferred.ts";
 
 const settledSignals = new WeakMap<Promise<void>, AbortSignal>();
 
@@ -24,7 +25,7 @@ export function onSettled(
 
 /** A wait that its owner ends. An abort ends it first, and tells the owner to forget it. */
 export class Waiter<T> {
-  readonly #outcome = Promise.withResolvers<T>();
+  readonly #outcome = deferred<T>();
   readonly #stopListening: () => void;
 
   constructor(signal: AbortSignal | undefined, forget: () => void) {
@@ -53,7 +54,7 @@ export class Waiter<T> {
 export class Completion {
   done = false;
   error: unknown;
-  readonly #outcome = Promise.withResolvers<void>();
+  readonly #outcome = deferred();
 
   constructor() {
     this.#outcome.promise.catch(ignore);

@@ -1,6 +1,7 @@
 import { abortable, ignore, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { invalidOption } from "../core/checks.ts";
+import { isWebSocket } from "../core/runtime.ts";
 import { bytesOf } from "./byte_sequence.ts";
 import { checkLimit } from "./pipe_state.ts";
 import { checkOptions, type OwnershipOptions } from "./transport.ts";
@@ -177,7 +178,7 @@ export function webSocketStreams(
 ): StreamPair<Uint8Array, Uint8Array<ArrayBuffer>> {
   const known = ["maxBufferedBytes", "halfClose", "leaveOpen", "signal"];
   checkOptions("webSocketStreams", options, known);
-  if (!(socket instanceof WebSocket)) throw invalidOption("socket", "a WebSocket", socket);
+  if (!isWebSocket(socket)) throw invalidOption("socket", "a WebSocket", socket);
   const link = new WebSocketLink(socket);
   const close = closer(link, options.leaveOpen);
   let reading = true;

@@ -1,5 +1,6 @@
 import { ignore } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
+import { deferred } from "../core/deferred.ts";
 import { Completion } from "./waiting.ts";
 
 const NORMAL = 1000;
@@ -87,7 +88,7 @@ export class WebSocketLink {
       signal.throwIfAborted();
       if (this.closed.done) return await this.closed.promise;
       if (socket.readyState === WebSocket.OPEN && socket.bufferedAmount <= bytes) return;
-      const { promise, resolve } = Promise.withResolvers<void>();
+      const { promise, resolve } = deferred();
       const timer = setTimeout(this.#wake = resolve, delay);
       await promise;
       clearTimeout(timer);

@@ -1,10 +1,14 @@
-import { setImmediate } from "node:timers/promises";
 import type { Clock } from "../host/provider.ts";
 
 interface Timer {
   readonly time: number;
   readonly callback: () => void;
   readonly background: boolean;
+}
+
+/** Waits for a turn of the event loop, which a timer would stretch to a millisecond. */
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 /** Time that only moves when it is told to. */
@@ -27,7 +31,7 @@ export class ManualClock implements Clock {
   async advance(duration: number): Promise<void> {
     // The margin keeps rounding from putting off a period that ends on the very millisecond.
     const end = this.#now + duration;
-    await setImmediate();
+    await nextTurn();
     while (this.#timers[0]?.time <= end + 1e-6) await this.#fire();
     this.#now = Math.max(this.#now, end);
   }
@@ -36,10 +40,10 @@ export class ManualClock implements Clock {
   async advanceUntil<T>(work: Promise<T>): Promise<T> {
     let settled = false;
     const done = work.then(() => settled = true, () => settled = true);
-    await setImmediate();
+    await nextTurn();
     while (!settled) {
       if (this.#timers.some(({ background }) => !background)) await this.#fire();
-      else await Promise.race([done, setImmediate()]);
+      else await Promise.race([done, nextTurn()]);
     }
     return work;
   }
@@ -48,6 +52,6 @@ export class ManualClock implements Clock {
     const timer = this.#timers.shift()!;
     this.#now = timer.time;
     timer.callback();
-    await setImmediate();
+    await nextTurn();
   }
 }

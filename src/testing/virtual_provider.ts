@@ -13,6 +13,7 @@ import type {
 } from "../host/provider.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkChoice, checkInteger, checkKeys, checkNumber } from "../core/checks.ts";
+import { requireDeno } from "../core/runtime.ts";
 import {
   type AudioFormat,
   audioFormat,
@@ -72,6 +73,7 @@ export class VirtualProvider implements AudioProvider, AsyncDisposable {
 
   /** Makes a card with one speaker and one microphone. */
   constructor(options: VirtualProviderOptions = {}) {
+    requireDeno("the virtual sound card");
     checkKeys("VirtualProvider", options, ["format", "periodFrames", "clock", "destination"]);
     const { destination } = options;
     const format = this.format = audioFormat(

@@ -65,8 +65,9 @@ function askKernel(thread: number, wanted: number): Grant | undefined {
 }
 
 function askRtkit(thread: number): Grant | undefined {
+  let rtkit: ReturnType<typeof connectRtkit>;
   try {
-    using rtkit = connectRtkit(RTKIT_TIMEOUT_MS);
+    rtkit = connectRtkit(RTKIT_TIMEOUT_MS);
     const level = Math.min(LEVEL, (rtkit?.property("MaxRealtimePriority") ?? 0) - 1);
     const demanded = BigInt(rtkit?.property("RTTimeUSecMax") ?? 0);
     if (!rtkit || level < 1 || demanded < LEAST_RTTIME_US) return undefined;
@@ -79,14 +80,20 @@ function askRtkit(thread: number): Grant | undefined {
     if (answer !== "refused") return { by: "rtkit", level, unanswered: answer === "unanswered" };
   } catch {
     // There is no libdbus.
+  } finally {
+    rtkit?.[Symbol.dispose]();
   }
 }
 
 /** Asks for `level` in the way that worked before, for any thread of this process. */
 export function renew(thread: number, { by, level }: Grant, timeoutMs = RTKIT_TIMEOUT_MS): void {
   if (by !== "rtkit") return void linux.setScheduling(thread, { policy: linux.SCHED_FIFO, level });
-  using rtkit = connectRtkit(timeoutMs);
-  rtkit?.makeRealtime(thread, level);
+  const rtkit = connectRtkit(timeoutMs);
+  try {
+    rtkit?.makeRealtime(thread, level);
+  } finally {
+    rtkit?.[Symbol.dispose]();
+  }
 }
 
 /** Does what is left to a thread without real time, and says what took effect. */

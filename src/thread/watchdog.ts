@@ -61,9 +61,10 @@ interface Watched {
 
 /** All that the watchdog's Worker runs. */
 export function watch({ thread, grant, stopped }: Watched, port: MessagePort): void {
+  const stack = new DisposableStack();
   try {
     if (!grant.unanswered) renew(currentThreadId(), { ...grant, level: grant.level + 1 });
-    using alarm = openAlarm(thread, CHECK_MS);
+    const alarm = stack.use(openAlarm(thread, CHECK_MS));
     const judge = newJudge(performance.now(), readUsage(thread)!);
     const check = (usage: Usage) => {
       const realtime = getScheduling(thread).level > 0;
@@ -86,6 +87,8 @@ export function watch({ thread, grant, stopped }: Watched, port: MessagePort): v
   } catch {
     // The thread may be blocked in its loop, where it would never hear of this Worker's end.
     setScheduling(thread, {});
+  } finally {
+    stack.dispose();
   }
 }
 

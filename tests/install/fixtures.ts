@@ -59,6 +59,15 @@ export async function copyWorkingTree(target) {
   }
 }
 
+/** Packs the working tree with `deno pack`. Returns the path of the tarball, which is in `folder`. */
+export async function packTarball(folder) {
+  using source = tempDir();
+  await copyWorkingTree(source.path);
+  const tarball = `${folder}/audiopipe.tgz`;
+  await succeed(Deno.execPath(), ["pack", "--allow-dirty", "-o", tarball], { cwd: source.path });
+  return tarball;
+}
+
 /** Makes a project of the job, with `files` beside it as JSON. Returns its folder. */
 export function newProject(machine, files) {
   const folder = `${machine.path}/app`;

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
-import { succeed, tempDir } from "../support/process.ts";
+import { succeed } from "../support/process.ts";
 import {
   assertJobRuns,
   CONFIG,
-  copyWorkingTree,
   DEPENDENCIES,
   newMachine,
   newProject,
+  packTarball,
   ROOT,
 } from "./fixtures.ts";
 
@@ -29,10 +29,7 @@ Deno.test("deno publish accepts the package, which holds no test, benchmark or t
 
 Deno.test("the job runs on the tarball of deno pack, installed by npm in a new project", async () => {
   using machine = await newMachine();
-  using source = tempDir();
-  await copyWorkingTree(source.path);
-  const tarball = `${machine.path}/audiopipe.tgz`;
-  await succeed(Deno.execPath(), ["pack", "--allow-dirty", "-o", tarball], { cwd: source.path });
+  const tarball = await packTarball(machine.path);
   const listing = (await succeed("tar", ["tzf", tarball])).text;
   assertOnlyTheLibrary(listing.trim().split("\n").map((file) => file.replace("package/", "")));
 

@@ -1,4 +1,5 @@
 /** mpg123 in one of two forms. The system's library is three times as fast, and loads at once. */
+import { mayUseFfi } from "../../../ffi/library.ts";
 import { loadMpg123 } from "../../../ffi/mpg123.ts";
 import { SystemDecoder } from "./system_decoder.ts";
 import { WasmDecoder } from "./wasm_decoder.ts";
@@ -13,7 +14,7 @@ export interface FrameDecoder {
 
 export async function createFrameDecoder(): Promise<FrameDecoder> {
   // Nobody is asked for a permission that only brings speed.
-  if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") {
+  if (mayUseFfi()) {
     try {
       return new SystemDecoder(loadMpg123());
     } catch {

@@ -3,6 +3,7 @@ import { readEnv } from "../../../ffi/library.ts";
 import { INSTALL_OPUS, mayOpenOpus, OPUS_PATH_VARIABLE } from "../../../ffi/opus.ts";
 import { checkChoice } from "../../core/checks.ts";
 import { loadEmbedded } from "../../core/embedded.ts";
+import { IS_DENO } from "../../core/runtime.ts";
 import type { OpusBackend, OpusInfo } from "./codec.ts";
 import { systemBackend } from "./system_backend.ts";
 
@@ -25,6 +26,7 @@ export function switchOpus(choice: string | undefined): Promise<OpusBackend> {
 
 async function choose(choice = "auto"): Promise<OpusBackend> {
   checkChoice("AUDIOPIPE_OPUS", choice, ["auto", "system", "embedded"]);
+  if (!IS_DENO) return await embedded("run on Deno, with libopus installed");
   if (choice === "system") return systemBackend();
   const install = `install libopus (${INSTALL_OPUS})`;
   if (choice === "embedded") return await embedded(`${install} and unset AUDIOPIPE_OPUS`);

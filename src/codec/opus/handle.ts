@@ -23,8 +23,8 @@ export class CodecHandle<C extends Codec> {
 
   close(): void {
     if (!this.#codec) return;
-    // Detaching frees the state now, where the collector would take its time.
-    this.#codec.state.buffer.transfer(0);
+    // Detaching frees the state now, where the collector would take its time. Node 20 cannot.
+    this.#codec.state.buffer.transfer?.(0);
     this.#codec = null;
     abandoned!.unregister(this);
     handleClosed();

@@ -96,17 +96,20 @@ export class OpusPacketizer implements Disposable {
    * ended inside a frame, returns the `truncated` error to report once the packets are delivered.
    */
   finish(onPacket: PacketCallback): AudioError | undefined {
-    using _ = this;
-    const frameBytes = bytesPerFrame(this.format);
-    const extra = this.#inputBytes % frameBytes;
-    if (this.#converter) {
-      this.#take(this.#converted, this.#converter.flush(this.#converted), onPacket);
-    } else this.#filled -= extra;
-    while (this.#encodedFrames < this.preSkip + this.inputFrames) {
-      const silence = new Uint8Array(this.#frame.length - this.#filled);
-      this.#take(silence, silence.length, onPacket);
+    try {
+      const frameBytes = bytesPerFrame(this.format);
+      const extra = this.#inputBytes % frameBytes;
+      if (this.#converter) {
+        this.#take(this.#converted, this.#converter.flush(this.#converted), onPacket);
+      } else this.#filled -= extra;
+      while (this.#encodedFrames < this.preSkip + this.inputFrames) {
+        const silence = new Uint8Array(this.#frame.length - this.#filled);
+        this.#take(silence, silence.length, onPacket);
+      }
+      return extra === 0 ? undefined : truncatedFrame(extra, this.format);
+    } finally {
+      this.close();
     }
-    return extra === 0 ? undefined : truncatedFrame(extra, this.format);
   }
 
   close(): void {

@@ -10,7 +10,7 @@ import {
 } from "../../io/bytes.ts";
 import { genreName } from "./id3_genres.ts";
 import { parsePicture, pictureTag } from "./picture.ts";
-import { MAX_TAGS, PICTURE, type Tag } from "./tag_list.ts";
+import { MAX_TAGS, PICTURE, type Tag, valuesByName } from "./tag_list.ts";
 
 export const ID3_HEADER_BYTES = 10;
 export const ID3V1_BYTES = 128;
@@ -186,8 +186,7 @@ function buildPictureFrame(value: string): Uint8Array {
 }
 
 export function buildId3(tags: readonly Tag[]): Uint8Array {
-  const frames = [...Map.groupBy(tags, ([name]) => name)].flatMap(([name, group]) => {
-    const values = group.map(([, value]) => value);
+  const frames = [...valuesByName(tags)].flatMap(([name, values]) => {
     if (name === PICTURE) return values.map(buildPictureFrame);
     const text = values.join("\0");
     if (!Object.hasOwn(FRAMES, name)) return buildFrame("TXXX", `${name}\0${text}`);

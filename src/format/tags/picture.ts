@@ -1,6 +1,7 @@
 /** Cover art as a FLAC picture block in base64, which is how Ogg holds it. */
 import { bigEndian, bigEndianValue, joinBytes } from "../../io/bytes.ts";
 import { PICTURE, type Tag } from "./tag_list.ts";
+import { fromBase64, toBase64 } from "../../core/base64.ts";
 
 export interface Picture {
   /** As ID3 numbers them. */
@@ -24,13 +25,13 @@ export function pictureTag({ kind, mimeType, description, data }: Picture): Tag 
     new Uint8Array(DIMENSION_BYTES),
     ...sized(data),
   ]);
-  return [PICTURE, block.toBase64()];
+  return [PICTURE, toBase64(block)];
 }
 
 export function parsePicture(value: string): Picture | null {
   let block: Uint8Array;
   try {
-    block = Uint8Array.fromBase64(value);
+    block = fromBase64(value);
   } catch {
     return null;
   }

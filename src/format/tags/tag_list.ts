@@ -27,6 +27,16 @@ const ALIASES: Readonly<Record<string, string>> = {
 /** The values behind each record that we gave out, so that saving it repeats what was repeated. */
 const separateValues = new WeakMap<object, Tag[]>();
 
+/** The values of each name, in the order in which the names first appear. */
+export function valuesByName(tags: readonly Tag[]): Map<string, string[]> {
+  const values = new Map<string, string[]>();
+  for (const [name, value] of tags) {
+    if (!values.has(name)) values.set(name, []);
+    values.get(name)!.push(value);
+  }
+  return values;
+}
+
 /** The tags of a file as they are found. */
 export class TagList {
   readonly #values = new Map<string, string[]>();

@@ -19,7 +19,7 @@ import {
   untilZero,
   viewOf,
 } from "../../io/bytes.ts";
-import { MAX_TAGS, SEPARATOR, type Tag } from "../tags/tag_list.ts";
+import { MAX_TAGS, SEPARATOR, type Tag, valuesByName } from "../tags/tag_list.ts";
 import { checkClaims, unreadable } from "../track.ts";
 
 const PCM = 1;
@@ -166,9 +166,9 @@ export function parseInfo(list: Uint8Array, little: boolean): Tag[] {
 
 /** The INFO list, and whether it holds the tags in full: it has few names and cannot repeat one. */
 export function buildInfo(tags: readonly Tag[]): { chunk?: Uint8Array; complete: boolean } {
-  const known = Map.groupBy(tags.filter(([name]) => Object.hasOwn(INFO_FIELDS, name)), (t) => t[0]);
-  const fields = [...known].map(([name, group]) =>
-    buildChunk(INFO_FIELDS[name][0], group.map(([, value]) => value).join(SEPARATOR), "\0")
+  const known = valuesByName(tags.filter(([name]) => Object.hasOwn(INFO_FIELDS, name)));
+  const fields = [...known].map(([name, values]) =>
+    buildChunk(INFO_FIELDS[name][0], values.join(SEPARATOR), "\0")
   );
   return {
     chunk: fields.length > 0 ? buildChunk("LIST", "INFO", ...fields) : undefined,

@@ -32,10 +32,11 @@ export class Connection implements Disposable {
     const started = loop.pulse.pa_context_connect(context, null, CONTEXT.noAutospawn, null) === 0;
     if (started) await loop.until(() => state() >= CONTEXT.ready);
     if (state() === CONTEXT.ready) return connection;
-    using _ = connection;
+    const { problem } = connection;
+    connection[Symbol.dispose]();
     throw new AudioError(
       "device-not-found",
-      `there is no audio device: no PulseAudio or PipeWire server answers (${connection.problem}). ` +
+      `there is no audio device: no PulseAudio or PipeWire server answers (${problem}). ` +
         "Start one, or choose another provider.",
     );
   }

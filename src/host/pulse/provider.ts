@@ -15,13 +15,16 @@ async function open<P extends PulsePort>(
   request: PortRequest,
   Port: new (connection: Connection, device: PulseDevice) => P,
 ): Promise<P | null> {
-  using stack = new DisposableStack();
-  const connection = stack.use(await Connection.open());
-  const device = (await connection.devices(kind))
-    .find(({ name, isDefault }) => request.device === null ? isDefault : name === request.device);
-  if (!device) return null;
-  stack.move();
-  return await new Port(connection, device).start(request);
+  const connection = await Connection.open();
+  let device: PulseDevice | undefined;
+  try {
+    device = (await connection.devices(kind))
+      .find(({ name, isDefault }) => request.device === null ? isDefault : name === request.device);
+  } finally {
+    // Otherwise the port takes the connection over.
+    if (!device) connection[Symbol.dispose]();
+  }
+  return device ? await new Port(connection, device).start(request) : null;
 }
 
 export const pulseProvider: Host = {
@@ -36,16 +39,21 @@ export const pulseProvider: Host = {
   async answers() {
     const driver = nativeEnv("SDL_AUDIODRIVER") || nativeEnv("SDL_AUDIO_DRIVER");
     if (driver && !/^(pulse(audio)?|pipewire)(,|$)/i.test(driver)) return false;
-    using connection = await Connection.open().catch(() => null);
+    const connection = await Connection.open().catch(() => null);
+    connection?.[Symbol.dispose]();
     return connection !== null;
   },
 
   /** What hears an output is no microphone, unless the user has made it the default one. */
   async devices() {
-    using connection = await Connection.open();
-    return [...await connection.devices("output"), ...await connection.devices("input")]
-      .filter(({ isMonitor, isDefault }) => isDefault || !isMonitor)
-      .map(({ kind, name, isDefault, format }) => ({ kind, name, isDefault, format }));
+    const connection = await Connection.open();
+    try {
+      return [...await connection.devices("output"), ...await connection.devices("input")]
+        .filter(({ isMonitor, isDefault }) => isDefault || !isMonitor)
+        .map(({ kind, name, isDefault, format }) => ({ kind, name, isDefault, format }));
+    } finally {
+      connection[Symbol.dispose]();
+    }
   },
 
   openOutput: (request) => open("output", request, PulseOutputPort),

@@ -23,8 +23,12 @@ export const sdlProvider: AudioProvider = {
 
   devices: () =>
     withThreadLock(async () => {
-      using subsystem = new Subsystem();
-      return [...await devicesOf(subsystem, "output"), ...await devicesOf(subsystem, "input")];
+      const subsystem = new Subsystem();
+      try {
+        return [...await devicesOf(subsystem, "output"), ...await devicesOf(subsystem, "input")];
+      } finally {
+        subsystem[Symbol.dispose]();
+      }
     }),
 
   openOutput: async (request) => new SdlOutputPort(await openDevice("output", request)).start(),
