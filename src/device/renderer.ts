@@ -92,8 +92,8 @@ export async function openRenderer(
   let paused = false;
   // Two periods in the driver: with one, it runs dry whenever the machine is a moment late.
   const reserve = 2 * (periodFrames ? periodFrames * 1000 / format.sampleRate : PERIOD);
-  const played = new Float64Array(new SharedArrayBuffer(8));
   const { provider, device } = await chooseDevice("output", options);
+  const played = new Float64Array(new SharedArrayBuffer(8));
   const request = { device, format, period: PERIOD, periodFrames, reserve };
   const init = { module: String(module), request, reopen, volume, played };
   const task = await startTask(renderTask, init, { provider, realtime, onMessage, signal });

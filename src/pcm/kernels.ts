@@ -1,5 +1,6 @@
 /** The wasm kernels as TypeScript sees them. `kernels/` holds their source and describes each. */
 import { fromBase64 } from "../core/base64.ts";
+import { KERNELS_BASE64 as PLAIN_KERNELS_BASE64 } from "./kernels_plain_wasm.ts";
 import { KERNELS_BASE64 } from "./kernels_wasm.ts";
 
 /** Turns `samples` samples at one address into as many at another. */
@@ -31,7 +32,15 @@ export type Kernels =
   & Readonly<Record<OtherKernelName, (...parameters: number[]) => void>>
   & { readonly memory: WebAssembly.Memory };
 
+function compile(): WebAssembly.Module {
+  try {
+    return new WebAssembly.Module(fromBase64(KERNELS_BASE64));
+  } catch {
+    // An engine without relaxed SIMD, such as that of Node 20, refuses the whole module.
+    return new WebAssembly.Module(fromBase64(PLAIN_KERNELS_BASE64));
+  }
+}
+
 export function instantiateKernels(): Kernels {
-  const wasm = fromBase64(KERNELS_BASE64);
-  return new WebAssembly.Instance(new WebAssembly.Module(wasm)).exports as Kernels;
+  return new WebAssembly.Instance(compile()).exports as Kernels;
 }

@@ -50,7 +50,7 @@ const VERDICTS = {
   }],
 
   jitter: ["the jitter buffer plays through a loss and a duplicate", ({ stats, samples }) => {
-    assert.deepEqual([stats.lost, stats.duplicates], [1, 1]);
+    assert.deepEqual([stats.lost, stats.duplicate], [1, 1]);
     assertTone(samples, 85);
   }],
 

@@ -3,15 +3,18 @@ import {
   compileKernels,
   embeddingModule,
   MODULE_FILE,
+  PLAIN_MODULE_FILE,
   WASM_FILE,
 } from "../../tools/build_kernels.ts";
 import { succeed } from "../support/process.ts";
 
-Deno.test("the committed wasm and its embedded copy are what the source compiles to", async () => {
+Deno.test("the committed wasm and its embedded copies are what the source compiles to", async () => {
   const wasm = await compileKernels();
   const advice = "run tools/build_kernels.ts";
   assert.deepEqual(await Deno.readFile(WASM_FILE), wasm, advice);
   assert.equal(await Deno.readTextFile(MODULE_FILE), embeddingModule(wasm), advice);
+  const plain = embeddingModule(await compileKernels("plain"));
+  assert.equal(await Deno.readTextFile(PLAIN_MODULE_FILE), plain, advice);
 });
 
 Deno.test("the wasm imports nothing", async () => {
