@@ -28,10 +28,20 @@ export interface OpusWasm {
   ): number;
 }
 
+/** Where the wasm is, outside Deno. */
+function wasmUrl(): string {
+  try {
+    return import.meta.resolve("@evan/opus/wasm/simd.wasm");
+  } catch {
+    // A bundled page has no import map. Vite rewrites this very form to its copy of the file.
+    return new URL("@evan/opus/wasm/simd.wasm", import.meta.url).href;
+  }
+}
+
 export async function openOpusWasm(): Promise<OpusWasm> {
   const module = IS_DENO
     ? await (await import("./opus_wasm_source.ts")).importOpusModule()
-    : await compileWasmAt(import.meta.resolve("@evan/opus/wasm/simd.wasm"));
+    : await compileWasmAt(wasmUrl());
   // The build imports these only to report a failed assertion, after which it traps.
   const ignore = () => 0;
   const { exports } = await WebAssembly.instantiate(module, {

@@ -1,8 +1,7 @@
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
 import { dirname, relative } from "node:path";
 import { pathToFileURL } from "node:url";
-import { CONFIG, ROOT } from "./install/fixtures.ts";
+import { CONFIG, ROOT, SOURCE_FILES } from "./install/fixtures.ts";
 import { succeed, tempDir } from "./support/process.ts";
 
 /** From the bottom up. A folder imports only from those before it, types included. */
@@ -14,13 +13,11 @@ const LAYERS = [
 
 const ROOT_URL = pathToFileURL(ROOT).href;
 const ENTRIES = Object.values(CONFIG.exports).map((path) => path.replace("./", ""));
-const FILES = ["ffi", "src"]
-  .flatMap((top) => readdirSync(ROOT + top, { recursive: true }).map((file) => `${top}/${file}`))
-  .filter((file) => file.endsWith(".ts"))
-  .concat("mod.ts");
 
 function layerOf(file) {
-  if (FILES.includes(file)) return /^([^/]+)\//.exec(file.replace(/^src\//, ""))?.[1] ?? "top";
+  if (SOURCE_FILES.includes(file)) {
+    return /^([^/]+)\//.exec(file.replace(/^src\//, ""))?.[1] ?? "top";
+  }
 }
 
 /** What Deno finds from the entry points: each file with its imports, dynamic ones included. */
@@ -42,7 +39,7 @@ const IMPORTS = [...GRAPH].flatMap(([from, targets]) => targets.map((to) => ({ f
 const isExternal = ({ to }) => /^[a-z]+:/.test(to);
 
 Deno.test("every source file is reached from an entry point", () => {
-  assert.deepEqual([...GRAPH.keys()].sort(), FILES.toSorted());
+  assert.deepEqual([...GRAPH.keys()].sort(), SOURCE_FILES.toSorted());
 });
 
 Deno.test("imports point one way", () => {
@@ -90,7 +87,7 @@ Deno.test("the only outside code is Node's built-ins and two codecs, at exact ve
 
 Deno.test("only ffi/library.ts opens a native library", () => {
   const opens = (file) => /\bdlopen\b/.test(Deno.readTextFileSync(ROOT + file));
-  assert.deepEqual(FILES.filter(opens), ["ffi/library.ts"]);
+  assert.deepEqual(SOURCE_FILES.filter(opens), ["ffi/library.ts"]);
 });
 
 /** Runs `code` with every permission. Tells which it used, and what it loaded or asked about. */

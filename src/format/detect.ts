@@ -100,9 +100,10 @@ export async function detect(input: ReadContext): Promise<"wav" | "ogg" | "webm"
   if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
     throw unreadable("text");
   }
+  const hex = Array.from(start.subarray(0, 8), (byte) => byte.toString(16).padStart(2, "0"));
   throw new AudioError(
     "unsupported",
-    `the type of this file is unknown: it starts with ${start.subarray(0, 8).toHex()}. ` +
+    `the type of this file is unknown: it starts with ${hex.join("")}. ` +
       "audiopipe reads WAV, Ogg Opus, WebM Opus and MP3. For raw PCM, state its format.",
   );
 }

@@ -3,7 +3,15 @@ import { pathToFileURL } from "node:url";
 import { succeed } from "../support/process.ts";
 import { until } from "../support/signals.ts";
 import { freePort } from "../cli/support.ts";
-import { assertToneArrived, copyWorkingTree, DEPENDENCIES, newMachine } from "./fixtures.ts";
+import {
+  assertJobRuns,
+  assertToneArrived,
+  CONFIG,
+  copyWorkingTree,
+  DEPENDENCIES,
+  newMachine,
+  newProject,
+} from "./fixtures.ts";
 
 /** Commits the working tree to a new repository, and clones that by its URL. */
 async function clone({ path }) {
@@ -56,4 +64,39 @@ Deno.test("the demo plays in a fresh clone, fetches only the codecs, and changes
   assert.match((await machine.deno(["task", "demo"], cwd)).text, /Played \d+ frames/);
   assert.deepEqual(machine.downloads(), DEPENDENCIES);
   assert.equal((await succeed("git", ["status", "--porcelain", "--ignored"], { cwd })).text, "");
+});
+
+Deno.test("a project with a package.json runs the job on a clone that it links", async () => {
+  using machine = await newMachine();
+  await copyWorkingTree(`${machine.path}/audiopipe`);
+  const project = newProject(machine, {
+    "package.json": { type: "module" },
+    "deno.json": { links: ["../audiopipe"], nodeModulesDir: "auto" },
+  });
+  await assertJobRuns(machine, project);
+});
+
+Deno.test("beside a package.json, the command in a codec's error makes it load", async () => {
+  using machine = await newMachine();
+  await copyWorkingTree(`${machine.path}/audiopipe`);
+  const project = newProject(machine, {
+    "package.json": { type: "module" },
+    "deno.json": { links: ["../audiopipe"] },
+  });
+  await Deno.writeTextFile(
+    `${project}/codecs.ts`,
+    `import { openAudio, opusInfo } from "${CONFIG.name}";
+    const mp3 = async () => new Response((await openAudio("../tone.mp3")).readable).bytes();
+    for (const use of [opusInfo, mp3]) {
+      console.log(await use().then(() => "loaded", (error) => String(error).split("\\n")[0]));
+    }`,
+  );
+  const outcomes = async () =>
+    (await machine.deno(["run", "-A", "codecs.ts"], project)).text.trim().split("\n");
+  for (const error of await outcomes()) {
+    const advice = /^AudioError \[library-missing\].*? run `deno (.+?)`/.exec(error);
+    assert(advice, error);
+    await machine.deno(advice[1].split(" "), project);
+  }
+  assert.deepEqual(await outcomes(), ["loaded", "loaded"]);
 });

@@ -40,7 +40,11 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
   );
   assert(tasks.includes("device/render_task.ts"));
   const modules = [...tasks, "engine/task.ts", "codec/opus/embedded_backend.ts"];
-  const needed = ["app/synth.ts", ...modules.map((file) => `audiopipe/src/${file}`)];
+  const needed = [
+    "app/synth.ts",
+    "audiopipe/ffi/opus_wasm_source.ts",
+    ...modules.map((file) => `audiopipe/src/${file}`),
+  ];
   assert.deepEqual(needed.filter((path) => !has(path)), []);
   assert(!has("audiopipe/src/cli/run.ts"), "the job does not import the command");
   for (const name of DEPENDENCIES) {

@@ -8,6 +8,10 @@ import { levelAt, shorts } from "../support/signals.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CONFIG = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`));
+export const SOURCE_FILES = ["ffi", "src"]
+  .flatMap((top) => readdirSync(ROOT + top, { recursive: true }).map((file) => `${top}/${file}`))
+  .filter((file) => file.endsWith(".ts"))
+  .concat("mod.ts");
 
 /** All that a user may have to download: the two codecs, and what the MP3 decoder depends on. */
 export const DEPENDENCIES = [

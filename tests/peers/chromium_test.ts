@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { ROOT } from "../install/fixtures.ts";
 import { judgeReport, portableProject } from "../install/portable.ts";
-import { tempDir } from "../support/process.ts";
+import { succeed, tempDir } from "../support/process.ts";
 
 const FLAGS = [
   "--headless",
@@ -17,12 +17,13 @@ const FLAGS = [
   ...Deno.uid() === 0 ? ["--no-sandbox"] : [],
 ];
 const PATIENCE_MS = 120_000;
+const SCRIPT = '<script type="module" src="/page.js"></script>';
 
 /** The page uses the import map that the manual gives. */
 async function page() {
   const manual = await Deno.readTextFile(`${ROOT}/docs/runtimes.md`);
   const [importMap] = /<script type="importmap">.*?<\/script>/s.exec(manual);
-  return `<!doctype html>${importMap}<script type="module" src="page.js"></script>`;
+  return importMap + SCRIPT;
 }
 
 /** Serves `folder` with no headers for cross-origin isolation, as most sites do. */
@@ -40,9 +41,9 @@ function servePage(folder, html, onReport) {
   });
 }
 
-async function reportFromChromium(folder) {
+async function reportFromChromium(folder, html) {
   const { promise, resolve } = Promise.withResolvers();
-  await using server = servePage(folder, await page(), resolve);
+  await using server = servePage(folder, html, resolve);
   using profile = tempDir();
   const browser = new Deno.Command("chromium", {
     args: [...FLAGS, `--user-data-dir=${profile.path}`, `http://127.0.0.1:${server.addr.port}/`],
@@ -61,8 +62,21 @@ async function reportFromChromium(folder) {
 
 Deno.test("the packed tarball works in a page of headless Chromium", async (t) => {
   using project = await portableProject();
-  const report = await reportFromChromium(project.path);
+  const report = await reportFromChromium(project.path, await page());
   assert.ifError(report.crash);
   assert.equal(report.sharedMemory, "undefined");
   await judgeReport(t, report, project.path);
+});
+
+Deno.test("it works there too when Vite has bundled it, with no import map", async (t) => {
+  using project = await portableProject();
+  const cwd = project.path;
+  await Deno.writeTextFile(`${cwd}/index.html`, SCRIPT);
+  await succeed("npm", ["install", "--no-audit", "--no-fund", "vite@8.4.5"], { cwd });
+  await succeed("npx", ["vite", "build"], { cwd });
+  await succeed("cp", ["-r", "dist/assets", "."], { cwd });
+  await Deno.remove(`${cwd}/node_modules`, { recursive: true });
+  const report = await reportFromChromium(cwd, await Deno.readTextFile(`${cwd}/dist/index.html`));
+  assert.ifError(report.crash);
+  await judgeReport(t, report, cwd);
 });

@@ -123,8 +123,11 @@ export class Segment {
   }
 
   #chooseTrack(tracks: Uint8Array): Segment["track"] {
-    const audio = children(tracks, Id.trackEntry)
-      .filter((entry) => unsigned(entry, Id.trackType) === AUDIO_TRACK).take(256).toArray();
+    const audio = firstMatches(
+      children(tracks, Id.trackEntry),
+      (entry) => unsigned(entry, Id.trackType) === AUDIO_TRACK,
+      256,
+    );
     if (audio.length === 0) throw unreadable("WebM or Matroska with no audio track");
     const opus = audio.filter((entry) => text(entry, Id.codecId) === "A_OPUS");
     const entry = opus.find((entry) => unsigned(entry, Id.flagDefault) !== 0) ?? opus[0];
@@ -140,30 +143,45 @@ export class Segment {
   }
 
   #readTags(body: Uint8Array): Tag[] {
+    // Muxers note a track's statistics as tags, which would be false in any other file.
+    const isKept = ([name]: Tag) =>
+      !/^(duration|bps|number_of_(frames|bytes)|_statistics_.*)$/.test(name);
     const list = (forTrack: boolean) =>
-      children(body, Id.tag)
-        .filter((tag) => {
-          const uid = unsigned(child(tag, Id.targets), Id.tagTrackUid);
-          return forTrack ? uid && uid === this.track?.uid : !uid;
-        })
-        .flatMap((tag) => children(tag, Id.simpleTag))
-        .map((tag): Tag => [text(tag, Id.tagName).toLowerCase(), text(tag, Id.tagString)])
-        // Muxers note a track's statistics as tags, which would be false in any other file.
-        .filter(([name]) => !/^(duration|bps|number_of_(frames|bytes)|_statistics_.*)$/.test(name))
-        .take(MAX_TAGS).toArray();
+      firstMatches(this.#simpleTags(body, forTrack), isKept, MAX_TAGS);
     const general = list(false);
     const names = new Set(general.map(([name]) => name));
     return [...general, ...list(true).filter(([name]) => !names.has(name))];
   }
 
+  *#simpleTags(body: Uint8Array, forTrack: boolean): Generator<Tag> {
+    for (const tag of children(body, Id.tag)) {
+      const uid = unsigned(child(tag, Id.targets), Id.tagTrackUid);
+      const applies = forTrack ? uid && uid === this.track?.uid : !uid;
+      if (!applies) continue;
+      for (const simple of children(tag, Id.simpleTag)) {
+        yield [text(simple, Id.tagName).toLowerCase(), text(simple, Id.tagString)];
+      }
+    }
+  }
+
   #readPictures(attachments: Uint8Array): Tag[] {
-    return children(attachments, Id.attachedFile)
-      .map((file) => ({
+    const isImage = (file: Uint8Array) => text(file, Id.fileMediaType).startsWith("image/");
+    return firstMatches(children(attachments, Id.attachedFile), isImage, 100).map((file) =>
+      pictureTag({
         kind: FRONT_COVER,
         mimeType: text(file, Id.fileMediaType),
         description: text(file, Id.fileDescription),
         data: child(file, Id.fileData) ?? NO_BYTES,
-      }))
-      .filter(({ mimeType }) => mimeType.startsWith("image/")).take(100).map(pictureTag).toArray();
+      })
+    );
   }
+}
+
+/** Stops at `limit`, so that a file with millions of elements is never held as a list. */
+function firstMatches<T>(items: Iterable<T>, matches: (item: T) => boolean, limit: number): T[] {
+  const found: T[] = [];
+  for (const item of items) {
+    if (matches(item) && found.push(item) === limit) break;
+  }
+  return found;
 }
