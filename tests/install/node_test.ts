@@ -19,7 +19,7 @@ Deno.test("the packed tarball works in Node", async (t) => {
   await t.step("every module of the library can be imported", async () => {
     const folder = `node_modules/${CONFIG.name}`;
     const modules = readdirSync(`${cwd}/${folder}`, { recursive: true })
-      .filter((file) => file.endsWith(".js") && !/^src\/cli\/|_source\.js$/.test(file));
+      .filter((file) => file.endsWith(".js") && !/^src\/cli\/|_wasm_source\.js$/.test(file));
     assert(modules.includes("mod.js"));
     const failures = await evaluate(`for (const file of ${JSON.stringify(modules)}) {
       await import("./${folder}/" + file).catch((error) => console.log(file, String(error)));

@@ -56,8 +56,8 @@ const VERDICTS = {
 
   rtpMixer: ["RTP datagrams become sound", (samples) => assertTone(samples, 50)],
 
-  files: ["files are read from a stream, a Blob, a Response and bytes", (decoded) => {
-    assert.equal(Object.keys(decoded).length, 4);
+  files: ["files are read from a stream, a Blob, a Response, bytes and a URL", (decoded) => {
+    assert.equal(Object.keys(decoded).length, 5);
     for (const [name, samples] of Object.entries(decoded)) {
       assert.equal(samples.length, FRAMES, name);
       assertTone(samples, 59, name);

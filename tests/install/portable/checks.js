@@ -52,15 +52,15 @@ async function streamCases(load) {
   const packets = await through(pcm, new audio.OpusEncoderStream(MONO));
   const framed = await through(packets, new audio.LengthPrefixEncoderStream());
   return [
-    [audio.OpusEncoderStream, [CD], pcm],
-    [audio.OpusDecoderStream, [CD], packets],
-    [audio.LengthPrefixEncoderStream, [], packets],
-    [audio.LengthPrefixDecoderStream, [], framed],
-    [audio.Mp3DecoderStream, [CD], [await load("tone.mp3")]],
-    [audio.WavEncoderStream, [CD], pcm],
-    [audio.OggOpusEncoderStream, [CD], pcm],
-    [audio.OggOpusWriterStream, [{ channels: 1 }], packets],
-    [audio.PcmConverterStream, [CD, MONO], pcm],
+    ["OpusEncoderStream", [CD], pcm],
+    ["OpusDecoderStream", [CD], packets],
+    ["LengthPrefixEncoderStream", [], packets],
+    ["LengthPrefixDecoderStream", [], framed],
+    ["Mp3DecoderStream", [CD], [await load("tone.mp3")]],
+    ["WavEncoderStream", [CD], pcm],
+    ["OggOpusEncoderStream", [CD], pcm],
+    ["OggOpusWriterStream", [{ channels: 1 }], packets],
+    ["PcmConverterStream", [CD, MONO], pcm],
   ];
 }
 
@@ -111,6 +111,7 @@ const CHECKS = {
       "tone.opus": (bytes) => new Blob([bytes]),
       "tone.webm": (bytes) => new Response(bytes),
       "tone.wav": (bytes) => bytes,
+      "cover.mp3": (bytes) => URL.createObjectURL(new Blob([bytes])),
     };
     const decoded = {};
     for (const [name, wrap] of Object.entries(sources)) {
@@ -153,7 +154,8 @@ const CHECKS = {
   /** The bytes that each stream gives when its source closes, and when it fails at that point. */
   async wholeBeforeError(load) {
     const results = {};
-    for (const [Stream, args, input] of await streamCases(load)) {
+    for (const [name, args, input] of await streamCases(load)) {
+      const Stream = audio[name];
       const whole = (await join(await through(input, new Stream(...args)))).length;
       const stream = new Stream(...args);
       const output = streamOf(input, new Error("cut off")).pipeThrough(stream);
@@ -165,7 +167,7 @@ const CHECKS = {
         }
       });
       const beforeError = (await join(chunks)).length;
-      results[Stream.name] = { whole, beforeError, error, real: stream instanceof TransformStream };
+      results[name] = { whole, beforeError, error, real: stream instanceof TransformStream };
     }
     return results;
   },
