@@ -39,7 +39,12 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
     /^export const url\b/m.test(Deno.readTextFileSync(`${root}/src/${file}`))
   );
   assert(tasks.includes("device/render_task.ts"));
-  const modules = [...tasks, "engine/task.ts", "codec/opus/embedded_backend.ts"];
+  const modules = [
+    ...tasks,
+    "engine/spawn_task.ts",
+    "thread/watchdog.ts",
+    "codec/opus/embedded_backend.ts",
+  ];
   const needed = [
     "app/synth.ts",
     "audiopipe/ffi/opus_wasm_source.ts",
