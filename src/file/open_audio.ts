@@ -51,10 +51,7 @@ export function checkOpenOptions(options: OpenAudioOptions): void {
 }
 
 function openSource(source: AudioSource, signal: AbortSignal): ByteOrigin | Promise<ByteOrigin> {
-  if (
-    typeof source === "string" &&
-    /^((https?|file):\/\/|data:.*,|blob:(\w+:?\/|nodedata:))/i.test(source)
-  ) {
+  if (typeof source === "string" && /^((https?|file):\/\/|data:.*,|blob:\w+:?\/)/i.test(source)) {
     source = URL.parse(source) ?? refuseSource(source);
   }
   if (typeof source === "string") return fileOrigin(source, signal);

@@ -105,13 +105,13 @@ const CHECKS = {
     return samples;
   },
 
-  async files(load) {
+  async files(load, base) {
     const sources = {
       "tone.mp3": (bytes) => streamOf([bytes]),
       "tone.opus": (bytes) => new Blob([bytes]),
       "tone.webm": (bytes) => new Response(bytes),
       "tone.wav": (bytes) => bytes,
-      "cover.mp3": (bytes) => URL.createObjectURL(new Blob([bytes])),
+      "cover.mp3": () => `${base}cover.mp3`,
     };
     const decoded = {};
     for (const [name, wrap] of Object.entries(sources)) {
@@ -223,11 +223,12 @@ const CHECKS = {
   },
 };
 
-/** `load` gives the bytes of an input file. */
-export async function runChecks(load) {
+/** `base` is the URL under which the input files are served. */
+export async function runChecks(base) {
+  const load = async (name) => new Uint8Array(await (await fetch(base + name)).arrayBuffer());
   const report = {};
   for (const [name, check] of Object.entries(CHECKS)) {
-    report[name] = await check(load).then(
+    report[name] = await check(load, base).then(
       (result) => ({ result }),
       (error) => ({ error: `${error?.stack ?? error}` }),
     );
