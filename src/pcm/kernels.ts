@@ -1,4 +1,6 @@
 /** The wasm kernels as TypeScript sees them. `kernels/` holds their source and describes each. */
+import { fromBase64 } from "../core/base64.ts";
+import { KERNELS_BASE64 as PLAIN_KERNELS_BASE64 } from "./kernels_plain_wasm.ts";
 import { KERNELS_BASE64 } from "./kernels_wasm.ts";
 
 /** Turns `samples` samples at one address into as many at another. */
@@ -30,9 +32,15 @@ export type Kernels =
   & Readonly<Record<OtherKernelName, (...parameters: number[]) => void>>
   & { readonly memory: WebAssembly.Memory };
 
+function compile(): WebAssembly.Module {
+  try {
+    return new WebAssembly.Module(fromBase64(KERNELS_BASE64));
+  } catch {
+    // An engine without relaxed SIMD, such as that of Node 20, refuses the whole module.
+    return new WebAssembly.Module(fromBase64(PLAIN_KERNELS_BASE64));
+  }
+}
+
 export function instantiateKernels(): Kernels {
-  // Older runtimes lack the first way, and the second takes milliseconds.
-  const wasm = Uint8Array.fromBase64?.(KERNELS_BASE64) ??
-    Uint8Array.from(atob(KERNELS_BASE64), (character) => character.charCodeAt(0));
-  return new WebAssembly.Instance(new WebAssembly.Module(wasm)).exports as Kernels;
+  return new WebAssembly.Instance(compile()).exports as Kernels;
 }

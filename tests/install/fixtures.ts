@@ -8,6 +8,10 @@ import { levelAt, shorts } from "../support/signals.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CONFIG = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`));
+export const SOURCE_FILES = ["ffi", "src"]
+  .flatMap((top) => readdirSync(ROOT + top, { recursive: true }).map((file) => `${top}/${file}`))
+  .filter((file) => file.endsWith(".ts"))
+  .concat("mod.ts");
 
 /** All that a user may have to download: the two codecs, and what the MP3 decoder depends on. */
 export const DEPENDENCIES = [
@@ -57,6 +61,15 @@ export async function copyWorkingTree(target) {
   for (const file of (await succeed("git", list, { cwd: ROOT })).text.split("\0")) {
     if (file && existsSync(`${ROOT}/${file}`)) cpSync(`${ROOT}/${file}`, `${target}/${file}`);
   }
+}
+
+/** Packs the working tree with `deno pack`. Returns the path of the tarball, which is in `folder`. */
+export async function packTarball(folder) {
+  using source = tempDir();
+  await copyWorkingTree(source.path);
+  const tarball = `${folder}/audiopipe.tgz`;
+  await succeed(Deno.execPath(), ["pack", "--allow-dirty", "-o", tarball], { cwd: source.path });
+  return tarball;
 }
 
 /** Makes a project of the job, with `files` beside it as JSON. Returns its folder. */

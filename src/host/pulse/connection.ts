@@ -42,11 +42,12 @@ export class Connection implements Disposable {
     pulse.pa_context_set_state_callback(context, null, null);
     noteCause.close();
     if (state() === CONTEXT.ready) return connection;
-    using _ = connection;
+    const problem = cause ?? connection.problem;
+    connection[Symbol.dispose]();
     throw new AudioError(
       "device-not-found",
-      "there is no audio device: no PulseAudio or PipeWire server answers " +
-        `(${cause ?? connection.problem}). Start one, or choose another provider.`,
+      `there is no audio device: no PulseAudio or PipeWire server answers (${problem}). ` +
+        "Start one, or choose another provider.",
     );
   }
 
