@@ -25,7 +25,7 @@ export interface Recorded {
   readonly pcm: Uint8Array<ArrayBuffer> | null;
 }
 
-export const MIX = -1;
+const MIX = -1;
 
 interface Destination {
   readonly stats: RtpStats;
