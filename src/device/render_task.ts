@@ -43,6 +43,13 @@ export type RenderCommand = { message: unknown } | { volume: number } | { paused
 /** In milliseconds. A module may use timers and promises, which wait while the engine blocks. */
 const YIELD_INTERVAL = 10;
 
+export function stuck(): AudioError {
+  return new AudioError(
+    "render-failed",
+    "the render module never returned. Look for an endless loop.",
+  );
+}
+
 function failure(module: string, what: string, cause: unknown): AudioError {
   return new AudioError("render-failed", `${module} ${what}: ${messageOf(cause)}`, { cause });
 }

@@ -3,20 +3,21 @@
  * `node:worker_threads`, because a Web Worker cannot be told to let the process exit.
  */
 import { handleClosed, handleOpened } from "../../ffi/handles.ts";
-import { readEnv } from "../../ffi/library.ts";
+import { readEnv, SYSTEM } from "../../ffi/library.ts";
 import { sharedState } from "../../ffi/shared_state.ts";
 import { checkChoice } from "../core/checks.ts";
 import { AudioError } from "../core/errors.ts";
 import type { Host } from "../host/host.ts";
 import { guardExit } from "../host/sdl/exit_guard.ts";
 import { Outbox } from "../thread/mailbox.ts";
-import type { TaskLink } from "./start_task.ts";
+import { spawnWatcher } from "../thread/watchdog.ts";
+import type { TaskLink, TaskModule } from "./start_task.ts";
 import type { ToOwner, ToTask } from "./task.ts";
 import * as taskWorker from "./task_worker.ts";
 
 /** In milliseconds. A Worker answers within one, unless it is opening a device. */
 const ANSWER_TIMEOUT = 250;
-/** In milliseconds. Only a render module that never returns keeps a Worker from its messages so long. */
+/** In milliseconds. Only a call that never returns keeps a Worker from its messages so long. */
 const STUCK_TIMEOUT = 2000;
 
 function requireRead(url: string): void {
@@ -29,8 +30,15 @@ function requireRead(url: string): void {
   );
 }
 
+function stuckInDevice(): AudioError {
+  return new AudioError("device-failed", "the sound system does not answer. Restart its server.");
+}
+
 export async function spawnTask<Ready, In, Out>(
-  url: string,
+  { url, stuck: stuckError = stuckInDevice }: Pick<
+    TaskModule<never, unknown, never, unknown>,
+    "url" | "stuck"
+  >,
   init: unknown,
   host: Host | undefined,
   mayBeRealtime: boolean,
@@ -45,10 +53,13 @@ export async function spawnTask<Ready, In, Out>(
   const { MessageChannel, Worker } = await import("node:worker_threads");
   const blocks = host?.waiter !== undefined;
   const outbox = new Outbox<ToTask<In>>(new MessageChannel(), blocks, () => worker.postMessage(0));
+  const realtime = mayBeRealtime && allowed === "1";
+  const toWatcher = realtime && SYSTEM === "linux" ? new MessageChannel() : undefined;
   const workerData: taskWorker.WorkerData = {
     init,
     provider: host?.name,
-    realtime: mayBeRealtime && allowed === "1",
+    realtime,
+    watcher: toWatcher?.port1,
     shared: sharedState(),
     mailbox: outbox.end,
   };
@@ -60,8 +71,9 @@ export async function spawnTask<Ready, In, Out>(
     serve(start, threads, process);`;
   const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
     workerData,
-    transferList: [outbox.end.port],
+    transferList: toWatcher ? [outbox.end.port, toWatcher.port1] : [outbox.end.port],
   });
+  const watcher = toWatcher && spawnWatcher(toWatcher.port2);
   handleOpened();
 
   const fail = (finished: Error) => receive({ finished });
@@ -77,13 +89,8 @@ export async function spawnTask<Ready, In, Out>(
   let stuck = false;
   let stuckTimer: ReturnType<typeof setTimeout> | undefined;
   const giveUpIfStuck = () => {
-    if (!(stuck = !outbox.awaitHandled(0))) return;
-    fail(
-      new AudioError(
-        "render-failed",
-        "the render module never returned. Look for an endless loop.",
-      ),
-    );
+    stuck = !outbox.awaitHandled(0);
+    if (stuck) fail(stuckError());
   };
   return {
     post(message) {
@@ -98,6 +105,7 @@ export async function spawnTask<Ready, In, Out>(
       // To end a Worker that SDL's thread is waiting on would crash the process.
       if (stuck && host?.openCallback) worker.unref();
       else await worker.terminate();
+      await (await watcher)?.terminate();
       outbox.close();
       handleClosed();
     },

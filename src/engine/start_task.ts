@@ -7,6 +7,8 @@ import { runTask, type TaskStart, type ToOwner, type ToTask } from "./task.ts";
 export interface TaskModule<Init, Ready, In, Out> {
   readonly url: string;
   readonly start: TaskStart<Init, Ready, In, Out>;
+  /** Why its Worker does not answer, where a device is not the likely cause. */
+  readonly stuck?: () => Error;
 }
 
 export interface TaskOptions<Out> {
@@ -63,7 +65,7 @@ function linkInThread<In>(
 
 /** Starts a task and waits until it is ready. */
 export async function startTask<Init, Ready, In, Out>(
-  { url, start }: TaskModule<Init, Ready, In, Out>,
+  module: TaskModule<Init, Ready, In, Out>,
   init: Init,
   options: TaskOptions<Out> = {},
 ): Promise<RunningTask<Ready, In>> {
@@ -90,8 +92,8 @@ export async function startTask<Init, Ready, In, Out>(
   const inThread = options.inThread || (provider !== undefined && !host);
   // Loaded on demand, so that playing a file does not wait for what only a Worker needs.
   const link: TaskLink<In> = inThread
-    ? linkInThread(runTask(start, init, provider, receive))
-    : await (await import("./spawn_task.ts")).spawnTask(url, init, host, realtime, receive);
+    ? linkInThread(runTask(module.start, init, provider, receive))
+    : await (await import("./spawn_task.ts")).spawnTask(module, init, host, realtime, receive);
   const post = (message: ToTask<In>) => over || link.post(message);
 
   const callOff = () => post({ stop: true });

@@ -14,6 +14,8 @@ export interface WorkerData {
   readonly init: unknown;
   readonly provider: string | undefined;
   readonly realtime: boolean;
+  /** The way to the watchdog, on a system that has one. */
+  readonly watcher: MessagePort | undefined;
   readonly shared: SharedState;
   readonly mailbox: MailboxEnd;
 }
@@ -58,13 +60,14 @@ export function serve(
   { parentPort, workerData, receiveMessageOnPort }: Threads,
   process: { on(event: string, listener: (error: unknown) => void): void },
 ): void {
-  const { init, provider, realtime, shared, mailbox } = workerData;
+  const { init, provider, realtime, watcher, shared, mailbox } = workerData;
   joinSharedState(shared);
   const post = (message: ToOwner<unknown, unknown>) => {
     const failed = "finished" in message && message.finished !== undefined;
     parentPort.postMessage(failed ? { finished: pack(message.finished) } : message);
   };
-  const prioritize = async () => realtime ? await startWatchdog(raisePriority()) : undefined;
+  const prioritize = async () =>
+    realtime ? await startWatchdog(raisePriority(), watcher) : undefined;
   const inbox = new Inbox(mailbox, receiveMessageOnPort);
   const chosen = provider === undefined ? undefined : namedProvider(provider);
   const { engine } = runTask(start, init, chosen, post, { inbox, prioritize });

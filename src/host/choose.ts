@@ -2,6 +2,7 @@
 import { SYSTEM } from "../../ffi/library.ts";
 import { preloadPulse } from "../../ffi/pulse.ts";
 import { preloadSdl } from "../../ffi/sdl.ts";
+import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
@@ -104,13 +105,12 @@ async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<Au
   for (const host of BY_PREFERENCE) {
     try {
       host.describe();
-      if (host.answers && !await host.answers()) continue;
     } catch (error) {
       // Without a server of its own, to install such a host's library would not help.
       if (!host.answers) problem ??= error;
       continue;
     }
-    yield host;
+    if (await host.answers?.() ?? true) yield host;
   }
   throw problem;
 }
@@ -155,9 +155,17 @@ export interface ChosenDevice {
  * Throws `device-not-found`. A name that the best provider does not list is looked for in the
  * others, since each has names of its own.
  */
-export async function chooseDevice(
+export function chooseDevice(
   kind: DeviceInfo["kind"],
-  { provider: choice, device }: Pick<DeviceOptions, "provider" | "device">,
+  { provider, device, signal }: Pick<DeviceOptions, "provider" | "device" | "signal">,
+): Promise<ChosenDevice> {
+  return abortable(choose(kind, provider, device), signal);
+}
+
+async function choose(
+  kind: DeviceInfo["kind"],
+  choice: DeviceOptions["provider"],
+  device: string | undefined,
 ): Promise<ChosenDevice> {
   requireDeno("an audio device");
   let first: unknown;

@@ -6,7 +6,7 @@
  * where it gets to run even on a single core. It is woken by the thread's own CPU clock, so it
  * hardly runs while the thread is calm.
  */
-import type { MessagePort } from "node:worker_threads";
+import type { MessagePort, Worker } from "node:worker_threads";
 import { openAlarm, readUsage, ringAlarm, type Usage } from "../../ffi/cpu_clock.ts";
 import { currentThreadId, getScheduling, setScheduling } from "../../ffi/scheduler.ts";
 import { type Grant, type PriorityInfo, type RaisedPriority, renew } from "./priority.ts";
@@ -21,6 +21,8 @@ const HOG_MS = 60;
 const HOG_SHARE = 0.9;
 /** Without this wait, a module that hogs in bursts would use up rtkit's 25 requests in 20 s. */
 const CALM_MS = 5000;
+/** A Worker starts within a tenth of this, even on a busy machine. */
+const ANSWER_TIMEOUT_MS = 5000;
 
 export interface Watchdog {
   /** What the thread has at this moment. */
@@ -59,8 +61,16 @@ interface Watched {
   readonly stopped: Int32Array;
 }
 
-/** All that the watchdog's Worker runs. */
-export function watch({ thread, grant, stopped }: Watched, port: MessagePort): void {
+/** All that the watchdog's Worker runs. It answers with its thread's id, and with 0 at its end. */
+export function serve(port: MessagePort): void {
+  port.once("message", (watched: Watched | null) => {
+    if (watched) watch(watched, port);
+    port.postMessage(0);
+    port.close();
+  });
+}
+
+function watch({ thread, grant, stopped }: Watched, port: MessagePort): void {
   const stack = new DisposableStack();
   try {
     if (!grant.unanswered) renew(currentThreadId(), { ...grant, level: grant.level + 1 });
@@ -98,35 +108,61 @@ const LOWERED: PriorityInfo = {
   advice: "Real time was given up, because the thread kept its core busy or could not be watched.",
 };
 
-/** Call it on the raised thread. Never rejects: a thread that cannot be watched is lowered. */
-export async function startWatchdog(priority: RaisedPriority): Promise<Watchdog> {
-  const { realtime, how, advice, threadId: thread, grant } = priority;
-  const granted = { realtime, how, advice };
-  if (!grant) return { priority: granted, stop: () => Promise.resolve() };
-
-  const stopped = new Int32Array(new SharedArrayBuffer(4));
+/**
+ * Starts the Worker that will watch whatever calls `startWatchdog` at the other end of `port`. Call it where the
+ * thread to be watched is started, since Deno delays a Worker's own Worker by half a second.
+ */
+export async function spawnWatcher(port: MessagePort): Promise<Worker> {
   const { Worker } = await import("node:worker_threads");
   // Only a data URL gets an https module into this kind of Worker.
-  const source = `import { parentPort, workerData } from "node:worker_threads";
-    import { watch } from ${JSON.stringify(import.meta.url)};
-    watch(workerData, parentPort);`;
+  const source = `import { workerData } from "node:worker_threads";
+    import { serve } from ${JSON.stringify(import.meta.url)};
+    serve(workerData.port);`;
   const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
-    workerData: { thread, grant, stopped } satisfies Watched,
+    workerData: { port },
+    transferList: [port],
   });
-  const gone = new Promise((resolve) => worker.on("exit", resolve).on("error", resolve))
-    .then(priority.lower);
-  const watching = new Promise<number>((resolve) => worker.once("message", resolve));
-  const watcher = await Promise.race([gone, watching]);
-  worker.unref();
+  // One that fails to start is noticed by its silence.
+  worker.on("error", () => {}).unref();
+  return worker;
+}
+
+/** Call it on the raised thread. Never rejects: a thread that cannot be watched is lowered. */
+export async function startWatchdog(
+  priority: RaisedPriority,
+  port: MessagePort | undefined,
+): Promise<Watchdog> {
+  const { realtime, how, advice, threadId: thread, grant } = priority;
+  const granted = { realtime, how, advice };
+  if (!grant || !port) {
+    port?.postMessage(null);
+    return { priority: granted, stop: () => Promise.resolve() };
+  }
+
+  const answer = () =>
+    new Promise<number>((resolve) => {
+      const timer = setTimeout(resolve, ANSWER_TIMEOUT_MS, 0);
+      port.once("message", (id: number) => {
+        clearTimeout(timer);
+        resolve(id);
+      });
+    });
+  const stopped = new Int32Array(new SharedArrayBuffer(4));
+  port.postMessage({ thread, grant, stopped } satisfies Watched);
+  const watcher = await answer();
+  if (!watcher) priority.lower();
   return {
     get priority() {
       return !realtime || getScheduling(thread).level > 0 ? granted : LOWERED;
     },
-    stop() {
-      worker.ref();
+    async stop() {
       Atomics.store(stopped, 0, 1);
-      if (watcher) ringAlarm(watcher);
-      return gone;
+      if (watcher) {
+        const ended = answer();
+        ringAlarm(watcher);
+        await ended;
+      }
+      priority.lower();
     },
   };
 }

@@ -244,3 +244,11 @@ Deno.test("the user's PULSE_LATENCY_MSEC neither holds a short sound back nor is
     Deno.env.delete("PULSE_LATENCY_MSEC");
   }
 });
+
+Deno.test("a server that hangs fails an open, or leaves it to the signal", async () => {
+  await using server = await startSoundServer();
+  server.freeze(true);
+  await script(`
+    await assert.rejects(openOutput({ format, signal: AbortSignal.timeout(100) }), { name: "TimeoutError" });
+    await assert.rejects(openOutput({ format }), { code: "device-failed", message: /did not answer/ });`);
+});

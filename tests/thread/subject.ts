@@ -3,7 +3,7 @@
  * of JSON. Its main thread blocks on stdin, so no event loop but the Workers' own ever turns.
  */
 import { once } from "node:events";
-import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { isMainThread, MessageChannel, parentPort, Worker, workerData } from "node:worker_threads";
 
 const ORDERS = ["nap", "work", "hog", "spin", "stop", "return"];
 const never = new Int32Array(new SharedArrayBuffer(4));
@@ -19,8 +19,11 @@ if (isMainThread) {
   const base = Deno.args[0] ?? new URL("../../", import.meta.url).href;
   const source = [import.meta.url, `${base}src/thread/watchdog.ts`]
     .map((url) => `import "${url}";`).join("");
+  const { port1: port, port2 } = new MessageChannel();
+  await (await import(`${base}src/thread/watchdog.ts`)).spawnWatcher(port2);
   const worker = new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`), {
-    workerData: { shared, base },
+    workerData: { shared, base, port },
+    transferList: [port],
   });
   await once(worker, "message");
   worker.unref();
@@ -31,11 +34,11 @@ if (isMainThread) {
     Atomics.add(shared, 1, 1);
   }
 } else {
-  const { shared, base } = workerData;
+  const { shared, base, port } = workerData;
   const { raisePriority } = await import(`${base}src/thread/priority.ts`);
   const { startWatchdog } = await import(`${base}src/thread/watchdog.ts`);
   const raised = raisePriority();
-  const watchdog = await startWatchdog(raised);
+  const watchdog = await startWatchdog(raised, port);
   parentPort.postMessage("ready");
   for (let answered = -1;;) {
     const given = Atomics.load(shared, 1);

@@ -21,11 +21,18 @@ type Query = (
   userdata: null,
 ) => Deno.PointerValue;
 
+function noAnswer(problem: string): AudioError {
+  return new AudioError(
+    "device-failed",
+    `the sound server did not answer (${problem}). Restart it.`,
+  );
+}
+
 export class Connection implements Disposable {
   readonly loop: Mainloop = new Mainloop();
   readonly context: Deno.PointerValue;
 
-  /** Throws `device-not-found` where no server answers. */
+  /** Throws `device-not-found` where there is no server, and `device-failed` for one that hangs. */
   static async open(): Promise<Connection> {
     const connection = new Connection();
     const { loop, context } = connection;
@@ -38,12 +45,13 @@ export class Connection implements Disposable {
     });
     pulse.pa_context_set_state_callback(context, noteCause.pointer, null);
     const started = pulse.pa_context_connect(context, null, CONTEXT.noAutospawn, null) === 0;
-    if (started) await loop.until(() => state() >= CONTEXT.ready);
+    const isFrozen = started && !await loop.until(() => state() >= CONTEXT.ready);
     pulse.pa_context_set_state_callback(context, null, null);
     noteCause.close();
     if (state() === CONTEXT.ready) return connection;
     const problem = cause ?? connection.problem;
     connection[Symbol.dispose]();
+    if (isFrozen) throw noAnswer(problem);
     throw new AudioError(
       "device-not-found",
       `there is no audio device: no PulseAudio or PipeWire server answers (${problem}). ` +
@@ -126,9 +134,6 @@ export class Connection implements Disposable {
     const answered = await this.finish(query(this.context, callback.pointer, null));
     callback.close();
     if (answered) return answers;
-    throw new AudioError(
-      "device-failed",
-      `the sound server did not answer (${this.problem}). Restart it.`,
-    );
+    throw noAnswer(this.problem);
   }
 }

@@ -40,7 +40,11 @@ export const pulseProvider: Host = {
   async answers() {
     const driver = nativeEnv("SDL_AUDIODRIVER") || nativeEnv("SDL_AUDIO_DRIVER");
     if (driver && !/^(pulse(audio)?|pipewire)(,|$)/i.test(driver)) return false;
-    const connection = await Connection.open().catch(() => null);
+    const connection = await Connection.open().catch((error) => {
+      // Any other provider would wait for the same server, and without a limit.
+      if (error.code === "device-failed") throw error;
+      return null;
+    });
     connection?.[Symbol.dispose]();
     return connection !== null;
   },
