@@ -9,6 +9,14 @@ export function toWideString(text: string): Uint16Array<ArrayBuffer> {
   return Uint16Array.from(`${text}\0`.split(""), (unit) => unit.charCodeAt(0));
 }
 
+export function fromWideString(pointer: Deno.PointerValue): string {
+  if (pointer === null) return "";
+  const view = new Deno.UnsafePointerView(pointer);
+  let text = "";
+  for (let unit; (unit = view.getUint16(2 * text.length)) !== 0;) text += String.fromCharCode(unit);
+  return text;
+}
+
 function bytesAt(pointer: Deno.PointerObject, offset: number): Uint8Array {
   const view = new Deno.UnsafePointerView(pointer);
   const bytes: number[] = [];

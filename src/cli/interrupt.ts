@@ -1,13 +1,13 @@
 /** Ctrl+C and its kin. The first lets files be completed or removed. A second does not wait. */
 
-const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const;
+const EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143, SIGBREAK: 149 } as const;
 /** Milliseconds for a command to finish its files after a signal. */
 const PATIENCE = 3000;
 /** In milliseconds. A launcher such as `npx` passes on the Ctrl+C that we also get ourselves. */
 const ECHO = 300;
 
 function signalNames(): (keyof typeof EXIT_CODES)[] {
-  if (Deno.build.os === "windows") return ["SIGINT"];
+  if (Deno.build.os === "windows") return ["SIGINT", "SIGBREAK"];
   // Listening for a hang-up would undo `nohup`, which leaves no terminal on stderr.
   return Deno.stderr.isTerminal() ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT", "SIGTERM"];
 }

@@ -133,7 +133,14 @@ export async function deviceSettings(
   args: Arguments,
 ): Promise<Pick<DeviceOptions, "device" | "provider">> {
   const device = args.text("device");
-  const provider = args.choice("provider", ["pulse", "sdl2", "openal", "virtual"]);
+  const provider = args.choice("provider", [
+    "pulse",
+    "sdl2",
+    "openal",
+    "wasapi",
+    "xaudio2",
+    "virtual",
+  ]);
   if (provider !== "virtual") return { device, provider };
   const { VirtualProvider } = await import("../testing/mod.ts");
   return { device, provider: new VirtualProvider({ destination: new WritableStream() }) };

@@ -3,7 +3,7 @@
 /** The name of each option's value, or `null` for a switch; and what it does. */
 export const FLAGS = {
   "device": ["NAME", "a device's name, or a part of it"],
-  "provider": ["NAME", "pulse, sdl2, openal, or virtual (no sound)"],
+  "provider": ["NAME", "pulse, wasapi, xaudio2, sdl2, openal, or virtual (no sound)"],
   "latency": ["MS", "the most audio to hold back"],
   "mode": ["MODE", "queue or callback"],
   "start": ["SECONDS", "where to begin"],

@@ -1,5 +1,6 @@
 import { AudioError } from "../core/errors.ts";
 import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
+import type { HostPort } from "../host/host.ts";
 import type { Port, PortRequest } from "../host/provider.ts";
 import type { Engine } from "./engine.ts";
 
@@ -63,9 +64,12 @@ export class PortKeeper<P extends Port> {
     }
     if (port) return changed(this.#port = port);
     if (this.#closing && (reopen || wasReset)) return;
+    const { problem }: HostPort = old;
     throw new AudioError(
       "device-lost",
-      `the ${kind} was unplugged, or its sound server went away. ` +
+      `the ${kind} was unplugged, or its sound server went away${
+        problem ? ` (${problem})` : ""
+      }. ` +
         "Open it again, or pass reopen: true to go on with the default device.",
     );
   }

@@ -17,13 +17,14 @@ import { pulseProvider } from "./pulse/provider.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo } from "./provider.ts";
 import { describeSdl, sdlProvider } from "./sdl/provider.ts";
+import { wasapiProvider, xaudio2Provider } from "./windows/provider.ts";
 
 /** Which device to open, and how. */
 export interface DeviceOptions {
   /** A device's name, or a part of it that only one has. The default device if left out. */
   readonly device?: string;
-  /** By default PulseAudio where its server or PipeWire answers, else SDL2, else OpenAL. */
-  readonly provider?: "pulse" | "sdl2" | "openal" | AudioProvider;
+  /** By default WASAPI on Windows, PulseAudio where it or PipeWire answers, else SDL2, else OpenAL. */
+  readonly provider?: "pulse" | "sdl2" | "openal" | "wasapi" | "xaudio2" | AudioProvider;
   /** Frames in each of the device's turns, 32 to 8,192. The device may grant another count. */
   readonly periodFrames?: number;
   /** When the device goes away, wait for the default one and go on, instead of failing. */
@@ -53,6 +54,8 @@ const HOSTS: readonly Host[] = [
   { ...sdlProvider, describe: describeSdl },
   { ...openAlProvider, describe: describeOpenAl },
   pulseProvider,
+  wasapiProvider,
+  xaudio2Provider,
 ];
 
 /** The system's own API comes first, where it answers. */
@@ -116,7 +119,7 @@ async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<Au
 
 /** Loading a library takes about as long as opening a file, so the two can overlap. */
 export function preloadProvider(choice: DeviceOptions["provider"]): void {
-  const name = choice ?? (SYSTEM === "linux" ? "pulse" : "sdl2");
+  const name = choice ?? { linux: "pulse", darwin: "sdl2", windows: "wasapi" }[SYSTEM];
   if (name === "pulse") preloadPulse();
   else if (name === "sdl2") preloadSdl();
 }
@@ -210,7 +213,8 @@ export async function listDevices(
  * import { providerInfo } from "@audiopipe/audiopipe";
  * import assert from "node:assert/strict";
  *
- * assert.deepEqual(providerInfo().map(({ name }) => name), ["sdl2", "openal", "pulse"]);
+ * const names = providerInfo().map(({ name }) => name);
+ * assert.deepEqual(names, ["sdl2", "openal", "pulse", "wasapi", "xaudio2"]);
  * ```
  */
 export function providerInfo(): ProviderInfo[] {

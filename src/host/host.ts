@@ -1,5 +1,5 @@
 /** What a built-in provider offers the engine beyond the public contract. */
-import type { AudioProvider } from "./provider.ts";
+import type { AudioProvider, Port } from "./provider.ts";
 
 /** The one place where a thread sleeps until its devices, or any handle that it watches, have news. */
 export interface Waiter extends Disposable {
@@ -7,6 +7,11 @@ export interface Waiter extends Disposable {
   wait(timeout: number): void;
   /** Has `wait` call `ready` while the handle can be read, until the result is called. */
   watch(handle: number, ready: () => void): () => void;
+}
+
+export interface HostPort extends Port {
+  /** How the system told that the device is gone, for the error's message. */
+  readonly problem?: string;
 }
 
 export interface Host extends AudioProvider {

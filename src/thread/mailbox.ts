@@ -3,7 +3,7 @@
  * wait in a port that it polls, and a bell ends its sleep.
  */
 import type { MessagePort } from "node:worker_threads";
-import { libc, NONBLOCKING } from "../../ffi/libc.ts";
+import { closeBell, openBell, ringBell, silenceBell } from "../../ffi/bell.ts";
 
 /** The shared cells: counts of messages, and whether the Worker listens for the native bell. */
 const POSTED = 0, HANDLED = 1, BLOCKING = 2;
@@ -27,9 +27,8 @@ export class Outbox<Message> {
     blocks: boolean,
     wakeEventLoop: () => void,
   ) {
-    const bell = blocks ? libc().eventfd(0, NONBLOCKING) : -1;
     const cells = new Int32Array(new SharedArrayBuffer(12));
-    this.end = { port: channel.port2, cells, bell: bell < 0 ? undefined : bell };
+    this.end = { port: channel.port2, cells, bell: blocks ? openBell() : undefined };
     this.#port = channel.port1;
     this.#wakeEventLoop = wakeEventLoop;
   }
@@ -45,7 +44,7 @@ export class Outbox<Message> {
   ring(): void {
     const { cells, bell } = this.end;
     if (!this.#open) return;
-    if (Atomics.load(cells, BLOCKING) === 1) libc().eventfd_write(bell!, 1n);
+    if (Atomics.load(cells, BLOCKING) === 1) ringBell(bell!);
     else this.#wakeEventLoop();
   }
 
@@ -64,7 +63,7 @@ export class Outbox<Message> {
   close(): void {
     this.#open = false;
     this.#port.close();
-    if (this.end.bell !== undefined) libc().close(this.end.bell);
+    if (this.end.bell !== undefined) closeBell(this.end.bell);
   }
 }
 
@@ -72,7 +71,6 @@ export class Inbox<Message> {
   readonly bell: number | undefined;
   readonly #end: MailboxEnd;
   readonly #poll: (port: MessagePort) => { message: Message } | undefined;
-  readonly #rings = new BigUint64Array(1);
 
   /** `poll` is Node's `receiveMessageOnPort`. */
   constructor(end: MailboxEnd, poll: (port: MessagePort) => { message: Message } | undefined) {
@@ -87,7 +85,7 @@ export class Inbox<Message> {
   }
 
   silenceBell(): void {
-    libc().eventfd_read(this.bell!, this.#rings);
+    silenceBell(this.bell!);
   }
 
   deliver(receive: (message: Message) => void): void {

@@ -1,5 +1,6 @@
 /** Gives the calling thread the best priority for sound that the system grants. */
 import { SYSTEM } from "../../ffi/library.ts";
+import { joinSchedulingClass } from "../../ffi/mmcss.ts";
 import { QOS_CLASS_DEFAULT, QOS_CLASS_USER_INTERACTIVE, setQosClass } from "../../ffi/qos.ts";
 import { connectRtkit } from "../../ffi/rtkit.ts";
 import * as linux from "../../ffi/scheduler.ts";
@@ -126,10 +127,17 @@ function raiseOnMacos(): RaisedPriority {
   return { ...NORMAL, how: "QoS user-interactive", lower: () => setQosClass(QOS_CLASS_DEFAULT) };
 }
 
+/** It needs no watchdog: Windows itself keeps a share of each core from the threads of this class. */
+function raiseOnWindows(): RaisedPriority {
+  const lower = joinSchedulingClass("Pro Audio");
+  if (lower) return { ...NORMAL, realtime: true, how: "MMCSS Pro Audio", lower };
+  return { ...NORMAL, advice: "Start the Multimedia Class Scheduler service (MMCSS)." };
+}
+
 const RAISERS: Record<typeof SYSTEM, () => RaisedPriority> = {
   linux: raiseOnLinux,
   darwin: raiseOnMacos,
-  windows: () => NORMAL,
+  windows: raiseOnWindows,
 };
 
 /** Never throws and never prompts. Start the watchdog before the thread runs a user's code. */

@@ -1,0 +1,58 @@
+/** Windows' own APIs for sound. Their ports are loaded on demand, so no other system waits for them. */
+import { windowsEnv, windowsLibrary, windowsVersion } from "../../../ffi/win32.ts";
+import { loadXAudio2 } from "../../../ffi/xaudio2.ts";
+import type { Host } from "../host.ts";
+import type { DeviceInfo, Port, PortRequest } from "../provider.ts";
+import type { Opening } from "./port.ts";
+import { EventWaiter } from "./waiter.ts";
+
+/** All of it is reached through COM. Loading it keeps it in memory while its threads run. */
+const loadWasapi = windowsLibrary("WASAPI", "mmdevapi.dll", {});
+
+async function open<P extends Port>(
+  kind: DeviceInfo["kind"],
+  request: PortRequest,
+  Port: new (opening: Opening) => P,
+): Promise<P | null> {
+  loadWasapi();
+  return (await import("./port.ts")).openPort(kind, request, Port);
+}
+
+/** XAudio2 cannot list devices or capture, so it leaves both to WASAPI. */
+const shared: Pick<Host, "devices" | "openInput" | "waiter"> = {
+  async devices() {
+    loadWasapi();
+    return (await import("./endpoints.ts")).listEndpoints();
+  },
+
+  openInput: async (request) =>
+    open("input", request, (await import("./wasapi_input.ts")).WasapiInputPort),
+
+  waiter() {
+    loadWasapi();
+    return new EventWaiter();
+  },
+};
+
+export const wasapiProvider: Host = {
+  ...shared,
+  name: "wasapi",
+  describe: () => ({ path: loadWasapi().path, version: windowsVersion() }),
+
+  /** Whoever names another of SDL's drivers wants SDL. The second variable is SDL3's. */
+  answers() {
+    const driver = windowsEnv("SDL_AUDIODRIVER") || windowsEnv("SDL_AUDIO_DRIVER");
+    return Promise.resolve(!driver || /^wasapi(,|$)/i.test(driver));
+  },
+
+  openOutput: async (request) =>
+    open("output", request, (await import("./wasapi_output.ts")).WasapiOutputPort),
+};
+
+export const xaudio2Provider: Host = {
+  ...shared,
+  name: "xaudio2",
+  describe: () => ({ path: loadXAudio2().path, version: "2.9" }),
+  openOutput: async (request) =>
+    open("output", request, (await import("./xaudio2_output.ts")).XAudio2OutputPort),
+};
