@@ -10,6 +10,9 @@ const FROM_APT: Needs = {
   "pipewire": { command: ["pipewire", "--version"] },
   "pipewire-pulse": { command: ["pipewire-pulse", "--version"] },
   "wireplumber": { command: ["wireplumber", "--version"] },
+  "wine64": { command: ["test", "-x", "/usr/lib/wine/wine64"] },
+  "binutils-mingw-w64-x86-64": { command: ["x86_64-w64-mingw32-ld", "--version"] },
+  "mingw-w64-common": { command: ["test", "-f", "/usr/share/mingw-w64/include/xaudio2.h"] },
 };
 
 /** Each gets a folder of its own, with these packages of conda-forge. */
@@ -19,7 +22,7 @@ const FROM_CONDA = {
   "sdl2-compat-old": ["sdl2>=2.32.56", "sdl3=3.4.4"],
 };
 
-export function peerFolder(name: keyof typeof FROM_CONDA): string {
+export function peerFolder(name: keyof typeof FROM_CONDA | "windows"): string {
   return `${Deno.env.get("XDG_CACHE_HOME") || `${homedir()}/.cache`}/audiopipe/peers/${name}`;
 }
 
@@ -44,9 +47,27 @@ async function installFromConda(name: keyof typeof FROM_CONDA): Promise<boolean>
   return true;
 }
 
+/** The Windows build of the Deno that runs this, as its makers publish it on npm. */
+async function installWindowsDeno(): Promise<boolean> {
+  const folder = peerFolder("windows");
+  const wanted = `@deno/win32-x64@${Deno.version.deno}`;
+  const receipt = `${folder}/audiopipe-installed`;
+  if (await Deno.readTextFile(receipt).catch(() => "") === wanted) return true;
+  console.log(`The tests in tests/peers need, from npm: ${wanted}`);
+  await Deno.remove(folder, { recursive: true }).catch(() => {});
+  // npm installs a package for another system only by force.
+  const flags = ["--force", "--no-save", "--ignore-scripts", "--no-audit", "--loglevel=error"];
+  if (!await succeeds(["npm", "install", ...flags, "--prefix", folder, wanted], "inherit")) {
+    console.error(`npm could not install it in ${folder}.`);
+    return false;
+  }
+  await Deno.writeTextFile(receipt, wanted);
+  return true;
+}
+
 export async function installPeers(): Promise<boolean> {
   for (const name of Object.keys(FROM_CONDA) as (keyof typeof FROM_CONDA)[]) {
     if (!await installFromConda(name)) return false;
   }
-  return install(await missingPackages(FROM_APT));
+  return await installWindowsDeno() && install(await missingPackages(FROM_APT));
 }

@@ -9,6 +9,9 @@ import { EventWaiter } from "./waiter.ts";
 /** All of it is reached through COM. Loading it keeps it in memory while its threads run. */
 const loadWasapi = windowsLibrary("WASAPI", "mmdevapi.dll", {});
 
+/** Those that SDL has on Windows, apart from WASAPI. */
+const OTHER_SDL_DRIVERS = /^(directsound|dsound|winmm|disk|dummy)(,|$)/i;
+
 async function open<P extends Port>(
   kind: DeviceInfo["kind"],
   request: PortRequest,
@@ -42,7 +45,7 @@ export const wasapiProvider: Host = {
   /** Whoever names another of SDL's drivers wants SDL. The second variable is SDL3's. */
   answers() {
     const driver = windowsEnv("SDL_AUDIODRIVER") || windowsEnv("SDL_AUDIO_DRIVER");
-    return Promise.resolve(!driver || /^wasapi(,|$)/i.test(driver));
+    return Promise.resolve(!OTHER_SDL_DRIVERS.test(driver));
   },
 
   openOutput: async (request) =>
