@@ -54,17 +54,22 @@ export function ole32(): ReturnType<typeof loadOle>["symbols"] {
 
 type Cause = readonly [name: string, code: AudioErrorCode, words: string];
 
+const OTHER = "Name another device or provider.";
 const GONE = "The device was unplugged, disabled or set to another format.";
 
 /** Windows has no words of its own for the failures of its audio interfaces. */
 export const CAUSES: ReadonlyMap<number, Cause> = new Map<number, Cause>([
+  [0x80004003, ["E_POINTER", "device-failed", OTHER]],
+  [0x80004005, ["E_FAIL", "device-failed", OTHER]],
   [0x80070005, [
     "E_ACCESSDENIED",
     "permission-denied",
     "Let desktop apps use the microphone, under Privacy in Windows' settings.",
   ]],
   [0x80070490, ["ERROR_NOT_FOUND", "device-not-found", "There is no such device. Plug one in."]],
+  [0x88890001, ["AUDCLNT_E_NOT_INITIALIZED", "device-failed", OTHER]],
   [0x88890004, ["AUDCLNT_E_DEVICE_INVALIDATED", "device-lost", GONE]],
+  [0x88890006, ["AUDCLNT_E_BUFFER_TOO_LARGE", "device-failed", OTHER]],
   [0x88890008, [
     "AUDCLNT_E_UNSUPPORTED_FORMAT",
     "device-failed",
@@ -86,6 +91,7 @@ export const CAUSES: ReadonlyMap<number, Cause> = new Map<number, Cause>([
     "The Windows Audio service is not running. Start it.",
   ]],
   [0x88890026, ["AUDCLNT_E_RESOURCES_INVALIDATED", "device-lost", "Windows suspended the stream."]],
+  [0x88960001, ["XAUDIO2_E_INVALID_CALL", "device-failed", OTHER]],
   [0x88960004, ["XAUDIO2_E_DEVICE_INVALIDATED", "device-lost", GONE]],
 ]);
 
@@ -96,7 +102,7 @@ export class ComError extends AudioError {
   constructor(call: string, hresult: number) {
     const number = `0x${(hresult >>> 0).toString(16)}`;
     const [name, code, words] = CAUSES.get(hresult >>> 0) ??
-      [systemMessage(hresult), "device-failed", "Name another device or provider."];
+      [systemMessage(hresult), "device-failed", OTHER];
     const failure = `${call} failed with ${number}${name && `, ${name}`}`;
     super(code, `${failure}. ${words}`);
     this.failure = failure;

@@ -11,11 +11,15 @@ export const SERVED_DEVICES = 2;
 export const SDL_GENERATION = 3;
 /** A cell with the highest id of an SDL3 device whose server has died. Ids only ever rise. */
 export const LAST_DEAD_ID = 4;
+/** A cell that counts the open ports of WASAPI and XAudio2. */
+export const WINDOWS_PORTS = 5;
+/** A cell that tells those ports whether the process is on its way out. */
+export const EXIT_PHASE = 6;
 
 let state: SharedState | undefined;
 
 export function sharedState(): SharedState {
-  return state ??= new Int32Array(new SharedArrayBuffer(20));
+  return state ??= new Int32Array(new SharedArrayBuffer(28));
 }
 
 /** For a new Worker, with the state of the thread that started it. */

@@ -40,8 +40,9 @@ export function kernel32(): ReturnType<typeof loadKernel>["symbols"] {
   return loadKernel().symbols;
 }
 
+const CREATE_WAITABLE_TIMER_HIGH_RESOLUTION = 0x2;
+
 export const WIN32 = {
-  CREATE_WAITABLE_TIMER_HIGH_RESOLUTION: 0x2,
   TIMER_MODIFY_STATE: 0x2,
   SYNCHRONIZE: 0x100000,
   FORMAT_MESSAGE_IGNORE_INSERTS: 0x200,
@@ -63,7 +64,7 @@ export function createTimer(): number {
       WIN32.TIMER_MODIFY_STATE | WIN32.SYNCHRONIZE,
     );
   // Windows 10 before version 1803 refuses the flag.
-  return create(WIN32.CREATE_WAITABLE_TIMER_HIGH_RESOLUTION) || create(0);
+  return create(CREATE_WAITABLE_TIMER_HIGH_RESOLUTION) || create(0);
 }
 
 export function closeHandle(handle: number): void {

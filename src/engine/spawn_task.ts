@@ -41,9 +41,11 @@ export async function spawnTask<Ready, In, Out>(
     "0",
     "1",
   ]);
-  await guardExit();
+  await Promise.all([guardExit(), host?.guardExit?.()]);
   const { MessageChannel, Worker } = await import("node:worker_threads");
   const blocks = host?.waiter !== undefined;
+  // Such a Worker would fail before it could send back why its library is missing.
+  if (blocks) host.describe();
   const outbox = new Outbox<ToTask<In>>(new MessageChannel(), blocks, () => worker.postMessage(0));
   const workerData: taskWorker.WorkerData = {
     init,

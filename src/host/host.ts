@@ -19,6 +19,8 @@ export interface Host extends AudioProvider {
   describe(): { version: string; path: string };
   /** Whether it should be the default here, given that its library loads. */
   answers?(): Promise<boolean>;
+  /** Called before a Worker starts, to see that its devices stop before the process ends. */
+  guardExit?(): Promise<void>;
   /** Where a host has this, its ports only move during a `wait`, and the engine can block. */
   waiter?(): Waiter;
 }

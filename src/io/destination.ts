@@ -18,6 +18,8 @@ export interface Destination {
   abandon(): Promise<void>;
 }
 
+const WINDOWS_DEVICE = /^(nul$|[/\\]{2}[.?][/\\](nul$|pipe[/\\]))/i;
+
 function alreadyExists(path: string): AudioError {
   return new AudioError(
     "already-exists",
@@ -61,6 +63,23 @@ async function claim(temporary: string, path: string): Promise<void> {
   }
 }
 
+/** Windows refuses to replace a file that is open, and gives the same error for a read-only one. */
+async function replace(temporary: string, path: string): Promise<void> {
+  try {
+    await Deno.rename(temporary, path);
+  } catch (cause) {
+    if (Deno.build.os !== "windows" || !(cause instanceof Deno.errors.PermissionDenied)) {
+      throw cause;
+    }
+    throw new AudioError(
+      "permission-denied",
+      `cannot replace "${path}": it is in use or read-only. ` +
+        "Close the program that has it open, or choose another name.",
+      { cause },
+    );
+  }
+}
+
 /** Asked by trying, since `stat` would need read permission. */
 function canSeek(file: Deno.FsFile): boolean {
   try {
@@ -79,8 +98,9 @@ async function inPlace(path: string, options: DestinationOptions): Promise<Desti
 }
 
 async function beside(path: string, overwrite: boolean, mode?: number): Promise<Destination> {
-  const separators = Deno.build.os === "windows" ? /[^/\\]*$/ : /[^/]*$/;
-  const temporary = `${path.replace(separators, "")}.audiopipe-${crypto.randomUUID()}.part`;
+  // On Windows, "D:name" is in the current folder of that drive.
+  const folder = Deno.build.os === "windows" ? /^([a-z]:)?(.*[/\\])?/is : /^(.*\/)?/s;
+  const temporary = `${folder.exec(path)![0]}.audiopipe-${crypto.randomUUID()}.part`;
   const { file, close } = await openFile(temporary, { write: true, createNew: true, mode })
     .catch(explain(path));
   // The umask has narrowed the mode. A file system that has no modes refuses this.
@@ -95,7 +115,7 @@ async function beside(path: string, overwrite: boolean, mode?: number): Promise<
     abandon,
     async keep() {
       close();
-      await (overwrite ? Deno.rename : claim)(temporary, path).catch(explain(path));
+      await (overwrite ? replace : claim)(temporary, path).catch(explain(path));
       await abandon();
     },
   };
@@ -106,6 +126,12 @@ export async function openDestination(
   options: DestinationOptions,
 ): Promise<Destination> {
   const { overwrite, live, origin } = options;
+  // Windows cannot `stat` its null device, and to do that to a named pipe would connect to it.
+  if (Deno.build.os === "windows" && WINDOWS_DEVICE.test(path)) {
+    const { file, close } = await openFile(path, { write: true }, options.signal);
+    const end = () => Promise.resolve(close());
+    return { file, seekable: false, keep: end, abandon: end };
+  }
   const existing = await look(Deno.stat(path));
   if (existing?.isDirectory) throw new AudioError("io", `"${path}" is a folder. Name a file.`);
   if (existing && origin && await isSameFile(existing, origin)) {

@@ -3,8 +3,10 @@ import { handleClosed, handleOpened } from "../../ffi/handles.ts";
 import { AudioError, systemError } from "../core/errors.ts";
 import type { ByteOrigin } from "./byte_origin.ts";
 
-export function identityOf({ dev, ino, isFile }: Deno.FileInfo): string | undefined {
-  return isFile && ino ? `${dev}:${ino}` : undefined;
+export function identityOf({ dev, ino, isFile, birthtime }: Deno.FileInfo): string | undefined {
+  if (!isFile || !ino) return undefined;
+  // The number of a file on NTFS has 64 bits, and once it is rounded, its neighbours have it too.
+  return Number.isSafeInteger(ino) ? `${dev}:${ino}` : `${dev}:${ino}:${birthtime?.getTime()}`;
 }
 
 /** Stands for the identity of whatever is behind stdin, which is seldom needed and slow to get. */
@@ -14,7 +16,7 @@ export async function isSameFile(info: Deno.FileInfo, identity: string): Promise
   if (identity !== STANDARD_INPUT) return identityOf(info) === identity;
   try {
     const { dev, ino } = (await import("node:fs")).fstatSync(0);
-    return identityOf(info) === `${dev}:${ino}`;
+    return identityOf(info) !== undefined && info.dev === dev && info.ino === ino;
   } catch {
     // Stdin is closed, or is nothing that has a name.
     return false;

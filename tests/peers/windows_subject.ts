@@ -1,5 +1,7 @@
 // What windows_test.ts runs inside Wine: a scenario's name, then its argument as JSON.
+import process from "node:process";
 import { openHandles } from "../../ffi/handles.ts";
+import { sharedState, WINDOWS_PORTS } from "../../ffi/shared_state.ts";
 import { kernel32 } from "../../ffi/win32.ts";
 import { openInput, openOutput, openRenderer } from "../../mod.ts";
 import { run } from "../../src/cli/run.ts";
@@ -17,6 +19,13 @@ const failureOf = async (work) => {
   }
 };
 const steady = (seconds) => new Int16Array(2 * 48000 * seconds).fill(9000);
+
+/** Wine keeps the user's choice of a default output in the registry. */
+function setDefault(verb, ...rest) {
+  const key = "HKCU\\Software\\Wine\\Drivers\\winepulse.drv";
+  const args = [verb, key, "/v", "DefaultOutput", "/f", ...rest];
+  return new Deno.Command("C:\\windows\\system32\\reg.exe", { args }).output();
+}
 
 const SCENARIOS = {
   /** Far more writes than a voice takes buffers, and then a thread that does not yield. */
@@ -49,6 +58,12 @@ const SCENARIOS = {
     await written;
     await writer.close();
     return { ...cleared, format: output.deviceFormat, periodFrames: output.periodFrames };
+  },
+
+  async named(options) {
+    await using _output = await openOutput({ ...options, format: S16 });
+    using endpoints = new Endpoints();
+    return endpoints.list("output").find(({ name }) => name === "speaker").id;
   },
 
   async render({ provider }) {
@@ -111,6 +126,23 @@ const SCENARIOS = {
     return ends;
   },
 
+  /** Plays until the test has made `stopFile`. With `moveTo`, that becomes the default device. */
+  async persist({ moveTo, stopFile, ...options }) {
+    await using output = await openOutput({ ...options, format: S16 });
+    const written = output.writable.getWriter().write(steady(60));
+    await until(() => output.playedFrames > 0);
+    if (moveTo) {
+      using endpoints = new Endpoints();
+      const { id } = endpoints.list("output").find(({ name }) => name === moveTo);
+      await setDefault("add", "/d", id);
+    }
+    say("open");
+    await until(() => Deno.stat(stopFile).catch(() => false));
+    if (moveTo) await setDefault("delete");
+    output.clear();
+    await written;
+  },
+
   async open() {
     return {
       wasapi: await failureOf(() => openOutput({ format: S16 })),
@@ -135,6 +167,11 @@ const SCENARIOS = {
       }
     }
     await openInput();
+    // This listener comes after the package's own.
+    const tell = () => console.log(`open: ${sharedState()[WINDOWS_PORTS]}`);
+    tell();
+    addEventListener("unload", tell);
+    process.on("uncaughtExceptionMonitor", tell);
     if (how === "exit") Deno.exit(7);
     if (how === "throw") throw new Error("the program's own fault");
   },

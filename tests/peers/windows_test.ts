@@ -2,16 +2,7 @@
 import assert from "node:assert/strict";
 import { receiveRtp } from "../../src/live/mod.ts";
 import { succeed } from "../support/process.ts";
-import {
-  channel,
-  levelAt,
-  marked,
-  S16,
-  shorts,
-  tones,
-  trimmed,
-  until,
-} from "../support/signals.ts";
+import { channel, levelAt, marked, shorts, tones, trimmed, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
 import { bytesOf, concat } from "../support/streams.ts";
 import { onDriveZ, startWine } from "../support/wine.ts";
@@ -161,23 +152,11 @@ for (const provider of PROVIDERS) {
     assert.deepEqual(told, { played: frames, underruns: 0, held: 0 });
   });
 
-  Deno.test(`${provider}: a device opens by its name`, async () => {
-    await using server = await startSoundServer();
-    await plug("Kopfhörer");
-    await succeed("pactl", ["set-default-sink", "second"]);
-    const signal = marked(2 * 9000);
-    await Deno.writeFile(inC("song.raw"), bytesOf(signal));
-    const ear = await server.listen();
-    await command(["play", "C:\\song.raw", ...RAW, "--provider", provider, "--device", "SPEAK"]);
-    assertWhole(await ear.stop(), signal);
-  });
-
   Deno.test(`${provider}: a render module sounds from the blocking loop`, async () => {
     await using server = await startSoundServer();
     const ear = await server.listen();
     await scenario("render", { provider });
     const heard = trimmed(channel(shorts(await ear.stop()), 0), 1);
-    console.log(heard.length, usualLevel(heard, 1000));
     assertTone(heard, 1000, 8192);
   });
 
@@ -200,11 +179,33 @@ for (const provider of PROVIDERS) {
   });
 }
 
+Deno.test("wasapi: a device opens by its name", async () => {
+  await using server = await startSoundServer();
+  await plug("Kopfhörer");
+  await succeed("pactl", ["set-default-sink", "second"]);
+  const signal = marked(2 * 9000);
+  await Deno.writeFile(inC("song.raw"), bytesOf(signal));
+  const ear = await server.listen();
+  await command(["play", "C:\\song.raw", ...RAW, "--device", "SPEAK"]);
+  assertWhole(await ear.stop(), signal);
+});
+
+// Wine's XAudio2 plays on the default device whichever is named, so its log has to tell.
+Deno.test("xaudio2: a named device is asked for by the id that Windows has for it", async () => {
+  await using _server = await startSoundServer();
+  const env = { WINEDEBUG: "-all,trace+xaudio2" };
+  const subject = start("named", { provider: "xaudio2", device: "SPEAK" }, { env });
+  const id = await resultOf(subject);
+  const asked = /CreateMasteringVoice.*L"(.+)"/.exec(subject.output.stderr)?.[1];
+  assert.match(id, /^\{0\.0\.0\./);
+  assert.equal(asked, id);
+});
+
 Deno.test("a call over RTP works both ways, with the embedded codec", async () => {
   await using server = await startSoundServer();
   await plug("line");
   await using _voice = await sound(700, "second");
-  await using far = await receiveRtp("rtp://127.0.0.1:0", { output: "mix", ...S16, channels: 1 });
+  await using far = await receiveRtp("rtp://127.0.0.1:0", { output: "mix", channels: 1 });
   const chunks = [];
   far.readable.pipeTo(new WritableStream({ write: (pcm) => void chunks.push(pcm) }));
   const to = `rtp://127.0.0.1:${far.port}`;
@@ -230,7 +231,7 @@ Deno.test("a call over RTP works both ways, with the embedded codec", async () =
   await Deno.writeTextFile(inC("hang up"), "");
   assert.deepEqual(await resultOf(call), { received: 101, failed: 0 });
   assertTone(trimmed(heard, 1, 100), 1300, 8192);
-  assertTone(trimmed(shorts(concat(chunks)), 1, 100), 700, 8000);
+  assertTone(trimmed(new Float32Array(concat(chunks).slice().buffer), 1, 0.01), 700, 8000 / 32768);
 });
 
 Deno.test("a socket takes IPv6 and long datagrams, and tells of a port in use", async () => {
@@ -261,12 +262,37 @@ Deno.test("devices that go away fail with device-lost and the call that told it"
   }
 });
 
+/** Waits until the steady sound of a `persist` scenario is on the speaker, and then ends that. */
+async function hearAndStop(server, subject, stopFile) {
+  const heard = async () => shorts(await (await server.listen()).stop()).includes(9000);
+  await until(heard).finally(() => Deno.writeTextFile(inC(stopFile), ""));
+  await resultOf(subject);
+}
+
+for (const provider of PROVIDERS) {
+  Deno.test(`${provider}: with reopen, sound goes on once a device is back`, async () => {
+    await using server = await startSoundServer();
+    const subject = start("persist", { provider, reopen: true, stopFile: `C:\\${provider}` });
+    await until(() => subject.output.text || subject.output.stderr);
+    await server.kill();
+    await server.start();
+    await hearAndStop(server, subject, provider);
+  });
+}
+
+Deno.test("an output that was not named follows the default device", async () => {
+  await using server = await startSoundServer();
+  await plug("headphones");
+  await succeed("pactl", ["set-default-sink", "second"]);
+  const subject = start("persist", { moveTo: "speaker", stopFile: "C:\\moved" });
+  await hearAndStop(server, subject, "moved");
+});
+
 Deno.test("with no device, opening one gives device-not-found", async () => {
   await using server = await startSoundServer();
   await server.kill();
   const env = { WINEDLLOVERRIDES: "winealsa.drv=;wineoss.drv=;winedbg.exe=" };
   const { held, ...failures } = await scenario("open", {}, { env });
-  console.log(failures);
   assert.deepEqual(
     Object.values(failures).map(({ code }) => code),
     Array(3).fill("device-not-found"),
@@ -277,16 +303,17 @@ Deno.test("with no device, opening one gives device-not-found", async () => {
 Deno.test("a failed HRESULT is an AudioError that names the call and the cause", async () => {
   await using _server = await startSoundServer();
   const [early, empty] = await scenario("misuse");
-  console.log(early, empty);
   assert.deepEqual([early.code, empty.code], ["device-failed", "device-failed"]);
-  assert.match(early.message, /^IAudioClient::Start failed with 0x88890001\b/);
-  assert.match(empty.message, /^IAudioClient::GetMixFormat failed with 0x80004003, \w+/);
+  assert.match(early.message, /^IAudioClient::Start failed with 0x88890001, \w+_NOT_INITIALIZED/);
+  assert.match(empty.message, /^IAudioClient::GetMixFormat failed with 0x80004003, E_POINTER/);
 });
 
 for (const [how, expected] of Object.entries({ return: 0, exit: 7, throw: 1 })) {
   Deno.test(`a program that ends by ${how} while sound plays exits cleanly`, async () => {
     await using _server = await startSoundServer();
-    const { code, stderr } = await start("leave", { how }).ended;
+    const { code, text, stderr } = await start("leave", { how }).ended;
+    // A device that is left open crashes only about one exit in ten.
+    assert.deepEqual(text.match(/open: \d/g).slice(0, 2), ["open: 5", "open: 0"]);
     assert.equal(code, expected, stderr);
     assert.match(stderr, how === "throw" ? /^error: .*own fault\n(.*\n){2}( +at .*\n)+$/ : /^$/);
   });

@@ -4,9 +4,7 @@
  */
 import { isCompat, loadSdl, STATUS_PLAYING } from "../../../ffi/sdl.ts";
 import { CALLBACK_DEVICES, SERVED_DEVICES, sharedState } from "../../../ffi/shared_state.ts";
-
-/** In milliseconds. A callback that never returns must not hold up the exit. */
-const PATIENCE = 500;
+import { blockUntil, onExit } from "../exit.ts";
 
 export function markCallbackDevice(id: number, open: boolean): void {
   if (open) Atomics.or(sharedState(), CALLBACK_DEVICES, 1 << id);
@@ -20,14 +18,6 @@ export function markServed(id: number): void {
 function callbackDevices(): number[] {
   const bits = Atomics.load(sharedState(), CALLBACK_DEVICES);
   return Array.from({ length: 32 }, (_, id) => id).filter((id) => bits & 1 << id);
-}
-
-function blockUntil(done: () => boolean): boolean {
-  const nap = new Int32Array(new SharedArrayBuffer(4));
-  for (const end = performance.now() + PATIENCE; !done(); Atomics.wait(nap, 0, 0, 1)) {
-    if (performance.now() > end) return false;
-  }
-  return true;
 }
 
 function pauseAll(): void {
@@ -51,11 +41,5 @@ let guarded: Promise<void> | undefined;
 
 /** Call it before starting a Worker. */
 export function guardExit(): Promise<void> {
-  return guarded ??= import("node:process").then(({ default: process }) => {
-    addEventListener("unload", pauseAll);
-    // An uncaught error ends the process with no unload event.
-    process.on("uncaughtExceptionMonitor", () => {
-      if (process.listenerCount("uncaughtException") === 0) pauseAll();
-    });
-  });
+  return guarded ??= onExit(pauseAll);
 }

@@ -9,6 +9,7 @@ import { WATCH_INTERVAL } from "../clock.ts";
 import type { HostPort } from "../host.ts";
 import type { DeviceInfo, Port, PortRequest } from "../provider.ts";
 import { type AudioClient, Endpoints, mixFormat } from "./endpoints.ts";
+import { holdExit, isExiting } from "./exit_guard.ts";
 import { wakeOn } from "./waiter.ts";
 
 /**
@@ -40,6 +41,7 @@ export function openPort<P extends Port>(
   let port: P | null = null;
   handleOpened();
   resources.defer(handleClosed);
+  resources.defer(holdExit(() => resources.dispose()));
   try {
     const endpoints = resources.use(new Endpoints());
     const isDefault = device === null;
@@ -98,8 +100,12 @@ export abstract class WindowsPort implements HostPort {
 
   /** Windows would tell of a change on a thread of its own, which could not reach one that blocks. */
   get status(): Port["status"] {
+    const { resources } = this.#opening;
+    if (isExiting()) resources.dispose();
+    // An exit has freed the stream, and was then called off.
+    else if (resources.disposed && this.#status === "open") this.#status = "reset";
     const now = performance.now();
-    if (this.#status === "open" && now - this.#checkedAt >= WATCH_INTERVAL) {
+    if (this.usable && now - this.#checkedAt >= WATCH_INTERVAL) {
       this.#checkedAt = now;
       try {
         this.check(now);
@@ -122,7 +128,7 @@ export abstract class WindowsPort implements HostPort {
 
   /** Whether the stream may be called, as far as is known without asking it. */
   protected get usable(): boolean {
-    return this.#status === "open";
+    return this.#status === "open" && !this.#opening.resources.disposed;
   }
 
   /** Frames in the stream's buffer. */

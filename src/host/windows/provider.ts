@@ -3,6 +3,7 @@ import { windowsEnv, windowsLibrary, windowsVersion } from "../../../ffi/win32.t
 import { loadXAudio2 } from "../../../ffi/xaudio2.ts";
 import type { Host } from "../host.ts";
 import type { DeviceInfo, Port, PortRequest } from "../provider.ts";
+import { guardExit } from "./exit_guard.ts";
 import type { Opening } from "./port.ts";
 import { EventWaiter } from "./waiter.ts";
 
@@ -18,11 +19,14 @@ async function open<P extends Port>(
   Port: new (opening: Opening) => P,
 ): Promise<P | null> {
   loadWasapi();
+  await guardExit();
   return (await import("./port.ts")).openPort(kind, request, Port);
 }
 
 /** XAudio2 cannot list devices or capture, so it leaves both to WASAPI. */
-const shared: Pick<Host, "devices" | "openInput" | "waiter"> = {
+const shared: Pick<Host, "devices" | "openInput" | "guardExit" | "waiter"> = {
+  guardExit,
+
   async devices() {
     loadWasapi();
     return (await import("./endpoints.ts")).listEndpoints();
