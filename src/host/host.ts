@@ -1,5 +1,5 @@
 /** What a built-in provider offers the engine beyond the public contract. */
-import type { AudioProvider, Port } from "./provider.ts";
+import type { AudioProvider, OutputPort, Port } from "./provider.ts";
 
 /** The one place where a thread sleeps until its devices, or any handle that it watches, have news. */
 export interface Waiter extends Disposable {
@@ -12,6 +12,12 @@ export interface Waiter extends Disposable {
 export interface HostPort extends Port {
   /** How the system told that the device is gone, for the error's message. */
   readonly problem?: string;
+}
+
+/** A queue of which the device leaves unplayed what is less than a period. */
+export interface PaddedPort extends OutputPort {
+  /** Adds enough silence for all that is queued to be played. `queuedFrames` leaves it out. */
+  pad(): void;
 }
 
 export interface Host extends AudioProvider {

@@ -1,11 +1,14 @@
 // What windows_test.ts runs inside Wine: a scenario's name, then its argument as JSON.
 import process from "node:process";
+import { openBell, ringBell } from "../../ffi/bell.ts";
 import { openHandles } from "../../ffi/handles.ts";
 import { sharedState, WINDOWS_PORTS } from "../../ffi/shared_state.ts";
+import { toWideString } from "../../ffi/strings.ts";
 import { kernel32 } from "../../ffi/win32.ts";
 import { openInput, openOutput, openRenderer } from "../../mod.ts";
 import { run } from "../../src/cli/run.ts";
 import { Endpoints } from "../../src/host/windows/endpoints.ts";
+import { EventWaiter } from "../../src/host/windows/waiter.ts";
 import { receiveRtp, sendRtp } from "../../src/live/mod.ts";
 import { NativeSocket } from "../../src/live/native_socket.ts";
 import { marked, pause, S16, until } from "../support/signals.ts";
@@ -80,6 +83,47 @@ const SCENARIOS = {
     say({ port: receiver.port });
     await until(() => Deno.stat(stopFile).catch(() => false));
     return { received: receiver.stats.received, failed: sender.stats.failed };
+  },
+
+  /** A wait that misses its news outlasts the test. */
+  async wait() {
+    using waiter = new EventWaiter();
+    const bells = [openBell(), openBell()];
+    const rung = [];
+    bells.forEach((bell, index) => waiter.watch(bell, () => rung.push(index)));
+    const wait = (timeout, ...toRing) => {
+      toRing.forEach(ringBell);
+      waiter.wait(timeout);
+      return rung.splice(0);
+    };
+    const told = [wait(60_000, ...bells), wait(0, bells[1]), wait(1)];
+    await using _microphone = await openInput();
+    return [...told, wait(60_000)];
+  },
+
+  async pipe({ from }) {
+    const name = "\\\\.\\pipe\\audiopipe";
+    const { symbols } = Deno.dlopen("kernel32.dll", {
+      CreateNamedPipeW: {
+        parameters: ["buffer", ...Array(6).fill("u32"), "pointer"],
+        result: "pointer",
+      },
+      _lread: { parameters: ["pointer", "buffer", "u32"], result: "i32" },
+    });
+    const inbound = 1, instances = 1;
+    const pipe = symbols.CreateNamedPipeW(
+      toWideString(name),
+      inbound,
+      0,
+      instances,
+      99,
+      99,
+      0,
+      null,
+    );
+    const code = await run(["convert", from, name, "--raw-rate", "48000", "--to", "raw"]);
+    const bytes = new Uint8Array(99);
+    return [code, String.fromCharCode(...bytes.subarray(0, symbols._lread(pipe, bytes, 99)))];
   },
 
   async sockets() {

@@ -95,13 +95,12 @@ Deno.test("with no option WASAPI plays, and needs only --allow-ffi and the file"
   const signal = marked(2 * 14411);
   await Deno.writeFile(inC("song.raw"), bytesOf(signal));
   const ear = await server.listen();
-  // Wine then refuses to load XAudio2.
-  const env = { WINEDLLOVERRIDES: "xaudio2_9=;winedbg.exe=" };
+  const without = "xaudio2_9";
   const flags = ["--allow-ffi", "--allow-read=C:\\song.raw"];
-  await command(["play", "C:\\song.raw", ...RAW], { flags, env });
+  await command(["play", "C:\\song.raw", ...RAW], { flags, without });
   assertWhole(await ear.stop(), signal);
 
-  const forSdl = { env: { SDL_AUDIODRIVER: "dummy", ...env } };
+  const forSdl = { env: { SDL_AUDIODRIVER: "dummy" }, without };
   for (const [args, options] of [[["--provider", "sdl2"]], [[], forSdl]]) {
     const { stderr } = await wine.spawn("src/cli/main.ts", ["devices", ...args], options).ended;
     assert.match(stderr, /SDL2 was not found/);
@@ -234,6 +233,11 @@ Deno.test("a call over RTP works both ways, with the embedded codec", async () =
   assertTone(trimmed(new Float32Array(concat(chunks).slice().buffer), 1, 0.01), 700, 8000 / 32768);
 });
 
+Deno.test("a wait ends on a bell or a device, and tells of every bell that has rung", async () => {
+  await using _server = await startSoundServer();
+  assert.deepEqual(await scenario("wait"), [[0, 1], [1], [], []]);
+});
+
 Deno.test("a socket takes IPv6 and long datagrams, and tells of a port in use", async () => {
   await using _server = await startSoundServer();
   const { taken, lengths } = await scenario("sockets");
@@ -291,8 +295,7 @@ Deno.test("an output that was not named follows the default device", async () =>
 Deno.test("with no device, opening one gives device-not-found", async () => {
   await using server = await startSoundServer();
   await server.kill();
-  const env = { WINEDLLOVERRIDES: "winealsa.drv=;wineoss.drv=;winedbg.exe=" };
-  const { held, ...failures } = await scenario("open", {}, { env });
+  const { held, ...failures } = await scenario("open");
   assert.deepEqual(
     Object.values(failures).map(({ code }) => code),
     Array(3).fill("device-not-found"),
@@ -356,6 +359,11 @@ Deno.test("paths of every Windows form are read and written, and a file is repla
   for (const name of copies) assert.deepEqual(await Deno.readFile(`${folder}/${name}`), signal);
   const names = [...Deno.readDirSync(folder)].map(({ name }) => name);
   assert.deepEqual(names.sort(), [...copies, "😀.wav"].sort());
+});
+
+Deno.test("a named pipe is written like a stream", async () => {
+  await Deno.writeTextFile(inC("piped.raw"), "four");
+  assert.deepEqual(await scenario("pipe", { from: "C:\\piped.raw" }), [0, "four"]);
 });
 
 Deno.test("a file that exists, is the source or is open elsewhere stays as it is", async () => {

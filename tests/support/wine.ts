@@ -8,6 +8,8 @@ import { succeed } from "./process.ts";
 
 const WINE = "/usr/lib/wine/wine64";
 const WINESERVER = "/usr/lib/wine/wineserver64";
+/** No download of .NET or a browser, no entry in the user's menus, no debugger, no real sound card. */
+const LEFT_OUT = "mscoree,mshtml,winemenubuilder.exe,winedbg.exe,winealsa.drv,wineoss.drv";
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** A path of this machine as a Windows program sees it. */
@@ -47,8 +49,7 @@ export async function startWine() {
     ...await fillCache(),
     WINEPREFIX: `${folder}/prefix`,
     WINEDEBUG: "-all",
-    // No offer to download .NET or a browser, no entries in the user's menus, and no debugger.
-    WINEDLLOVERRIDES: "mscoree=;mshtml=;winemenubuilder.exe=;winedbg.exe=",
+    WINEDLLOVERRIDES: `${LEFT_OUT}=`,
     DISPLAY: "",
     LC_ALL: "C.UTF-8",
     NO_COLOR: "1",
@@ -70,13 +71,16 @@ export async function startWine() {
     assert((await quietly(WINE, ...args).status).success, `wine ${args.join(" ")} failed`);
   }
 
-  /** Starts `deno run` on a file of the project. `flags` are Deno's, and `cwd` is a Linux path. */
-  function spawn(file, args, { flags = ["-A"], cwd = folder, env: more = {} } = {}) {
+  /**
+   * Starts `deno run` on a file of the project.
+   * `flags` are Deno's, `cwd` is a Linux path, and `without` is a DLL that is not to be found.
+   */
+  function spawn(file, args, { flags = ["-A"], cwd = folder, env: more, without = "" } = {}) {
     const config = `--config=${onDriveZ(`${ROOT}deno.json`)}`;
     const child = new Deno.Command(WINE, {
       args: [`${folder}/deno.exe`, "run", "--cached-only", "--no-prompt", config, ...flags]
         .concat(onDriveZ(ROOT + file), args),
-      env: { ...env, ...more },
+      env: { ...env, WINEDLLOVERRIDES: `${LEFT_OUT},${without}=`, ...more },
       cwd,
       stdin: "null",
       stdout: "piped",
