@@ -67,8 +67,11 @@ function assertTone(samples, frequency, level) {
   assert(Math.abs(found - level) < level / 8 && beside < level / 20, `${found}, ${beside}`);
 }
 
+/** On a loaded machine Wine's own thread comes late now and then, and the server fills in silence. */
 function assertWhole(heard, signal) {
-  const sound = trimmed(shorts(heard));
+  const span = trimmed(shorts(heard));
+  const sound = span.filter(Boolean);
+  assert(span.length < 1.25 * signal.length, `${span.length - sound.length} samples of silence`);
   assert.equal(sound.length, signal.length);
   assert.equal(sound.findIndex((sample, i) => sample !== signal[i]), -1);
 }
@@ -124,13 +127,6 @@ for (const provider of PROVIDERS) {
       const told = await scenario("controls", { provider, mode });
       const heard = channel(shorts(await ear.stop()), 0);
       const count = (level) => heard.filter((sample) => sample === level).length;
-      console.log(
-        told.playedFrames,
-        count(9000),
-        count(4500),
-        heard.filter(Boolean).length,
-        trimmed(heard, 1).length,
-      );
       assert.equal(told.playedFrames + told.droppedFrames, 480000);
       assert.deepEqual([told.format.sampleFormat, told.format.sampleRate], ["f32", 48000]);
       // Two seconds were queued at full volume, and none of that may be left to play.

@@ -8,8 +8,14 @@ import { succeed } from "./process.ts";
 
 const WINE = "/usr/lib/wine/wine64";
 const WINESERVER = "/usr/lib/wine/wineserver64";
-/** No download of .NET or a browser, no entry in the user's menus, no debugger, no real sound card. */
-const LEFT_OUT = "mscoree,mshtml,winemenubuilder.exe,winedbg.exe,winealsa.drv,wineoss.drv";
+const LEFT_OUT = [
+  // These would download .NET and a browser, and add entries to the user's menus.
+  "mscoree,mshtml,winemenubuilder.exe",
+  // These would outlive the program that starts them, and hold its output open.
+  "services.exe,explorer.exe,winedbg.exe",
+  // These would reach a real sound card.
+  "winealsa.drv,wineoss.drv",
+].join();
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** A path of this machine as a Windows program sees it. */
@@ -48,6 +54,8 @@ export async function startWine() {
   const env = {
     ...await fillCache(),
     WINEPREFIX: `${folder}/prefix`,
+    // The server leaves a folder there.
+    TMPDIR: folder,
     WINEDEBUG: "-all",
     WINEDLLOVERRIDES: `${LEFT_OUT}=`,
     DISPLAY: "",
@@ -57,7 +65,6 @@ export async function startWine() {
   };
   await Deno.mkdir(env.WINEPREFIX);
 
-  // Wine's services inherit the output of whatever starts them, and would hold a pipe open.
   const quietly = (command, ...args) =>
     new Deno.Command(command, { args, env, stdin: "null", stdout: "null", stderr: "null" }).spawn();
   // The server ends by itself if this process dies, some time after its last program.
