@@ -57,6 +57,12 @@ export async function devices(args: Arguments): Promise<void> {
   printLines(describeDevices(list));
 }
 
+/** Nobody needs to be told to install what their system cannot have. */
+function isForThisSystem({ name }: { name: string }): boolean {
+  const isWindows = Deno.build.os === "windows";
+  return name === "wasapi" || name === "xaudio2" ? isWindows : name !== "pulse" || !isWindows;
+}
+
 function problem(error: unknown): { problem: string } {
   if (error instanceof AudioError) return { problem: error.message };
   throw error;
@@ -77,7 +83,7 @@ export async function doctor(args: Arguments): Promise<void> {
       : `Opus: ${opus.version} (${opus.path ?? opus.backend})${
         opus.advice ? `. ${opus.advice}` : ""
       }`,
-    ...providers.map((one) =>
+    ...providers.filter(isForThisSystem).map((one) =>
       `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
     ),
     "problem" in priority
