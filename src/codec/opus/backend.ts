@@ -1,8 +1,9 @@
 /** Chooses between the system's libopus and the embedded one. */
 import { readEnv } from "../../../ffi/library.ts";
 import { INSTALL_OPUS, mayOpenOpus, OPUS_PATH_VARIABLE } from "../../../ffi/opus.ts";
-import { AudioError, messageOf } from "../../core/errors.ts";
 import { checkChoice } from "../../core/checks.ts";
+import { loadEmbedded } from "../../core/embedded.ts";
+import { IS_DENO } from "../../core/runtime.ts";
 import type { OpusBackend, OpusInfo } from "./codec.ts";
 import { systemBackend } from "./system_backend.ts";
 
@@ -25,6 +26,7 @@ export function switchOpus(choice: string | undefined): Promise<OpusBackend> {
 
 async function choose(choice = "auto"): Promise<OpusBackend> {
   checkChoice("AUDIOPIPE_OPUS", choice, ["auto", "system", "embedded"]);
+  if (!IS_DENO) return await embedded("run on Deno, with libopus installed");
   if (choice === "system") return systemBackend();
   const install = `install libopus (${INSTALL_OPUS})`;
   if (choice === "embedded") return await embedded(`${install} and unset AUDIOPIPE_OPUS`);
@@ -39,15 +41,11 @@ async function choose(choice = "auto"): Promise<OpusBackend> {
 }
 
 /** `wayOut` is what the user would have to do to get the system's library. */
-async function embedded(wayOut: string): Promise<OpusBackend> {
-  try {
-    const { embeddedBackend } = await import("./embedded_backend.ts");
-    return await embeddedBackend(wayOut);
-  } catch (cause) {
-    const message = `the embedded Opus codec did not load (${messageOf(cause)}). ` +
-      `To do without it, ${wayOut}.`;
-    throw new AudioError("library-missing", message, { cause });
-  }
+function embedded(wayOut: string): Promise<OpusBackend> {
+  return loadEmbedded(
+    { title: "the embedded Opus codec", npm: "@evan/opus@1.0.3", alternative: wayOut },
+    async () => (await import("./embedded_backend.ts")).embeddedBackend(wayOut),
+  );
 }
 
 /**
