@@ -53,13 +53,16 @@ async function sound(frequency, sink) {
   return background("pacat", ["-d", sink, "--rate=48000", "--latency-msec=200", file]);
 }
 
-/** The middle level of a tone in stretches of 10 ms, so that a loaded machine's gaps do not count. */
+/**
+ * The level of a tone that a quarter of all stretches of 10 ms reach. Wine has no real-time
+ * priority, so on a loaded machine live sound has many gaps.
+ */
 function usualLevel(samples, frequency) {
   const levels = [];
   for (let at = 0; at + 480 <= samples.length; at += 480) {
     levels.push(levelAt(samples.subarray(at, at + 480), frequency, 48000));
   }
-  return levels.sort((a, b) => a - b)[levels.length >> 1];
+  return levels.sort((a, b) => a - b)[Math.floor(0.75 * levels.length)];
 }
 
 function assertTone(samples, frequency, level) {
@@ -210,7 +213,7 @@ Deno.test("a call over RTP works both ways, with the embedded codec", async () =
 
   const ear = await server.listen();
   const { port } = JSON.parse(call.output.text);
-  const tone = ["-re", "-f", "lavfi", "-i", "sine=1300:r=48000:d=2,volume=2", "-c:a", "libopus"];
+  const tone = ["-re", "-f", "lavfi", "-i", "sine=1300:r=48000:d=4,volume=2", "-c:a", "libopus"];
   const rtp = [
     "-payload_type",
     "111",
@@ -224,7 +227,8 @@ Deno.test("a call over RTP works both ways, with the embedded codec", async () =
   await succeed("ffmpeg", [...tone, ...rtp, `rtp://127.0.0.1:${port}`]);
   const heard = channel(shorts(await ear.stop()), 0);
   await Deno.writeTextFile(inC("hang up"), "");
-  assert.deepEqual(await resultOf(call), { received: 101, failed: 0 });
+  assert.deepEqual(await resultOf(call), { received: 201, failed: 0 });
+  assert(trimmed(heard, 1, 100).length > 2 * 48000);
   assertTone(trimmed(heard, 1, 100), 1300, 8192);
   assertTone(trimmed(new Float32Array(concat(chunks).slice().buffer), 1, 0.01), 700, 8000 / 32768);
 });
