@@ -63,6 +63,8 @@ export interface RtpSender extends LiveSession<SenderStats> {
 /** How far a stream is read ahead of the clock, so that a busy application leaves no gap. */
 const READ_AHEAD_MS = 2000;
 const PIECE_MS = 100;
+/** libopus's own 9 takes nearly twice the time for speech, and leaves the same error in each band. */
+const SPEECH_COMPLEXITY = 5;
 
 const KEYS = [...SETTING_NAMES, ...DEVICE_KEYS, "lowDelay", "payloadType", "channels", "latency"];
 
@@ -88,6 +90,7 @@ function plan(
   const settings = {
     frameDuration,
     application,
+    ...live && application === "voip" && { complexity: SPEECH_COMPLEXITY },
     ...checkSettings(given, format.channels),
   } as const;
   const fec = options.fec ?? (settings.application === "voip" && settings.frameDuration >= 10);

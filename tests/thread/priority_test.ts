@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { until } from "../support/signals.ts";
 import { release } from "node:os";
 import { run, succeed, tempDir } from "../support/process.ts";
 import { NO_BUS, NO_RIGHTS, possibleLevel, ROOT, startSubject } from "./support.ts";
@@ -29,7 +30,9 @@ Deno.test("with no right to real time it takes a short slice, and starts no watc
   await using subject = await startSubject({ before: [...NO_RIGHTS, "nice", "-n", "4"] });
   assert.deepEqual([subject.info.realtime, subject.info.how], [false, UNPRIVILEGED]);
   assert.match(subject.info.advice, /rtkit.*rtprio/);
-  assert.deepEqual([subject.realtimeThreads(), subject.workers()], [[], 1]);
+  assert.deepEqual(subject.realtimeThreads(), []);
+  // The watchdog has nothing to watch, and leaves.
+  await until(() => subject.workers() === 1);
   const hasShortSlice = () =>
     /se\.slice\s*: +300000\n/.test(subject.proc(`task/${subject.threadId}/sched`));
   if (HAS_SLICES) assert(hasShortSlice());
@@ -56,7 +59,9 @@ Deno.test("without --allow-ffi the priority is normal, and the advice names the 
     how: "normal",
     advice: "Run with --allow-ffi.",
   });
-  assert.deepEqual([subject.realtimeThreads(), subject.workers()], [[], 1]);
+  assert.deepEqual(subject.realtimeThreads(), []);
+  // The watchdog has nothing to watch, and leaves.
+  await until(() => subject.workers() === 1);
 });
 
 for (const manner of ["never answers", "hangs up", "talks nonsense"]) {
