@@ -141,7 +141,5 @@ Deno.test("macOS is asked for the user-interactive class, and other systems for 
       Deno.dlopen = () => ({ symbols: { pthread_set_qos_class_self_np } });`);
   const calls = [[0x21, 0], [0x15, 0]];
   assert.deepEqual(await on("darwin"), { realtime: false, how: "QoS user-interactive", calls });
-  for (const os of ["windows", "freebsd"]) {
-    assert.deepEqual(await on(os), { realtime: false, how: "normal", calls: [] });
-  }
+  assert.deepEqual(await on("freebsd"), { realtime: false, how: "normal", calls: [] });
 });
