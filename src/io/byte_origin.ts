@@ -9,6 +9,10 @@ export interface ByteOrigin {
   readonly remote?: boolean;
   /** Tells a file on disk from every other, whatever its name. */
   readonly identity?: string;
+  /** Of a regular file on disk, as it was given. */
+  readonly path?: string | URL;
+  /** Of bytes from a server, after its redirects. */
+  readonly url?: string;
   /** Reads on, or from a new place. Gives the bytes there are without waiting for more; 0 ends. */
   read(position: number, target: Uint8Array): Promise<number>;
   /** The same for a brief look elsewhere, where that differs from `read`. */

@@ -55,6 +55,7 @@ export async function fileOrigin(path: string | URL, signal: AbortSignal): Promi
     return {
       size: info.isFile ? info.size : null,
       identity: identityOf(info),
+      path: info.isFile ? path : undefined,
       async read(position, target) {
         try {
           if (position !== filePosition) file.seekSync(position, Deno.SeekMode.Start);

@@ -1,184 +1,171 @@
-import { AudioError, messageOf, systemError } from "../core/errors.ts";
+/** A URL or a `Response` as bytes: a file that seeks, a file that does not, or a broadcast. */
 import { invalidOption } from "../core/checks.ts";
-import { type ByteOrigin, streamOrigin } from "./byte_origin.ts";
+import { type ByteOrigin, memoryOrigin } from "./byte_origin.ts";
+import { NO_BYTES } from "./bytes.ts";
+import { Download, isEncoded, type RemoteFile, spanOf } from "./download.ts";
+import { checkStatus, discard, nameOf } from "./http_errors.ts";
+import { type Answer, bodyOf, brokenAt, request } from "./http_request.ts";
+import { isStation, type TagListener, withoutTitles } from "./icy.ts";
+import { FIRST_RETRIES, LAST_SILENCE, SILENCE, withRetries } from "./patience.ts";
 
 /** The first request after a jump is this short, since the next jump may follow at once. */
 const FIRST_RANGE_BYTES = 128 * 1024;
+/** How servers refuse a range, where they should have ignored it. 416 also fits an empty file. */
+const RANGE_REFUSALS = [400, 406, 416, 501];
 
-/** Leaves out credentials and the query, which often holds a token. */
-function nameOf(url: string | URL): string {
-  if (url === "") return "the response";
-  const { protocol, host, pathname } = new URL(url);
-  return host ? `${protocol}//${host}${pathname}` : `a ${protocol} URL`;
+/** Who reads from a server, and hears what else it has to say. */
+export interface HttpListener {
+  /** Ends every request. */
+  readonly signal: AbortSignal;
+  readonly onTags: TagListener;
+  warn(code: "network", message: string): void;
 }
 
-function networkError(cause: unknown, action: string): Error {
-  // `fetch` keeps the reason for a failure, such as a refused connection, one level down.
-  const inner = cause instanceof TypeError && cause.cause instanceof Error ? cause.cause : cause;
-  const error = systemError(inner, action, "network");
-  // Its message may quote the whole URL.
-  if (error instanceof AudioError) {
-    error.message = error.message.replace(
-      /https?:\/\/[^\s)"]+[?@][^\s)"]*/g,
-      (url) => URL.canParse(url) ? nameOf(url) : "the URL",
-    );
-  }
-  return error;
-}
-
-function checkStatus(response: Response): void {
-  if (response.ok) return;
-  response.body?.cancel().catch(() => {});
-  const { status, statusText, url } = response;
-  throw new AudioError(
-    status === 404 || status === 410 ? "not-found" : "network",
-    `cannot read ${nameOf(url)}: the server answered ${`${status} ${statusText}`.trim()}.`,
-  );
+/** A browser must ask a server's leave for such a header, and most servers would not give it. */
+function titleHeaders(): Record<string, string> {
+  return "Deno" in globalThis || "process" in globalThis ? { "icy-metadata": "1" } : {};
 }
 
 /** The body of a response, read once. */
-export function responseOrigin(response: Response): ByteOrigin {
-  checkStatus(response);
+export function responseOrigin(response: Response, onTags: TagListener): ByteOrigin {
+  const { url, headers } = response;
+  checkStatus(response, url);
   if (response.bodyUsed) throw invalidOption("source", "a Response that is unread", response);
-  const body = streamOrigin(response.body ?? ReadableStream.from([]));
+  const body = withoutTitles(bodyOf({ response, url }), headers, onTags);
+  return { ...body, url: url || undefined };
+}
+
+/** `null` for an empty file. */
+async function firstAnswer(url: URL, signal: AbortSignal): Promise<Answer | null> {
+  const ask = (range = {}) => request(url, { ...titleHeaders(), ...range }, LAST_SILENCE, signal);
+  let answer = await ask({ range: "bytes=0-" });
+  const { status, ok } = answer.response;
+  // If the file is stored compressed, `fetch` undoes that only when no range is asked for.
+  if (RANGE_REFUSALS.includes(status) || (ok && isEncoded(answer.response))) {
+    discard(answer.response);
+    answer = await ask();
+  }
+  if (answer.response.status === 416) {
+    discard(answer.response);
+    return null;
+  }
+  checkStatus(answer.response, url);
+  if (spanOf(answer.response).start === 0) return answer;
+  discard(answer.response);
+  throw brokenAt(url, 0, "the server sent another range.");
+}
+
+/** A URL, which can seek where its server answers range requests. */
+export async function httpOrigin(url: URL, listener: HttpListener): Promise<ByteOrigin> {
+  const { signal } = listener;
+  const answer = await withRetries(() => firstAnswer(url, signal), signal, FIRST_RETRIES);
+  if (!answer) return memoryOrigin(NO_BYTES);
+  const { headers } = answer.response;
+  if (isStation(headers)) return stationOrigin(url, answer, listener);
+  const { size, partial } = spanOf(answer.response);
+  // A range that covers the whole file may be answered with a plain 200.
+  const hasRanges = partial || /\bbytes\b/i.test(headers.get("accept-ranges") ?? "");
+  // What has neither ranges nor a length may be made for each request, and differ each time.
+  if (isEncoded(answer.response) || (!hasRanges && size === Infinity)) {
+    return { ...bodyOf(answer, LAST_SILENCE), url: answer.url };
+  }
+  const file = { url, size, headers, signal };
+  if (hasRanges && size < Infinity) return new RangeOrigin(file, answer);
+  const download = new Download(file, 0, size, answer);
   return {
     size: null,
-    read: (position, target) =>
-      body.read(position, target).catch((cause) => {
-        if (cause instanceof AudioError) throw cause;
-        const message = `the connection to ${nameOf(response.url)} broke at byte ${position}`;
-        throw new AudioError("network", `${message}: ${messageOf(cause)}`, { cause });
-      }),
-    close: body.close,
+    url: answer.url,
+    read: (_position, target) => download.read(target),
+    close: (reason) => download.close(reason),
   };
 }
 
-async function request(
-  url: string | URL,
-  range: string | null,
-  signal: AbortSignal,
-): Promise<Response> {
-  try {
-    return await fetch(url, { headers: range ? { range: `bytes=${range}` } : {}, signal });
-  } catch (cause) {
-    throw signal.aborted ? signal.reason : networkError(cause, `read ${nameOf(url)}`);
-  }
-}
-
-function contentRange(response: Response): { start: number; size: number } | null {
-  const match = /^bytes (\d+)-\d+\/(\d+)$/.exec(response.headers.get("content-range") ?? "");
-  return response.status === 206 && match ? { start: +match[1], size: +match[2] } : null;
-}
-
-/** A URL, which can seek where its server answers range requests. `signal` ends every request. */
-export async function httpOrigin(url: string | URL, signal: AbortSignal): Promise<ByteOrigin> {
-  const response = await request(url, "0-", signal);
-  if (response.status === 416) {
-    // No range fits an empty file.
-    await response.body?.cancel();
-    return responseOrigin(new Response());
-  }
-  if (response.ok && /gzip|br/i.test(response.headers.get("content-encoding") ?? "")) {
-    // The file is stored compressed, and `fetch` undoes that only when no range is asked for.
-    await response.body?.cancel();
-    return responseOrigin(await request(url, null, signal));
-  }
-  const size = contentRange(response)?.size;
-  return size ? new RangeOrigin(response, size, signal) : responseOrigin(response);
-}
-
-/** A response being read, or still on its way. */
-interface Transfer {
-  readonly start: number;
-  readonly end: number;
-  readonly body: Promise<ByteOrigin>;
+/** A broadcast, which is joined again when its connection breaks or falls silent. */
+function stationOrigin(url: URL, first: Answer, listener: HttpListener): ByteOrigin {
+  const { signal, onTags, warn } = listener;
+  const audioOf = (answer: Answer) =>
+    withoutTitles(bodyOf(answer, SILENCE), answer.response.headers, onTags);
+  let body: ByteOrigin | undefined = audioOf(first);
+  const close = (reason?: unknown) => {
+    body?.close(reason);
+    body = undefined;
+  };
+  const read = async (position: number, target: Uint8Array) => {
+    try {
+      if (!body) {
+        const answer = await request(url, titleHeaders(), SILENCE, signal);
+        checkStatus(answer.response, url);
+        body = audioOf(answer);
+        signal.throwIfAborted();
+      }
+      return await body.read(position, target);
+    } catch (error) {
+      close(error);
+      throw error;
+    }
+  };
+  return {
+    size: null,
+    url: first.url,
+    async read(position, target) {
+      const before = body;
+      const count = await withRetries(() => read(position, target), signal);
+      if (body && body !== before) {
+        warn("network", `${nameOf(url)} dropped out, and what it sent meanwhile is lost.`);
+      }
+      return count;
+    },
+    close,
+  };
 }
 
 class RangeOrigin implements ByteOrigin {
   readonly remote = true;
   readonly size: number;
-  readonly #url: string;
-  readonly #etag: string | null;
-  readonly #signal: AbortSignal;
-  #position = 0;
-  #current: Transfer;
-  #following?: Transfer;
+  readonly url: string;
+  readonly #file: RemoteFile;
+  #current: Download;
+  /** The rest of the file, asked for while the short range after a jump is still being read. */
+  #following?: Download;
 
-  constructor(first: Response, size: number, signal: AbortSignal) {
-    this.size = size;
-    this.#url = first.url;
-    this.#etag = first.headers.get("etag");
-    this.#signal = signal;
-    this.#current = { start: 0, end: size, body: Promise.resolve(responseOrigin(first)) };
+  constructor(file: RemoteFile, first: Answer) {
+    this.size = file.size;
+    this.url = first.url;
+    this.#file = file;
+    this.#current = new Download(file, 0, file.size, first);
   }
 
   async read(position: number, target: Uint8Array): Promise<number> {
     if (position >= this.size) return 0;
-    if (position !== this.#position) {
+    if (position !== this.#current.position) {
       this.close();
-      this.#current = this.#transfer(position, position + FIRST_RANGE_BYTES);
-      this.#position = position;
+      this.#current = new Download(this.#file, position, position + FIRST_RANGE_BYTES);
     }
-    const { start, end, body } = this.#current;
+    const { start, end } = this.#current;
     if (end < this.size && position > (start + end) / 2) {
-      this.#following ??= this.#transfer(end, this.size);
+      this.#following ??= new Download(this.#file, end, this.size);
+      if (position === end) {
+        this.#current.close();
+        [this.#current, this.#following] = [this.#following, undefined];
+      }
     }
-    const count = await (await body).read(position, target).catch((error) => {
-      // Servers drop a connection that a paused player leaves idle. Ask again if it gave anything.
-      if (position === start) throw error;
-      return 0;
-    });
-    this.#position += count;
-    if (count > 0) return count;
-    if (position === start) throw this.#noRange(position);
-    const following = this.#following?.start === position ? this.#following : undefined;
-    if (following) this.#following = undefined;
-    this.close();
-    this.#current = following ?? this.#transfer(position, this.size);
-    return this.read(position, target);
+    return await this.#current.read(target);
   }
 
   async probe(position: number, target: Uint8Array): Promise<number> {
     if (position >= this.size) return 0;
-    const body = await this.#transfer(position, position + target.length).body;
+    const download = new Download(this.#file, position, position + target.length);
     try {
-      let filled = 0;
-      for (let count = 1; count > 0 && filled < target.length; filled += count) {
-        count = await body.read(position + filled, target.subarray(filled));
-      }
-      return filled;
+      while (await download.read(target.subarray(download.position - position)) > 0);
+      return download.position - position;
     } finally {
-      body.close();
+      download.close();
     }
   }
 
-  close(): void {
-    for (const transfer of [this.#current, this.#following]) {
-      transfer?.body.then((body) => body.close(), () => {});
-    }
+  close(reason?: unknown): void {
+    this.#current.close(reason);
+    this.#following?.close(reason);
     this.#following = undefined;
-  }
-
-  #transfer(start: number, end: number): Transfer {
-    const range = `${start}-${Math.min(end, this.size) - 1}`;
-    const body = request(this.#url, range, this.#signal).then((response) => {
-      const source = responseOrigin(response);
-      const got = contentRange(response);
-      const etag = response.headers.get("etag");
-      const changed = got?.size !== this.size || (etag && this.#etag && etag !== this.#etag);
-      if (got?.start === start && !changed) return source;
-      source.close();
-      throw this.#noRange(start);
-    });
-    body.catch(() => {});
-    return { start, end, body };
-  }
-
-  #noRange(position: number): AudioError {
-    return new AudioError(
-      "network",
-      `cannot read ${nameOf(this.#url)} from byte ${position}: the file has changed, or its ` +
-        "server has stopped answering range requests. Open it again.",
-    );
   }
 }
