@@ -148,3 +148,5 @@ export class Mp3Track implements Track {
     return count;
   }
 }
+
+export const open = Mp3Track.open;

@@ -9,16 +9,16 @@ import {
 } from "../core/checks.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
-import { detect } from "../format/detect.ts";
 import { ByteCursor } from "../io/byte_cursor.ts";
 import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/byte_origin.ts";
 import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
 import { httpOrigin, responseOrigin } from "../io/http_origin.ts";
 import { OpenFile } from "./open_file.ts";
+import { openTrack } from "./open_track.ts";
 import { openRaw } from "../format/raw/raw_track.ts";
 import { formatAs } from "./reformatter.ts";
 import { TagList } from "../format/tags/tag_list.ts";
-import type { ReadContext, Track } from "../format/track.ts";
+import type { ReadContext } from "../format/track.ts";
 
 /** Where audio can be read from. A string is a URL if it starts like one, and else a path. */
 export type AudioSource = string | URL | Response | Blob | Uint8Array | ReadableStream<Uint8Array>;
@@ -71,28 +71,6 @@ function refuseSource(source: unknown): never {
   throw invalidOption("source", "a path, URL, Response, Blob, Uint8Array or stream", source);
 }
 
-async function openTrack(
-  input: ReadContext,
-  raw?: AudioFormatInit,
-): Promise<[AudioFile["type"], Track]> {
-  if (raw) return ["raw", openRaw(input, audioFormat(raw))];
-  const type = await detect(input);
-  // Each reader is loaded on demand, which brings the first sound sooner.
-  if (type === "wav") {
-    return [type, await (await import("../format/wav/wav_track.ts")).WavTrack.open(input)];
-  }
-  if (type === "mp3") {
-    return [type, await (await import("./mp3_track.ts")).Mp3Track.open(input)];
-  }
-  const [{ OpusTrack }, Demuxer] = await Promise.all([
-    import("./opus_track.ts"),
-    type === "ogg"
-      ? import("../format/ogg/ogg_demuxer.ts").then((module) => module.OggDemuxer)
-      : import("../format/webm/webm_demuxer.ts").then((module) => module.WebmDemuxer),
-  ]);
-  return [type, new OpusTrack(await Demuxer.open(input), input)];
-}
-
 /**
  * Opens WAV, Ogg Opus, WebM Opus or MP3, told by its content, as soon as its header has arrived.
  * WAV keeps its own sample format; Opus and MP3 become 16-bit, and Opus 48 kHz, unless `as` asks
@@ -138,7 +116,9 @@ export async function openAudio(
     const bytes = await openSource(source, life.signal);
     onAbort(life.signal, (reason) => bytes.close(reason));
     const input = { reader: new ByteCursor(bytes), tags: new TagList(), warn };
-    const [type, track] = await abortable(openTrack(input, raw), life.signal);
+    const [type, track] = raw
+      ? ["raw" as const, openRaw(input, audioFormat(raw))]
+      : await abortable(openTrack(input), life.signal);
     life.signal.throwIfAborted();
     return new OpenFile({ type, track, input, warnings, life, format: formatAs(track.format, as) });
   } catch (error) {

@@ -6,8 +6,8 @@ import { OPUS_RATE } from "../codec/opus/packet.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { gcd } from "../pcm/resampler.ts";
 import type { AudioFile } from "./audio_file.ts";
-import type { OpusHeader } from "../format/opus_header.ts";
-import type { OpusTrack } from "./opus_track.ts";
+import type { OpusHeader, OpusSetup } from "../format/opus_header.ts";
+import type { DecodedTrack } from "./decoded_track.ts";
 import { Reformatter } from "./reformatter.ts";
 import type { ReadContext, Track } from "../format/track.ts";
 
@@ -58,8 +58,10 @@ export class OpenFile implements AudioFile {
     const { sampleRate } = track.format;
     this.type = type;
     this.format = format;
-    const opus = "readPacket" in track ? track as OpusTrack : null;
-    this.#roundsDown = opus?.header.inputSampleRate === format.sampleRate;
+    const decoded = "readPacket" in track ? track as DecodedTrack : null;
+    const opus = decoded?.setup.codec === "Opus" ? decoded : null;
+    this.opusHeader = opus && (opus.setup as OpusSetup).header;
+    this.#roundsDown = this.opusHeader?.inputSampleRate === format.sampleRate;
     const round = this.#roundsDown ? Math.floor : Math.round;
     this.frames = track.frames && round(track.frames * format.sampleRate / sampleRate);
     this.duration = track.frames === null
@@ -73,7 +75,6 @@ export class OpenFile implements AudioFile {
     this.#reformatter = new Reformatter(format);
     this.readable = this.#stream(() => this.#readPcm());
     this.packets = opus && this.#stream(() => this.#readPacket(opus));
-    this.opusHeader = opus && opus.header;
     if (identity) streamOrigins.set(this.readable, identity);
     life.signal.addEventListener("abort", () => track.close?.());
   }
@@ -152,7 +153,7 @@ export class OpenFile implements AudioFile {
     return null;
   }
 
-  async #readPacket(track: OpusTrack): Promise<Chunk | null> {
+  async #readPacket(track: DecodedTrack): Promise<Chunk | null> {
     for (let packet; !this.#life.signal.aborted && (packet = await track.readPacket());) {
       this.#position = (packet.position + packet.keepTo) * this.format.sampleRate / OPUS_RATE;
       if (this.#target > 0 && this.#position <= this.#target) continue;

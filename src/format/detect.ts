@@ -6,14 +6,22 @@ import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
-import { endsInHeader, type ReadContext, unreadable } from "./track.ts";
+import { endsInHeader, type ReadContext, Unreadable, unreadable } from "./track.ts";
+
+/** How a format is told from the others. */
+export interface Signature {
+  readonly type: string;
+  /** Matches its first twelve bytes, one to a character. MP3 has none and is searched for. */
+  readonly magic?: RegExp;
+}
 
 const MAGIC_BYTES = 12;
 const SNIFF_BYTES = 512;
 /** How far into unknown bytes audio is looked for, as in a broadcast joined at any point. */
 const MAX_LEAD_BYTES = 128 * 1024;
 
-const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
+/** Names for messages. A format with a signature is matched before these are. */
+const OTHER_AUDIO: readonly (readonly [RegExp, string])[] = [
   [/^fLaC/, "FLAC"],
   [/^.{4}(ftyp|moov|styp)/s, "MP4 (M4A, usually AAC)"],
   [/^\xff[\xf0\xf1\xf8\xf9]|^ADIF/, "AAC"],
@@ -22,7 +30,6 @@ const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
   [/^\.snd/, "Sun AU"],
   [/^riff\x2e\x91/, "Wave64"],
   [/^RIFF.{4}AVI/s, "AVI video"],
-  [/^RIFF.{4}WEBP|^\x89PNG|^\xff\xd8\xff|^GIF8/s, "a picture"],
   [/^RIF[FX]/, "a RIFF file of another kind than WAV"],
   [/^\x30\x26\xb2\x75/, "Windows Media (WMA)"],
   [/^#!AMR/, "AMR"],
@@ -35,18 +42,28 @@ const OTHER_TYPES: readonly (readonly [RegExp, string])[] = [
     /^\x00\x00\x01\xba|^G\x40[\x00\x11]|^(.{4})?G.{187}(.{4})?G.{187}(.{4})?G/s,
     "an MPEG program or transport stream",
   ],
+  [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
+];
+
+const NOT_AUDIO: readonly (readonly [RegExp, string])[] = [
+  [/^RIFF.{4}WEBP|^\x89PNG|^\xff\xd8\xff|^GIF8/s, "a picture"],
   [/^PK\x03\x04|^\x1f\x8b\x08/, "a compressed archive"],
   [/^%PDF/, "a PDF document"],
-  [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
   [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|title|h1|!--)/i, "an HTML page"],
   [/^(\xef\xbb\xbf)?\s*<\?xml/, "an XML document"],
   [/^\s*(\{\s*"|\[\s*\{)/, "JSON text"],
 ];
 
+function notAudio(what: string): AudioError {
+  return new AudioError("unsupported", `this is ${what}, which is not audio. Check the source.`);
+}
+
 function refuseOtherTypes(bytes: Uint8Array): void {
   const start = idAt(bytes, 0, SNIFF_BYTES);
-  const other = OTHER_TYPES.find(([pattern]) => pattern.test(start));
-  if (other) throw unreadable(other[1]);
+  const other = NOT_AUDIO.find(([pattern]) => pattern.test(start));
+  if (other) throw notAudio(other[1]);
+  const audio = OTHER_AUDIO.find(([pattern]) => pattern.test(start));
+  if (audio) throw unreadable(audio[1]);
 }
 
 /** ID3 tags stand before MP3 frames, and some programs put them before anything else too. */
@@ -75,7 +92,11 @@ async function search(reader: ByteCursor): Promise<"ogg" | "mp3" | null> {
 }
 
 /** Leaves the reader at the first byte of the container. */
-export async function detect(input: ReadContext): Promise<"wav" | "ogg" | "webm" | "mp3"> {
+export async function detect<Format extends Signature>(
+  input: ReadContext,
+  formats: readonly Format[],
+): Promise<Format> {
+  const named = (type: string) => formats.find((format) => format.type === type)!;
   const { reader } = input;
   await readLeadingTags(input);
   const whole = await reader.fill(MAGIC_BYTES);
@@ -83,26 +104,23 @@ export async function detect(input: ReadContext): Promise<"wav" | "ogg" | "webm"
     throw new AudioError("unsupported", "the file is empty, so there is no audio to read.");
   }
   const magic = idAt(reader.bytes, 0, MAGIC_BYTES);
-  if (/^(RIFF|RIFX|RF64|BW64)/.test(magic)) {
-    if (!whole) throw endsInHeader("WAV");
-    if (magic.endsWith("WAVE")) return "wav";
-  }
-  if (magic.startsWith("OggS")) return "ogg";
-  if (magic.startsWith("\x1a\x45\xdf\xa3")) return "webm";
+  const known = formats.find((format) => format.magic?.test(magic));
+  if (known) return known;
+  if (!whole && /^(RIFF|RIFX|RF64|BW64)/.test(magic)) throw endsInHeader("WAV");
   refuseOtherTypes(reader.bytes);
-  if (await expectFrame(reader)) return "mp3";
+  if (await expectFrame(reader)) return named("mp3");
   if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
   await reader.fill(SNIFF_BYTES);
   const start = reader.bytes.slice(0, SNIFF_BYTES);
   refuseOtherTypes(start);
   const found = await search(reader);
-  if (found) return found;
+  if (found) return named(found);
   if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
-    throw unreadable("text");
+    throw notAudio("text");
   }
-  throw new AudioError(
-    "unsupported",
+  throw new Unreadable(
+    null,
     `the type of this file is unknown: it starts with ${start.subarray(0, 8).toHex()}. ` +
-      "audiopipe reads WAV, Ogg Opus, WebM Opus and MP3. For raw PCM, state its format.",
+      "For raw PCM, state its format.",
   );
 }

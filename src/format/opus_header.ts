@@ -1,7 +1,9 @@
 /** OpusHead and OpusTags (RFC 7845). WebM carries the same OpusHead. */
 import { AudioError } from "../core/errors.ts";
-import { checkMapping, type OpusMapping } from "../codec/opus/mapping.ts";
+import { checkMapping, layoutOfMapping, type OpusMapping } from "../codec/opus/mapping.ts";
 import { OPUS_RATE } from "../codec/opus/packet.ts";
+import type { CodecSetup } from "../codec/packet.ts";
+import { audioFormat } from "../pcm/format.ts";
 import { hasText, joinBytes, littleEndian, looseText, viewOf } from "../io/bytes.ts";
 import { MAX_TAGS, type Tag } from "./tags/tag_list.ts";
 import { checkClaims, unreadable } from "./track.ts";
@@ -18,6 +20,17 @@ export interface OpusHeader {
   readonly gainDb: number;
   /** How the streams in a packet become channels. */
   readonly mapping: OpusMapping;
+}
+
+export interface OpusSetup extends CodecSetup {
+  readonly header: OpusHeader;
+}
+
+export function opusSetup(header: OpusHeader): OpusSetup {
+  const { channels, mapping } = header;
+  const layout = layoutOfMapping(channels, mapping.family);
+  const format = audioFormat({ sampleRate: OPUS_RATE, channels, sampleFormat: "s16", layout });
+  return { codec: "Opus", format, header };
 }
 
 /** The ambisonic family that has a matrix in place of the table. */

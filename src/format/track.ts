@@ -70,11 +70,21 @@ export function endsInHeader(kind: string): AudioError {
   );
 }
 
+/** The refusal of what may well be audio, in a format or codec that audiopipe has no reader for. */
+export class Unreadable extends AudioError {
+  /** Completes "this is …". `null` if the type of the file is unknown. */
+  readonly what: string | null;
+
+  constructor(what: string | null, message: string) {
+    super("unsupported", message);
+    this.what = what;
+  }
+}
+
 /** `what` completes "this is …". */
-export function unreadable(what: string): AudioError {
-  return new AudioError(
-    "unsupported",
-    `this is ${what}, which audiopipe does not read. It reads WAV, Ogg Opus, WebM Opus and MP3; ` +
-      "convert other audio first, for example with ffmpeg.",
+export function unreadable(what: string): Unreadable {
+  return new Unreadable(
+    what,
+    `this is ${what}, which audiopipe does not read. Convert it first, for example with ffmpeg.`,
   );
 }

@@ -106,7 +106,7 @@ export async function mapChain(
     reader.jump(offset);
     const entered = await enterLink(reader, links.at(-1)?.endFrame ?? 0);
     if (!entered) return null;
-    const { link: { serial, header, startFrame, firstGranule = 0 }, serials, first } = entered;
+    const { link: { serial, setup, startFrame, firstGranule = 0 }, serials, first } = entered;
     const landmarks = await surveyLink(reader, { serial, serials }, first, remote);
     let last = landmarks.at(-1)!;
     reader.jump(last.end);
@@ -115,8 +115,8 @@ export async function mapChain(
       if (page.serial === serial && page.granule >= 0) last = page;
     }
     landmarks.push(last);
-    const endFrame = startFrame + Math.max(0, last.granule - firstGranule - header.preSkip);
-    links.push({ serial, header, startFrame, firstGranule, endFrame, offset, landmarks, serials });
+    const endFrame = startFrame + Math.max(0, last.granule - firstGranule - setup.header.preSkip);
+    links.push({ serial, setup, startFrame, firstGranule, endFrame, offset, landmarks, serials });
     offset = page?.offset ?? size;
   }
   return links;

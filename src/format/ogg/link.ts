@@ -1,7 +1,7 @@
 import { MAX_STREAM_BYTES, packetFrames } from "../../codec/opus/packet.ts";
 import { hasText, joinBytes } from "../../io/bytes.ts";
-import { type OpusHeader, parseOpusHead, parseOpusTags } from "../opus_header.ts";
-import type { StoredPacket } from "../opus_demuxer.ts";
+import { type OpusSetup, opusSetup, parseOpusHead, parseOpusTags } from "../opus_header.ts";
+import type { StoredPacket } from "../demuxer.ts";
 import { MAX_TAG_BYTES, type Tag, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
 import type { ReadContext } from "../track.ts";
 import { CONTINUED, FULL_SEGMENT, LAST, type Page } from "./page.ts";
@@ -9,7 +9,7 @@ import { CONTINUED, FULL_SEGMENT, LAST, type Page } from "./page.ts";
 /** What it takes to read a link from its middle. */
 export interface LinkOrigin {
   readonly serial: number;
-  readonly header: OpusHeader;
+  readonly setup: OpusSetup;
   /** Frames of the links before it. */
   readonly startFrame: number;
   /** The granule position at which its first packet starts. Above zero in a broadcast. */
@@ -19,7 +19,7 @@ export interface LinkOrigin {
 /** One Opus stream of a chain: turns its pages into packets, placed in time and trimmed. */
 export class Link {
   readonly serial: number;
-  readonly header: OpusHeader;
+  readonly setup: OpusSetup;
   readonly startFrame: number;
   firstGranule?: number;
   /** `undefined` while they are still to come. */
@@ -39,18 +39,21 @@ export class Link {
   #pieceBytes = 0;
 
   /** Without `firstGranule` it starts at its tags; with it, at any page of its audio. */
-  constructor({ serial, header, startFrame, firstGranule }: LinkOrigin, warn: ReadContext["warn"]) {
+  constructor({ serial, setup, startFrame, firstGranule }: LinkOrigin, warn: ReadContext["warn"]) {
     this.serial = serial;
-    this.header = header;
+    this.setup = setup;
     this.startFrame = this.endFrame = startFrame;
     this.firstGranule = firstGranule;
     this.#warn = warn;
-    if (firstGranule === undefined) this.#framesToSkip = header.preSkip;
+    if (firstGranule === undefined) this.#framesToSkip = setup.header.preSkip;
     else this.tags = [];
   }
 
   static startingAt(page: Page, startFrame: number, warn: ReadContext["warn"]): Link {
-    return new Link({ serial: page.serial, header: parseOpusHead(page.body), startFrame }, warn);
+    return new Link(
+      { serial: page.serial, setup: opusSetup(parseOpusHead(page.body)), startFrame },
+      warn,
+    );
   }
 
   push(page: Page): StoredPacket[] {
@@ -86,7 +89,7 @@ export class Link {
     if (!this.#pieces) return;
     this.#pieceBytes = piece.length + (this.#pieces.length > 0 ? this.#pieceBytes : 0);
     this.#pieces.push(piece);
-    const limit = this.tags ? MAX_STREAM_BYTES * this.header.mapping.streams : MAX_TAG_BYTES;
+    const limit = this.tags ? MAX_STREAM_BYTES * this.setup.header.mapping.streams : MAX_TAG_BYTES;
     if (this.#pieceBytes <= limit) return;
     this.#pieces = null;
     const message = `an Opus packet of more than ${limit} bytes was left out.`;
@@ -103,7 +106,7 @@ export class Link {
   }
 
   #place(packets: Uint8Array[], page: Page): StoredPacket[] {
-    const { header } = this;
+    const { setup } = this;
     const lengths = packets.map((packet) => packetFrames(packet));
     const total = lengths.reduce((sum, frames) => sum + Math.max(0, frames), 0);
     const counted = page.granule < 0 || (this.ended && this.#granule !== undefined);
@@ -113,7 +116,7 @@ export class Link {
     this.firstGranule ??= granule;
     const trimmed = this.ended && page.granule >= granule;
     const lastGranule = trimmed ? page.granule : Infinity;
-    const origin = this.startFrame - this.firstGranule - header.preSkip;
+    const origin = this.startFrame - this.firstGranule - setup.header.preSkip;
     const placed: StoredPacket[] = [];
     packets.forEach((data, i) => {
       const frames = lengths[i];
@@ -121,7 +124,7 @@ export class Link {
       const keepFrom = Math.min(frames, this.#framesToSkip);
       const keepTo = Math.max(0, Math.min(frames, lastGranule - granule));
       this.#framesToSkip -= keepFrom;
-      placed.push({ data, header, position: origin + granule, keepFrom, keepTo });
+      placed.push({ data, setup, position: origin + granule, keepFrom, keepTo });
       granule += frames;
     });
     this.#granule = page.granule < 0 ? granule : page.granule;

@@ -1,8 +1,8 @@
 import { AudioError } from "../../core/errors.ts";
 import { hasText } from "../../io/bytes.ts";
 import { optionally } from "../../io/byte_cursor.ts";
-import type { OpusHeader } from "../opus_header.ts";
-import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
+import type { CodecSetup } from "../../codec/packet.ts";
+import type { Demuxer, StoredPacket } from "../demuxer.ts";
 import { endsInHeader, type ReadContext, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
 import { Link } from "./link.ts";
@@ -40,8 +40,8 @@ function noFirstPage(): AudioError {
 }
 
 /** The first Opus stream of each link of an Ogg file, one link after the other. */
-export class OggDemuxer implements OpusDemuxer {
-  header!: OpusHeader;
+export class OggDemuxer implements Demuxer {
+  setup!: CodecSetup;
   frames: number | null = null;
   readonly #input: ReadContext;
   /** Where the first link starts. */
@@ -72,7 +72,7 @@ export class OggDemuxer implements OpusDemuxer {
     return packets;
   }
 
-  async seek(frame: number): Promise<void> {
+  async seek(frame: number, preRollFrames: number): Promise<void> {
     const { reader, warn } = this.#input;
     this.#early = [];
     this.#opening = undefined;
@@ -83,8 +83,8 @@ export class OggDemuxer implements OpusDemuxer {
       this.#link = undefined;
       return reader.jump(this.#offset);
     }
-    const { firstGranule, header, startFrame } = link;
-    const granule = firstGranule + header.preSkip + frame - startFrame - PRE_ROLL_FRAMES;
+    const { firstGranule, setup, startFrame } = link;
+    const granule = firstGranule + setup.header.preSkip + frame - startFrame - preRollFrames;
     const page = await findPage(reader.scout(0), link, granule);
     this.#link = new Link(link, warn);
     reader.jump(page?.offset ?? link.offset);
@@ -98,7 +98,7 @@ export class OggDemuxer implements OpusDemuxer {
       if (!packets) throw endsInHeader("Ogg");
       this.#early = packets;
     }
-    this.header = this.#link.header;
+    this.setup = this.#link.setup;
     tags.add(this.#link.tags);
     const { size, remote = false } = reader.source;
     if (size === null) return;
@@ -175,7 +175,7 @@ export class OggDemuxer implements OpusDemuxer {
     if (this.#opening) this.#closeOpening();
     const { reader, warn } = this.#input;
     // Before the headers are whole, the end is an error and not a warning.
-    if (!this.header || this.#link?.ended) return null;
+    if (!this.setup || this.#link?.ended) return null;
     const rest = reader.position + reader.available - end;
     warn(
       "truncated",
@@ -185,3 +185,5 @@ export class OggDemuxer implements OpusDemuxer {
     return null;
   }
 }
+
+export const open = OggDemuxer.open;

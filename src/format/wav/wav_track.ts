@@ -196,3 +196,5 @@ export class WavTrack implements Track {
     );
   }
 }
+
+export const open = WavTrack.open;

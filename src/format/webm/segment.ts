@@ -2,7 +2,7 @@ import { AudioError } from "../../core/errors.ts";
 import { OPUS_RATE } from "../../codec/opus/packet.ts";
 import { joinBytes, NO_BYTES } from "../../io/bytes.ts";
 import type { ByteCursor } from "../../io/byte_cursor.ts";
-import { type OpusHeader, parseOpusHead } from "../opus_header.ts";
+import { type OpusHeader, type OpusSetup, opusSetup, parseOpusHead } from "../opus_header.ts";
 import { FRONT_COVER, pictureTag } from "../tags/picture.ts";
 import { MAX_TAG_BYTES, MAX_TAGS, type Tag, type TagList } from "../tags/tag_list.ts";
 import { checkClaims, unreadable } from "../track.ts";
@@ -41,7 +41,7 @@ export class Segment {
   /** Where its body starts, which its own positions count from, and ends. */
   readonly offset: number;
   readonly end: number;
-  track?: { number: number; uid?: number; header: OpusHeader };
+  track?: { number: number; uid?: number; setup: OpusSetup };
   /** Nanoseconds in a tick of its timestamps. */
   scale = 1e6;
   durationTicks?: number;
@@ -136,7 +136,7 @@ export class Segment {
     if (child(entry, Id.contentEncodings)) throw unreadable("encrypted or compressed Matroska");
     const number = unsigned(entry, Id.trackNumber);
     if (!number) throw new AudioError("corrupt", "the WebM file's audio track has no number.");
-    return { number, uid: unsigned(entry, Id.trackUid), header: headerOf(entry) };
+    return { number, uid: unsigned(entry, Id.trackUid), setup: opusSetup(headerOf(entry)) };
   }
 
   #readTags(body: Uint8Array): Tag[] {

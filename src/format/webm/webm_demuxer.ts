@@ -2,8 +2,8 @@ import { AudioError } from "../../core/errors.ts";
 import { MIN_PACKET_FRAMES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
 import { bigEndianValue } from "../../io/bytes.ts";
 import { optionally } from "../../io/byte_cursor.ts";
-import type { OpusHeader } from "../opus_header.ts";
-import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
+import type { CodecSetup } from "../../codec/packet.ts";
+import type { Demuxer, StoredPacket } from "../demuxer.ts";
 import { SeekIndex } from "../seek_index.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
 import { endsInHeader, isCountable, quiet, type ReadContext } from "../track.ts";
@@ -43,8 +43,8 @@ function noTracks(outOfReach = false): AudioError {
  * The Opus track of a WebM or Matroska file. Segments and clusters are entered and never left,
  * so their sizes, which a live recorder cannot know, do not matter.
  */
-export class WebmDemuxer implements OpusDemuxer {
-  header!: OpusHeader;
+export class WebmDemuxer implements Demuxer {
+  setup!: CodecSetup;
   frames: number | null = null;
   estimatedDuration?: number;
   readonly #input: ReadContext;
@@ -80,9 +80,9 @@ export class WebmDemuxer implements OpusDemuxer {
     return this.#packets.splice(0);
   }
 
-  async seek(frame: number): Promise<void> {
+  async seek(frame: number, preRollFrames: number): Promise<void> {
     const { reader } = this.#input;
-    const start = frame - PRE_ROLL_FRAMES;
+    const start = frame - preRollFrames;
     const mark = this.#index!.before(start);
     let cue;
     // Counting packets is exact whatever the timestamps say, so cues serve only for a long way.
@@ -91,7 +91,7 @@ export class WebmDemuxer implements OpusDemuxer {
       // The audio in a cluster may start somewhat after the video that a cue points to.
       const ticks = (start / OPUS_RATE - 1) * 1e9 / mark.segment.scale + (this.#firstTicks ?? 0);
       const single = mark.segment.end >= reader.source.size! &&
-        mark.segment.track?.header === this.header;
+        mark.segment.track?.setup === this.setup;
       if (single) cue = await mark.segment.findCluster(reader, ticks);
     }
     this.#packets = [];
@@ -107,7 +107,7 @@ export class WebmDemuxer implements OpusDemuxer {
     const segment = this.#segment;
     if (!segment?.track) throw endsInHeader("WebM");
     this.#index ??= new SeekIndex(this.#mark());
-    this.header = segment.track.header;
+    this.setup = segment.track.setup;
     if (reader.source.size !== null) {
       await optionally(segment.fetch(reader, [Id.info, Id.tags, Id.attachments]));
     }
@@ -159,14 +159,14 @@ export class WebmDemuxer implements OpusDemuxer {
     const { reader } = this.#input;
     if (reader.source.size === null) return;
     await this.#segment?.fetch(reader, [Id.tracks]);
-    this.#framesToSkip = this.#segment?.track?.header.preSkip ?? 0;
+    this.#framesToSkip = this.#segment?.track?.setup.header.preSkip ?? 0;
   }
 
   #describe(id: number, body: Uint8Array): void {
     const segment = this.#segment!;
     const hadTrack = segment.track;
     segment.take(id, body);
-    if (!hadTrack) this.#framesToSkip = segment.track?.header.preSkip ?? 0;
+    if (!hadTrack) this.#framesToSkip = segment.track?.setup.header.preSkip ?? 0;
   }
 
   #enter({ id, headerBytes, size }: ElementHeader): true {
@@ -200,7 +200,7 @@ export class WebmDemuxer implements OpusDemuxer {
   #takeBlock(block: Uint8Array | undefined, padding: number): void {
     const { track, scale } = this.#segment!;
     if (!block || trackOf(block) !== track!.number) return;
-    const { header } = track!;
+    const { setup } = track!;
     const packets = packetsOf(block);
     const lengths = packets?.map((packet) => packetFrames(packet));
     if (!packets || !lengths?.every((frames) => frames > 0)) {
@@ -211,13 +211,13 @@ export class WebmDemuxer implements OpusDemuxer {
     this.#firstTicks ??= ticks;
     // Timestamps are rounded to milliseconds, but every packet starts on a step of 2.5 ms.
     const steps = nanosecondsToFrames((ticks - this.#firstTicks) * scale) / MIN_PACKET_FRAMES;
-    let position = this.#position ?? Math.round(steps) * MIN_PACKET_FRAMES - header.preSkip;
+    let position = this.#position ?? Math.round(steps) * MIN_PACKET_FRAMES - setup.header.preSkip;
     this.#framesToSkip = Math.max(this.#framesToSkip, -padding);
     let left = lengths.reduce((sum, frames) => sum + frames) - Math.max(0, padding);
     packets.forEach((data, i) => {
       const keepFrom = Math.min(lengths[i], this.#framesToSkip);
       const keepTo = Math.max(keepFrom, Math.min(lengths[i], left));
-      this.#packets.push({ data, header, position: position - keepFrom, keepFrom, keepTo });
+      this.#packets.push({ data, setup, position: position - keepFrom, keepFrom, keepTo });
       this.#framesToSkip -= keepFrom;
       left -= lengths[i];
       position += keepTo - keepFrom;
@@ -243,7 +243,7 @@ export class WebmDemuxer implements OpusDemuxer {
     const { reader, warn } = this.#input;
     const ends = [this.#clusterEnd, this.#segment?.end ?? 0];
     const early = inElement || ends.some((end) => end > reader.position && end < Infinity);
-    if (early && this.#segment?.track && this.header) {
+    if (early && this.#segment?.track && this.setup) {
       warn(
         "truncated",
         `the WebM file is cut short at byte ${reader.position + reader.available}.`,
@@ -252,3 +252,5 @@ export class WebmDemuxer implements OpusDemuxer {
     return false;
   }
 }
+
+export const open = WebmDemuxer.open;

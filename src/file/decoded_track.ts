@@ -1,0 +1,133 @@
+import type { Codec, CodecSetup, PacketDecoder } from "../codec/packet.ts";
+import { type AudioFormat, audioFormat, bytesPerFrame, NATIVE_ORDER } from "../pcm/format.ts";
+import { quietByte } from "../pcm/silence.ts";
+import { NO_BYTES } from "../io/bytes.ts";
+import type { Demuxer, StoredPacket } from "../format/demuxer.ts";
+import { BLOCK_BYTES, type PcmBlock, type ReadContext, type Track } from "../format/track.ts";
+
+/** Joins any demuxer to its codec: decodes and trims the packets, or hands them on as they are. */
+export class DecodedTrack implements Track {
+  readonly format: AudioFormat;
+  readonly frames: number | null;
+  readonly estimatedDuration?: number;
+  readonly setup: CodecSetup;
+  readonly #demuxer: Demuxer;
+  readonly #input: ReadContext;
+  readonly #loadCodec: (setup: CodecSetup) => Promise<Codec>;
+  #packets: StoredPacket[] = [];
+  #next = 0;
+  /** Audio before this frame is dropped. Set by a seek until the frame is reached. */
+  #target = -Infinity;
+  /** A packet that ends before this frame is not even needed as pre-roll. */
+  #firstNeeded = -Infinity;
+  #stream?: { setup: CodecSetup; decoder: PacketDecoder };
+  #pcm = NO_BYTES;
+  #closed = false;
+
+  constructor(
+    demuxer: Demuxer,
+    input: ReadContext,
+    loadCodec: (setup: CodecSetup) => Promise<Codec>,
+  ) {
+    this.#demuxer = demuxer;
+    this.#input = input;
+    this.#loadCodec = loadCodec;
+    this.setup = demuxer.setup;
+    this.format = audioFormat({ ...demuxer.setup.format, byteOrder: NATIVE_ORDER });
+    this.frames = demuxer.frames;
+    this.estimatedDuration = demuxer.estimatedDuration;
+  }
+
+  async read(output: AudioFormat): Promise<PcmBlock | null> {
+    while (await this.#fill() && !this.#closed) {
+      const { setup } = this.#packets[this.#next];
+      if (setup !== this.#stream?.setup) await this.#startStream(setup, output);
+      if (this.#closed) break;
+      const block = this.#decode();
+      if (block.bytes.length > 0) return block;
+    }
+    return null;
+  }
+
+  async readPacket(): Promise<StoredPacket | null> {
+    return await this.#fill() ? this.#packets[this.#next++] : null;
+  }
+
+  async seek(frame: number): Promise<void> {
+    const preRollFrames = (await this.#loadCodec(this.setup)).preRollFrames?.(this.setup) ?? 0;
+    if (this.#closed) return;
+    this.#packets = [];
+    this.#next = 0;
+    this.#target = frame;
+    this.#firstNeeded = frame - preRollFrames;
+    this.#stream?.decoder.reset?.();
+    await this.#demuxer.seek(frame, preRollFrames);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#endStream();
+  }
+
+  async #fill(): Promise<boolean> {
+    if (this.#next === this.#packets.length) {
+      this.#packets = await this.#demuxer.read() ?? [];
+      this.#next = 0;
+    }
+    return this.#packets.length > 0;
+  }
+
+  async #startStream(setup: CodecSetup, output: AudioFormat): Promise<void> {
+    this.#endStream();
+    const codec = await this.#loadCodec(setup);
+    this.#stream = { setup, decoder: await codec.openDecoder(setup, output) };
+    if (this.#closed) this.#endStream();
+  }
+
+  #endStream(): void {
+    this.#stream?.decoder.close?.();
+    this.#stream = undefined;
+  }
+
+  /** Decodes the packets at hand, up to a block's worth or the end of their stream. */
+  #decode(): PcmBlock {
+    const { setup, decoder } = this.#stream!;
+    const { format } = decoder;
+    const frameBytes = bytesPerFrame(format);
+    // A later link of a chain may have another rate than the one that positions count at.
+    const rateRatio = format.sampleRate / this.format.sampleRate;
+    let filled = 0;
+    while (filled < BLOCK_BYTES && this.#packets[this.#next]?.setup === setup) {
+      const packet = this.#packets[this.#next++];
+      const { position, keepFrom, keepTo } = packet;
+      const isEarly = position + keepTo / rateRatio < this.#firstNeeded;
+      // What is trimmed away whole has no known end, so it is decoded in case it is pre-roll.
+      if (isEarly && keepTo > keepFrom) continue;
+      const decoded = decoder.decode(packet.data) ?? this.#replace(packet, decoder);
+      const from = Math.max(keepFrom, Math.round((this.#target - position) * rateRatio));
+      const to = keepTo === Infinity ? Math.floor(decoded.length / frameBytes) : keepTo;
+      if (from >= to) continue;
+      this.#target = this.#firstNeeded = -Infinity;
+      const end = filled + (to - from) * frameBytes;
+      const kept = decoded.subarray(from * frameBytes, to * frameBytes);
+      this.#makeRoom(end);
+      this.#pcm.set(kept, filled);
+      this.#pcm.fill(quietByte(format), filled + kept.length, end);
+      filled = end;
+    }
+    return { format, bytes: this.#pcm.subarray(0, filled) };
+  }
+
+  #replace({ data, setup, position }: StoredPacket, decoder: PacketDecoder): Uint8Array {
+    const seconds = (Math.max(0, position) / this.format.sampleRate).toFixed(2);
+    this.#input.warn("corrupt", `the ${setup.codec} packet at ${seconds} s is damaged.`);
+    return decoder.conceal?.(data) ?? NO_BYTES;
+  }
+
+  #makeRoom(bytes: number): void {
+    if (bytes <= this.#pcm.length) return;
+    const larger = new Uint8Array(bytes + BLOCK_BYTES);
+    larger.set(this.#pcm);
+    this.#pcm = larger;
+  }
+}

@@ -1,0 +1,42 @@
+/**
+ * Every format and codec that audiopipe reads by itself. Each is loaded when a file needs it.
+ *
+ * A format turns bytes into packets. To add one, make a folder in `src/format/` with a module that
+ * exports `open`, and add a line to `FORMATS`. Its `type` is one that `AudioFile` lists. `open`
+ * gets a reader at the first byte and gives a `Demuxer` (`format/demuxer.ts`), whose packets say
+ * where they lie and which of their frames to keep: that is all it takes for gapless trims, edit
+ * lists and exact seeks. Audio that is one run of PCM needs no codec, so `open` may give a `Track`.
+ *
+ * A codec turns packets into PCM. To add one, make a folder in `src/codec/` with a module that is a
+ * `Codec` (`codec/packet.ts`), and add a line to `CODECS` under the name that formats put in their
+ * setups. A format may import a codec's `packet.ts` and `mapping.ts`, and nothing else of it.
+ *
+ * A format names a codec whether or not it is listed here. What is not listed, and any variant for
+ * which a format throws `unreadable`, leaves `openTrack` as an `Unreadable` error.
+ */
+import type { Codec } from "../codec/packet.ts";
+import type { Demuxer } from "../format/demuxer.ts";
+import type { Signature } from "../format/detect.ts";
+import type { ReadContext, Track } from "../format/track.ts";
+import type { AudioFile } from "./audio_file.ts";
+
+export interface Format extends Signature {
+  readonly type: AudioFile["type"];
+  load(): Promise<{ open(input: ReadContext): Promise<Demuxer | Track> }>;
+}
+
+// deno-fmt-ignore
+export const FORMATS: readonly Format[] = [
+  { type: "wav", magic: /^(RIFF|RIFX|RF64|BW64).{4}WAVE/s, load: () => import("../format/wav/wav_track.ts") },
+  { type: "ogg", magic: /^OggS/, load: () => import("../format/ogg/ogg_demuxer.ts") },
+  // deno-lint-ignore no-control-regex
+  { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
+  { type: "mp3", load: () => import("./mp3_track.ts") },
+];
+
+export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
+  Object.entries<() => Promise<Codec>>({
+    "Opus": () => import("../codec/opus/packet_decoder.ts"),
+    "PCM": () => import("../codec/pcm/packet_decoder.ts"),
+  }),
+);
