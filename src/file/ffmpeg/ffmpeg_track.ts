@@ -1,0 +1,161 @@
+import { AudioError } from "../../core/errors.ts";
+import type { PcmBlock, ReadContext, Track, Unreadable } from "../../format/track.ts";
+import type { Rewindable } from "../../io/rewindable.ts";
+import { type AudioFormat, audioFormat, bytesPerFrame, NATIVE_ORDER } from "../../pcm/format.ts";
+import type { AudioFile } from "../audio_file.ts";
+import { FORMATS } from "../table.ts";
+import type { Report } from "./report.ts";
+import { Routes, sharedPath } from "./routes.ts";
+import { Run, type RunOptions } from "./run.ts";
+
+/** ffmpeg's names for the formats that have another here. */
+const TYPES: Readonly<Record<string, string>> = { mov: "mp4", matroska: "webm" };
+/** Formats whose timestamps count frames, so that a jump by time lands on the exact one. */
+const EXACT_DEMUXERS = ["mov", "wv", "tta", "ape"];
+/** Decoding this far takes about as long as starting ffmpeg anew. */
+const MAX_SKIPPED_SECONDS = 30;
+/** A lossy codec needs the packets before a jump's target to get the target right. */
+const PRE_ROLL_SECONDS = 1;
+/** Headers are often a little off, so only audio that falls this short of one counts as cut. */
+const CUT_SHARE = 0.9;
+const CUT_MILLISECONDS = 250;
+
+/** Keeps the code `unsupported`, which programs already catch for these files. */
+function refuse({ what, message }: Unreadable, trouble: string, cause?: unknown): AudioError {
+  const full = what === null
+    ? `${message} ffmpeg reads more types, but ${trouble}`
+    : `this is ${what}, which audiopipe reads through ffmpeg, but ${trouble}`;
+  return new AudioError("unsupported", full, { cause });
+}
+
+function startRun(options: RunOptions, refusal: Unreadable): Run {
+  try {
+    return new Run(options);
+  } catch (error) {
+    if (!(error instanceof AudioError) || options.signal.aborted) throw error;
+    throw refuse(refusal, error.message, error);
+  }
+}
+
+/** Audio that the user's ffmpeg decodes. */
+export class FfmpegTrack implements Track {
+  readonly type: AudioFile["type"];
+  readonly format: AudioFormat;
+  readonly frames = null;
+  readonly estimatedDuration?: number;
+  readonly #input: ReadContext;
+  readonly #routes: Routes;
+  /** Of the first run, which saw the file from its start. */
+  readonly #report: Report;
+  #options: RunOptions;
+  #run: Run;
+  /** The frame that ffmpeg gives next, and the first one that is wanted. */
+  #position = 0;
+  #target = 0;
+  #warned = false;
+
+  private constructor(input: ReadContext, routes: Routes, options: RunOptions, run: Run) {
+    const { demuxer, sampleFormat, duration, tags } = this.#report = run.report;
+    const known = FORMATS.find(({ type }) => type === (TYPES[demuxer] ?? demuxer));
+    this.type = known?.type ?? (demuxer === "aac" ? "aac" : "other");
+    this.format = audioFormat({ ...run.format, sampleFormat, byteOrder: NATIVE_ORDER });
+    this.estimatedDuration = duration;
+    this.#input = input;
+    this.#routes = routes;
+    this.#options = options;
+    this.#run = run;
+    input.tags.add(tags, { weak: true });
+  }
+
+  /** `refusal` is why our own readers did not take the source. ffmpeg ends when `signal` aborts. */
+  static async open(
+    source: Rewindable,
+    input: ReadContext,
+    refusal: Unreadable,
+    signal: AbortSignal,
+  ): Promise<FfmpegTrack> {
+    const routes = await Routes.of(input.reader, refusal.what);
+    let run: Run | undefined;
+    for await (const route of routes) {
+      await run?.stop();
+      let options: RunOptions = { source, route, bits: 32, signal };
+      run = startRun(options, refusal);
+      let started = await run.start();
+      // A 32-bit float holds 24 bits exactly, which is all that nearly every file has.
+      if (started && /s32|f64/.test(run.report.sampleFormat) && source.canRewind) {
+        await run.stop();
+        run = new Run(options = { ...options, bits: 64 });
+        started = await run.start();
+      }
+      const isNoise = refusal.what === null && run.report.isFormatGuessed;
+      if (started && !isNoise) return new FfmpegTrack(input, routes, options, run);
+    }
+    if (refusal.what === null) throw refusal;
+    const why = run!.report.firstError ?? "it gave no reason";
+    if (/does not contain any stream/.test(why)) {
+      throw new AudioError("unsupported", "this file has no audio track. Check the source.");
+    }
+    throw refuse(refusal, `ffmpeg cannot read it either: ${why}.`);
+  }
+
+  async read(): Promise<PcmBlock | null> {
+    for (;;) {
+      const block = await this.#run.read();
+      this.#warnOfFaults(block === null);
+      if (!block) return null;
+      const frameBytes = bytesPerFrame(block.format);
+      const early = Math.max(0, this.#target - this.#position) * frameBytes;
+      this.#position += block.bytes.length / frameBytes;
+      if (early < block.bytes.length) return { ...block, bytes: block.bytes.subarray(early) };
+    }
+  }
+
+  async seek(frame: number): Promise<void> {
+    const { sampleRate } = this.format;
+    const { demuxer, hasVideo } = this.#report;
+    const { source, route } = this.#options;
+    this.#target = frame;
+    const byPath = !route.pieces && sharedPath(source) !== null;
+    // Beside video, ffmpeg's clock need not start with the first frame of audio.
+    const canJump = byPath && EXACT_DEMUXERS.includes(demuxer) && !hasVideo;
+    const isAhead = frame >= this.#position;
+    const distance = (isAhead ? frame - this.#position : frame) / sampleRate;
+    const jumps = canJump && distance > MAX_SKIPPED_SECONDS;
+    if (isAhead && !jumps) return;
+    await this.#run.stop();
+    if (!route.pieces && !byPath) await this.#leavePath();
+    const startSeconds = jumps ? Math.floor(frame / sampleRate) - PRE_ROLL_SECONDS : 0;
+    this.#position = startSeconds * sampleRate;
+    this.#run = new Run({ ...this.#options, startSeconds });
+    if (await this.#run.start()) return;
+    const why = this.#run.report.firstError ?? "it gave no reason";
+    throw new AudioError("io", `ffmpeg cannot read the file again: ${why}. Open it again.`);
+  }
+
+  /** The file's name now leads elsewhere, so it is sent from the handle that we hold. */
+  async #leavePath(): Promise<void> {
+    for await (const route of this.#routes) {
+      this.#options = { ...this.#options, route };
+      return;
+    }
+  }
+
+  #warnOfFaults(ended: boolean): void {
+    const { warn } = this.#input;
+    const seconds = () => (this.#position / this.format.sampleRate).toFixed(2);
+    // One damaged packet makes several lines, of which the first names the cause.
+    const [fault] = this.#run.report.faults.splice(0);
+    if (fault) {
+      this.#warned = true;
+      const isCut = /partial file|ended prematurely/i.test(fault);
+      const state = isCut ? "cut short" : "damaged";
+      warn(isCut ? "truncated" : "corrupt", `the file is ${state} near ${seconds()} s: ${fault}.`);
+    }
+    const { duration, isDurationGuessed, hasVideo } = this.#report;
+    if (!ended || this.#warned || !duration || isDurationGuessed || hasVideo) return;
+    const found = 1000 * this.#position / this.format.sampleRate;
+    if (found < CUT_SHARE * duration && found < duration - CUT_MILLISECONDS) {
+      warn("truncated", `the file is cut short: it has ${seconds()} s of ${duration / 1000} s.`);
+    }
+  }
+}
