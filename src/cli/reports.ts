@@ -4,6 +4,7 @@ import {
   type AudioFile,
   bytesPerFrame,
   type DeviceInfo,
+  ffmpegInfo,
   listDevices,
   openAudio,
   opusInfo,
@@ -28,13 +29,14 @@ export async function info(args: Arguments, signal: AbortSignal): Promise<void> 
   // A stream's header may promise what never comes, and only reading finds damage.
   const told = file.seekable && !args.has("strict") ? file.frames : null;
   const frames = told ?? await countFrames(file);
-  const { type, format, tags } = file;
+  const { type, decoder, format, tags } = file;
   const seconds = frames / format.sampleRate;
-  if (args.has("json")) return printJson({ type, ...format, frames, seconds, tags });
+  if (args.has("json")) return printJson({ type, decoder, ...format, frames, seconds, tags });
   const cut = (text: string) =>
     text.length > SHOWN_CHARACTERS ? `${text.slice(0, 60)}… (${text.length} characters)` : text;
   printLines([
     `type: ${type}`,
+    `decoder: ${decoder}`,
     `format: ${describeFormat(format)}${format.layout ? ` (${format.layout.join(" ")})` : ""}`,
     `length: ${seconds.toFixed(3)} s (${frames} frames)`,
     ...Object.entries(tags).map(([name, value]) => `${cut(name)}: ${cut(value)}`),
@@ -64,11 +66,12 @@ function problem(error: unknown): { problem: string } {
 
 export async function doctor(args: Arguments): Promise<void> {
   const opus = await opusInfo().catch(problem);
+  const ffmpeg = await ffmpegInfo().catch(problem);
   const providers = providerInfo();
   const priority = await priorityInfo().catch(problem);
   const found = await listDevices().then((devices) => ({ devices }), problem);
   if (args.has("json")) {
-    return printJson({ deno: Deno.version.deno, opus, providers, priority, ...found });
+    return printJson({ deno: Deno.version.deno, opus, ffmpeg, providers, priority, ...found });
   }
   printLines([
     `Deno: ${Deno.version.deno} on ${Deno.build.target}`,
@@ -77,6 +80,9 @@ export async function doctor(args: Arguments): Promise<void> {
       : `Opus: ${opus.version} (${opus.path ?? opus.backend})${
         opus.advice ? `. ${opus.advice}` : ""
       }`,
+    "problem" in ffmpeg
+      ? `ffmpeg: AAC, ALAC and the like cannot be read, since ${ffmpeg.problem}`
+      : `ffmpeg: ${ffmpeg.version} (${ffmpeg.command}) decodes AAC, ALAC and the like`,
     ...providers.map((one) =>
       `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
     ),

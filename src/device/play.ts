@@ -1,4 +1,5 @@
-import { type AudioSource, openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import { openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import type { AudioSource } from "../file/open_source.ts";
 import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
 import { checkPlaybackOptions, Playback, PLAYBACK_KEYS } from "./playback.ts";
@@ -38,17 +39,20 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
     "raw",
     "strict",
     "onWarning",
+    "onTags",
+    "followLists",
     "start",
     "onProgress",
   ]);
   checkPlaybackOptions(options);
-  const { raw, strict, onWarning, onProgress, signal } = options;
+  const { raw, strict, followLists, onWarning, onTags, onProgress, signal } = options;
   const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
   checkCallback("onProgress", onProgress);
   preloadProvider(options.provider);
   // Floats, so that lossy sound is rounded once, by the last step before the device.
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
-  await using file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  const reading = { as, raw, strict, followLists, onWarning, onTags, signal };
+  await using file = await openAudio(source, reading);
   if (start > 0) await file.seek(start);
   const reader = file.readable.getReader();
   // The decoder starts up while the provider's library is still loading. A stream might keep us waiting instead.

@@ -8,7 +8,9 @@ import type { OpusHeader } from "../format/opus_header.ts";
  */
 export interface AudioFile extends AsyncDisposable {
   /** Told from the content. `"ogg"` and `"webm"` hold Opus. */
-  readonly type: "wav" | "ogg" | "webm" | "mp3" | "raw";
+  readonly type: "wav" | "ogg" | "webm" | "mp3" | "raw" | "aac" | "hls" | "other";
+  /** Who turns it into PCM: audiopipe and its libraries, or the user's own ffmpeg. */
+  readonly decoder: "audiopipe" | "ffmpeg";
   /** The format of `readable`. */
   readonly format: AudioFormat;
   /** The exact length in frames of `format`; `null` if only reading it all would tell. */

@@ -3,7 +3,7 @@ import { AudioError } from "../core/errors.ts";
 import { checkBytes, checkKeys } from "../core/checks.ts";
 import { type Chunk, runStage, type Stage } from "../core/stream_shell.ts";
 import { type AudioFormat, audioFormat, type AudioFormatInit } from "../pcm/format.ts";
-import { checkOpenOptions, openAudio, type OpenAudioOptions } from "./open_audio.ts";
+import { checkOpenOptions, type OpenAudioOptions, openWith } from "./open_audio.ts";
 
 /** Options of {@linkcode Mp3DecoderStream}, as for {@linkcode openAudio}. */
 export type Mp3DecoderOptions = Pick<OpenAudioOptions, "strict" | "onWarning">;
@@ -49,7 +49,8 @@ function mp3Stage(options: OpenAudioOptions): Stage<Uint8Array> {
   let pcm: ReadableStreamDefaultReader<Chunk> | undefined;
   let empty = true;
   const open = async () => {
-    const file = await openAudio(readable, { ...options, signal: life.signal });
+    const settings = { ...options, followLists: false, signal: life.signal };
+    const file = await openWith(readable, settings, { useFfmpeg: false });
     if (file.type === "mp3") return file.readable.getReader();
     throw new AudioError("unsupported", `this is ${file.type}, not MP3. Open it with openAudio.`);
   };

@@ -1,27 +1,16 @@
 import { abortable, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
-import {
-  checkBoolean,
-  checkCallback,
-  checkKeys,
-  checkSignal,
-  invalidOption,
-} from "../core/checks.ts";
+import { checkBoolean, checkCallback, checkKeys, checkSignal } from "../core/checks.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { ByteCursor } from "../io/byte_cursor.ts";
-import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/byte_origin.ts";
-import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
-import { httpOrigin, responseOrigin } from "../io/http_origin.ts";
+import { openBytes } from "./open_bytes.ts";
 import { OpenFile } from "./open_file.ts";
-import { openTrack } from "./open_track.ts";
+import { type AudioSource, openSource } from "./open_source.ts";
+import type { OpenedTrack, Opening } from "./opening.ts";
 import { openRaw } from "../format/raw/raw_track.ts";
 import { formatAs } from "./reformatter.ts";
 import { TagList } from "../format/tags/tag_list.ts";
-import type { ReadContext } from "../format/track.ts";
-
-/** Where audio can be read from. A string is a URL if it starts like one, and else a path. */
-export type AudioSource = string | URL | Response | Blob | Uint8Array | ReadableStream<Uint8Array>;
 
 /** Options of {@linkcode openAudio}. */
 export interface OpenAudioOptions {
@@ -31,8 +20,15 @@ export interface OpenAudioOptions {
   readonly raw?: AudioFormatInit;
   /** Fails at a fault that would otherwise be a warning. */
   readonly strict?: boolean;
+  /** `false` refuses M3U, PLS and HLS lists, so that an upload cannot name other files or URLs. */
+  readonly followLists?: boolean;
   /** Called for each fault that reading gets past, such as a damaged page or an early end. */
   readonly onWarning?: (warning: AudioError) => void;
+  /**
+   * Given all the tags before the first audio is read, and again before the first audio after they
+   * change, as they do with a station's title or the next entry of a list.
+   */
+  readonly onTags?: (tags: Readonly<Record<string, string>>) => void;
   /** Aborts the opening, and the reading after it. */
   readonly signal?: AbortSignal;
 }
@@ -40,35 +36,35 @@ export interface OpenAudioOptions {
 const MAX_KEPT_WARNINGS = 100;
 
 export function checkOpenOptions(options: OpenAudioOptions): void {
-  checkKeys("openAudio", options, ["as", "raw", "strict", "onWarning", "signal"]);
-  const { as, raw, strict = false, onWarning, signal } = options;
+  checkKeys("openAudio", options, [
+    "as",
+    "raw",
+    "strict",
+    "followLists",
+    "onWarning",
+    "onTags",
+    "signal",
+  ]);
+  const { as, raw, strict = false, followLists = true, onWarning, onTags, signal } = options;
   const anyFormat = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
   formatAs(audioFormat(raw === undefined ? anyFormat : raw), as);
   checkBoolean("strict", strict);
+  checkBoolean("followLists", followLists);
   checkCallback("onWarning", onWarning);
+  checkCallback("onTags", onTags);
   checkSignal(signal);
 }
 
-function openSource(source: AudioSource, signal: AbortSignal): ByteOrigin | Promise<ByteOrigin> {
-  if (typeof source === "string" && /^((https?|file):\/\/|data:.*,|blob:\w+:?\/)/i.test(source)) {
-    source = URL.parse(source) ?? refuseSource(source);
-  }
-  if (typeof source === "string") return fileOrigin(source, signal);
-  if (source instanceof URL) {
-    return source.protocol === "file:" ? fileOrigin(source, signal) : httpOrigin(source, signal);
-  }
-  if (source instanceof Response) return responseOrigin(source);
-  if (source instanceof Blob) return blobOrigin(source);
-  if (source instanceof Uint8Array) return memoryOrigin(source);
-  if (source instanceof ReadableStream) {
-    const identity = source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
-    return { ...streamOrigin(source), identity };
-  }
-  return refuseSource(source);
-}
-
-function refuseSource(source: unknown): never {
-  throw invalidOption("source", "a path, URL, Response, Blob, Uint8Array or stream", source);
+async function open(
+  source: AudioSource,
+  opening: Opening,
+  raw?: AudioFormatInit,
+): Promise<OpenedTrack> {
+  const bytes = await openSource(source, opening);
+  if (!raw) return await openBytes(bytes, opening);
+  const track = openRaw({ ...opening, reader: new ByteCursor(bytes) }, audioFormat(raw));
+  const { size, identity } = bytes;
+  return { type: "raw", decoder: "audiopipe", track, seekable: size !== null, identity };
 }
 
 /**
@@ -94,17 +90,22 @@ function refuseSource(source: unknown): never {
  * assert.equal((await new Response(file.readable).bytes()).length, 2000 * 2);
  * ```
  */
-export async function openAudio(
+export function openAudio(source: AudioSource, options: OpenAudioOptions = {}): Promise<AudioFile> {
+  return openWith(source, options, { useFfmpeg: "Deno" in globalThis });
+}
+
+export async function openWith(
   source: AudioSource,
-  options: OpenAudioOptions = {},
+  options: OpenAudioOptions,
+  { useFfmpeg }: Pick<Opening, "useFfmpeg">,
 ): Promise<AudioFile> {
   checkOpenOptions(options);
-  const { as, raw, strict, onWarning, signal } = options;
+  const { as, raw, strict, followLists = true, onWarning, onTags, signal } = options;
   const life = new AbortController();
   const stopListening = onAbort(signal, (reason) => life.abort(reason));
   onAbort(life.signal, stopListening);
   const warnings: AudioError[] = [];
-  const warn: ReadContext["warn"] = (code, message) => {
+  const warn: Opening["warn"] = (code, message) => {
     // Closing looks like an early end to a read that was waiting.
     life.signal.throwIfAborted();
     const warning = new AudioError(code, message);
@@ -113,14 +114,11 @@ export async function openAudio(
     onWarning?.(warning);
   };
   try {
-    const bytes = await openSource(source, life.signal);
-    onAbort(life.signal, (reason) => bytes.close(reason));
-    const input = { reader: new ByteCursor(bytes), tags: new TagList(), warn };
-    const [type, track] = raw
-      ? ["raw" as const, openRaw(input, audioFormat(raw))]
-      : await abortable(openTrack(input), life.signal);
+    const opening = { signal: life.signal, tags: new TagList(), warn, followLists, useFfmpeg };
+    const opened = await abortable(open(source, opening, raw), life.signal);
     life.signal.throwIfAborted();
-    return new OpenFile({ type, track, input, warnings, life, format: formatAs(track.format, as) });
+    const format = formatAs(opened.track.format, as);
+    return new OpenFile({ ...opened, tags: opening.tags, format, warnings, onTags, life });
   } catch (error) {
     life.abort(error);
     throw error;

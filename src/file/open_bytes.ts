@@ -10,6 +10,7 @@ import type { OpenedTrack, Opening } from "./opening.ts";
 
 /** `null` if the source is no list. */
 async function openAsList(source: Rewindable, opening: Opening): Promise<OpenedTrack | null> {
+  if (!opening.followLists) return null;
   return await (await import("./list/open_list.ts")).openList(source, opening);
 }
 
@@ -32,7 +33,7 @@ async function choose(source: Rewindable, opening: Opening): Promise<OpenedTrack
     opening.signal.throwIfAborted();
     const list = await openAsList(source, opening);
     if (list) return list;
-    if (!(error instanceof Unreadable && "Deno" in globalThis)) throw error;
+    if (!(error instanceof Unreadable && opening.useFfmpeg)) throw error;
     const { FfmpegTrack } = await import("./ffmpeg/ffmpeg_track.ts");
     const track = await FfmpegTrack.open(source, input, error, opening.signal);
     return { ...known, type: track.type, track, decoder: "ffmpeg" };

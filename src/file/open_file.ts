@@ -9,7 +9,9 @@ import type { AudioFile } from "./audio_file.ts";
 import type { OpusHeader, OpusSetup } from "../format/opus_header.ts";
 import type { DecodedTrack } from "./decoded_track.ts";
 import { Reformatter } from "./reformatter.ts";
-import type { ReadContext, Track } from "../format/track.ts";
+import type { OpenedTrack } from "./opening.ts";
+import type { TagList } from "../format/tags/tag_list.ts";
+import type { Track } from "../format/track.ts";
 
 /** The file on disk behind each PCM stream, so that it is never saved onto itself. */
 export const streamOrigins: WeakMap<object, string> = new WeakMap();
@@ -17,10 +19,9 @@ export const streamOrigins: WeakMap<object, string> = new WeakMap();
 /** A resampler is given this much before a seek's target, which is more than its filter spans. */
 const RESAMPLER_LEAD_SECONDS = 0.1;
 
-export interface Opened {
-  readonly type: AudioFile["type"];
-  readonly track: Track;
-  readonly input: ReadContext;
+export interface Opened extends OpenedTrack {
+  readonly tags: TagList;
+  readonly onTags?: (tags: AudioFile["tags"]) => void;
   readonly format: AudioFormat;
   readonly warnings: readonly AudioError[];
   /** Aborted when the file closes, for whatever reason. */
@@ -30,6 +31,7 @@ export interface Opened {
 /** Joins a track to the streams that users read, one operation at a time. */
 export class OpenFile implements AudioFile {
   readonly type: AudioFile["type"];
+  readonly decoder: AudioFile["decoder"];
   readonly format: AudioFormat;
   readonly frames: number | null;
   readonly duration: number | null;
@@ -39,7 +41,9 @@ export class OpenFile implements AudioFile {
   readonly packets: ReadableStream<Chunk> | null;
   readonly opusHeader: OpusHeader | null;
   readonly #track: Track;
-  readonly #input: ReadContext;
+  readonly #tags: TagList;
+  readonly #onTags: Opened["onTags"];
+  #toldTags: AudioFile["tags"] = {};
   readonly #life: AbortController;
   readonly #reformatter: Reformatter;
   /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */
@@ -53,10 +57,11 @@ export class OpenFile implements AudioFile {
   #position = 0;
   #target = 0;
 
-  constructor({ type, track, input, format, warnings, life }: Opened) {
-    const { size, identity } = input.reader.source;
+  constructor(opened: Opened) {
+    const { type, track, identity, format, warnings, life } = opened;
     const { sampleRate } = track.format;
     this.type = type;
+    this.decoder = opened.decoder;
     this.format = format;
     const decoded = "readPacket" in track ? track as DecodedTrack : null;
     const opus = decoded?.setup.codec === "Opus" ? decoded : null;
@@ -68,19 +73,19 @@ export class OpenFile implements AudioFile {
       ? track.estimatedDuration ?? null
       : 1000 * track.frames / sampleRate;
     this.warnings = warnings;
-    this.seekable = size !== null;
+    this.seekable = opened.seekable;
     this.#track = track;
-    this.#input = input;
+    this.#tags = opened.tags;
+    this.#onTags = opened.onTags;
     this.#life = life;
     this.#reformatter = new Reformatter(format);
     this.readable = this.#stream(() => this.#readPcm());
     this.packets = opus && this.#stream(() => this.#readPacket(opus));
     if (identity) streamOrigins.set(this.readable, identity);
-    life.signal.addEventListener("abort", () => track.close?.());
   }
 
   get tags(): Readonly<Record<string, string>> {
-    return this.#input.tags.record;
+    return this.#tags.record;
   }
 
   async seek(time: number): Promise<void> {
@@ -124,7 +129,11 @@ export class OpenFile implements AudioFile {
         if ((this.#inUse ??= stream) !== stream) {
           throw new AudioError("invalid-state", "read a file's PCM or its packets, not both.");
         }
-        const chunk = await this.#inTurn(next);
+        const chunk = await this.#inTurn(async () => {
+          const chunk = await next();
+          this.#tellTags();
+          return chunk;
+        });
         if (chunk) return controller.enqueue(chunk);
         controller.close();
         await this.close();
@@ -133,6 +142,15 @@ export class OpenFile implements AudioFile {
       // Nothing is read ahead, so no chunk from before a seek can be waiting.
     }, { highWaterMark: 0 });
     return stream;
+  }
+
+  #tellTags(): void {
+    if (!this.#onTags || this.tags === this.#toldTags || this.#life.signal.aborted) return;
+    const before = this.#toldTags;
+    const tags = this.#toldTags = this.tags;
+    // Some stations repeat their title twice a second.
+    const names = Object.keys({ ...before, ...tags });
+    if (names.some((name) => tags[name] !== before[name])) this.#onTags(tags);
   }
 
   async #readPcm(): Promise<Chunk | null> {

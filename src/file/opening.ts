@@ -10,6 +10,9 @@ export interface Opening {
   readonly signal: AbortSignal;
   readonly tags: TagList;
   readonly warn: ReadContext["warn"];
+  /** Whether the entries of a list may be opened, and whether ffmpeg may be started. */
+  readonly followLists?: boolean;
+  readonly useFfmpeg?: boolean;
   /** Set for what a list has named. */
   readonly lists?: ListTrail;
 }

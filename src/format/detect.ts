@@ -2,7 +2,8 @@
 /** Tells the type of a file from its first bytes. */
 import { AudioError } from "../core/errors.ts";
 import { idAt } from "../io/bytes.ts";
-import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
+import { startsAdts } from "./adts/frame.ts";
+import { expectFrame, findFrame, FRAME_HEADER_BYTES, startsFreeFormat } from "./mp3/frame.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
@@ -19,6 +20,10 @@ const MAGIC_BYTES = 12;
 const SNIFF_BYTES = 512;
 /** How far into unknown bytes audio is looked for, as in a broadcast joined at any point. */
 const MAX_LEAD_BYTES = 128 * 1024;
+/** A signature of up to this many bytes turns up by chance where a broadcast is joined. */
+const MAX_WEAK_SIGNATURE_BYTES = 3;
+/** More than is left of any frame of MP3 or AAC that a broadcast is joined in. */
+const MAX_PARTIAL_FRAME_BYTES = 4096;
 
 /** Names for messages. A format with a signature is matched before these are. */
 const OTHER_AUDIO: readonly (readonly [RegExp, string])[] = [
@@ -32,6 +37,7 @@ const OTHER_AUDIO: readonly (readonly [RegExp, string])[] = [
   [/^RIFF.{4}AVI/s, "AVI video"],
   [/^RIF[FX]/, "a RIFF file of another kind than WAV"],
   [/^\x30\x26\xb2\x75/, "Windows Media (WMA)"],
+  [/^NIST_1A/, "NIST SPHERE"],
   [/^#!AMR/, "AMR"],
   [/^wvpk/, "WavPack"],
   [/^MAC /, "Monkey's Audio"],
@@ -39,16 +45,16 @@ const OTHER_AUDIO: readonly (readonly [RegExp, string])[] = [
   [/^\x0b\x77/, "AC-3"],
   [/^FLV\x01/, "Flash video (FLV)"],
   [
-    /^\x00\x00\x01\xba|^G\x40[\x00\x11]|^(.{4})?G.{187}(.{4})?G.{187}(.{4})?G/s,
+    /^\x00\x00\x01\xba|^(.{4})?G.{187}(.{4})?G.{187}(.{4})?G|^G\x40[\x00\x11]/s,
     "an MPEG program or transport stream",
   ],
-  [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
 ];
 
 const NOT_AUDIO: readonly (readonly [RegExp, string])[] = [
   [/^RIFF.{4}WEBP|^\x89PNG|^\xff\xd8\xff|^GIF8/s, "a picture"],
-  [/^PK\x03\x04|^\x1f\x8b\x08/, "a compressed archive"],
+  [/^PK\x03\x04|^\x1f\x8b\x08[\x00-\x08\x0e-\x1f]/, "a compressed archive"],
   [/^%PDF/, "a PDF document"],
+  [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
   [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|title|h1|!--)/i, "an HTML page"],
   [/^(\xef\xbb\xbf)?\s*<\?xml/, "an XML document"],
   [/^\s*(\{\s*"|\[\s*\{)/, "JSON text"],
@@ -58,12 +64,36 @@ function notAudio(what: string): AudioError {
   return new AudioError("unsupported", `this is ${what}, which is not audio. Check the source.`);
 }
 
-function refuseOtherTypes(bytes: Uint8Array): void {
+/** The error for a type that is known and not read, and whether its signature could be chance. */
+function otherType(bytes: Uint8Array): { error: AudioError; isWeak: boolean } | null {
   const start = idAt(bytes, 0, SNIFF_BYTES);
-  const other = NOT_AUDIO.find(([pattern]) => pattern.test(start));
-  if (other) throw notAudio(other[1]);
-  const audio = OTHER_AUDIO.find(([pattern]) => pattern.test(start));
-  if (audio) throw unreadable(audio[1]);
+  for (const [types, refuse] of [[NOT_AUDIO, notAudio], [OTHER_AUDIO, unreadable]] as const) {
+    const [pattern, what] = types.find(([pattern]) => pattern.test(start)) ?? [];
+    if (!pattern || !what) continue;
+    const isWeak = pattern.exec(start)![0].replace(/\s/g, "").length <= MAX_WEAK_SIGNATURE_BYTES;
+    return { error: refuse(what), isWeak };
+  }
+  return null;
+}
+
+/** Gives the type of a broadcast that only seems to start like another type. */
+async function refuseOtherTypes(reader: ByteCursor): Promise<"mp3" | null> {
+  if (otherType(reader.bytes)?.isWeak) await reader.fill(SNIFF_BYTES);
+  const other = otherType(reader.bytes);
+  if (!other) return null;
+  if (other.isWeak && await findFrames(reader, MAX_PARTIAL_FRAME_BYTES)) return "mp3";
+  throw other.error;
+}
+
+/** Moves to MP3 frames that start within `count` bytes. At AAC frames it stops and refuses. */
+async function findFrames(reader: ByteCursor, count: number): Promise<boolean> {
+  for (const limit = reader.position + count; await reader.find("\xff", limit);) {
+    if (await startsAdts(reader)) throw unreadable("AAC");
+    if (await findFrame(reader, reader.position + 1)) return true;
+    // What is too short for a header is the end of the source.
+    if (!await reader.fill(FRAME_HEADER_BYTES)) break;
+  }
+  return false;
 }
 
 /** ID3 tags stand before MP3 frames, and some programs put them before anything else too. */
@@ -85,7 +115,7 @@ async function search(reader: ByteCursor): Promise<"ogg" | "mp3" | null> {
       reader.take(at);
       return "ogg";
     }
-    if (await findFrame(reader, reader.position + SNIFF_BYTES)) return "mp3";
+    if (await findFrames(reader, SNIFF_BYTES)) return "mp3";
     if (!more) break;
   }
   return null;
@@ -107,13 +137,11 @@ export async function detect<Format extends Signature>(
   const known = formats.find((format) => format.magic?.test(magic));
   if (known) return known;
   if (!whole && /^(RIFF|RIFX|RF64|BW64)/.test(magic)) throw endsInHeader("WAV");
-  refuseOtherTypes(reader.bytes);
-  if (await expectFrame(reader)) return named("mp3");
+  if (await refuseOtherTypes(reader) || await expectFrame(reader)) return named("mp3");
   if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
   await reader.fill(SNIFF_BYTES);
   const start = reader.bytes.slice(0, SNIFF_BYTES);
-  refuseOtherTypes(start);
-  const found = await search(reader);
+  const found = await refuseOtherTypes(reader) ?? await search(reader);
   if (found) return named(found);
   if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
     throw notAudio("text");

@@ -1,5 +1,5 @@
 /** The contract between `AudioFile` and the reader of each type of file. */
-import { AudioError } from "../core/errors.ts";
+import { AudioError, type AudioErrorCode } from "../core/errors.ts";
 import { type AudioFormat, MAX_CHANNELS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE } from "../pcm/format.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import type { ByteOrigin } from "../io/byte_origin.ts";
@@ -10,7 +10,7 @@ export interface ReadContext {
   readonly reader: ByteCursor;
   readonly tags: TagList;
   /** Reports a fault that reading gets past. Throws it when the user asked for strictness. */
-  warn(code: "corrupt" | "truncated" | "unsupported" | "limit-exceeded", message: string): void;
+  warn(code: AudioErrorCode, message: string): void;
 }
 
 /** Whole frames, valid until the track's next call. The format may change along a chain. */

@@ -17,7 +17,7 @@ const RANGE_REFUSALS = [400, 406, 416, 501];
 export interface HttpListener {
   /** Ends every request. */
   readonly signal: AbortSignal;
-  readonly onTags: TagListener;
+  readonly onTag: TagListener;
   warn(code: "network", message: string): void;
 }
 
@@ -27,11 +27,11 @@ function titleHeaders(): Record<string, string> {
 }
 
 /** The body of a response, read once. */
-export function responseOrigin(response: Response, onTags: TagListener): ByteOrigin {
+export function responseOrigin(response: Response, onTag: TagListener): ByteOrigin {
   const { url, headers } = response;
   checkStatus(response, url);
   if (response.bodyUsed) throw invalidOption("source", "a Response that is unread", response);
-  const body = withoutTitles(bodyOf({ response, url }), headers, onTags);
+  const body = withoutTitles(bodyOf({ response, url }), headers, onTag);
   return { ...body, url: url || undefined };
 }
 
@@ -82,9 +82,9 @@ export async function httpOrigin(url: URL, listener: HttpListener): Promise<Byte
 
 /** A broadcast, which is joined again when its connection breaks or falls silent. */
 function stationOrigin(url: URL, first: Answer, listener: HttpListener): ByteOrigin {
-  const { signal, onTags, warn } = listener;
+  const { signal, onTag, warn } = listener;
   const audioOf = (answer: Answer) =>
-    withoutTitles(bodyOf(answer, SILENCE), answer.response.headers, onTags);
+    withoutTitles(bodyOf(answer, SILENCE), answer.response.headers, onTag);
   let body: ByteOrigin | undefined = audioOf(first);
   const close = (reason?: unknown) => {
     body?.close(reason);

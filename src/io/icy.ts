@@ -3,8 +3,8 @@ import { ByteCursor } from "./byte_cursor.ts";
 import type { ByteOrigin } from "./byte_origin.ts";
 import { looseText, untilZero } from "./bytes.ts";
 
-/** Takes tags by name. An empty value means that the tag no longer holds. */
-export type TagListener = (tags: Readonly<Record<string, string>>) => void;
+/** Takes a tag. An empty value means that the tag no longer holds. */
+export type TagListener = (name: string, value: string) => void;
 
 /** A block of metadata states its length in units of this many bytes. */
 const LENGTH_UNIT = 16;
@@ -37,10 +37,10 @@ function titleOf(block: Uint8Array): string | undefined {
 }
 
 /** The audio of `body` alone. A title is told just before the first byte that follows it. */
-export function withoutTitles(body: ByteOrigin, headers: Headers, onTags: TagListener): ByteOrigin {
+export function withoutTitles(body: ByteOrigin, headers: Headers, onTag: TagListener): ByteOrigin {
   const [station, genre] = [headerText(headers, "icy-name"), headerText(headers, "icy-genre")];
-  if (station) onTags({ station });
-  if (genre) onTags({ genre });
+  if (station) onTag("station", station);
+  if (genre) onTag("genre", genre);
   const interval = intervalOf(headers);
   if (interval === 0) return body;
   const reader = new ByteCursor(body);
@@ -53,7 +53,7 @@ export function withoutTitles(body: ByteOrigin, headers: Headers, onTags: TagLis
         const length = LENGTH_UNIT * reader.take(1)[0];
         const block = await reader.read(length);
         const title = length > 0 && block.length === length ? titleOf(block) : undefined;
-        if (title !== undefined) onTags({ title });
+        if (title !== undefined) onTag("title", title);
         audioLeft = interval;
       }
       await reader.fill(1);

@@ -57,11 +57,11 @@ export class Segments {
     for (let stale = 0;;) {
       const { segments, targetDuration } = this.media;
       const first = segments[0]?.sequence ?? this.sequence;
-      const segment = segments[Math.max(0, this.sequence - first)];
-      if (segment && segment.sequence > this.sequence) {
-        this.sequence = segment.sequence;
+      if (this.sequence < first) {
+        this.sequence = this.#firstToPlay().sequence;
         opening.warn("network", "reading fell behind the live stream, and a part of it is lost.");
       }
+      const segment = segments[this.sequence - first];
       if (segment || !this.isLive) return segment ?? null;
       const delay = Math.min(Math.max(targetDuration / 2, MIN_RELOAD_DELAY), MAX_RELOAD_DELAY);
       if (stale > Math.max(MAX_STALE_TIME, 6 * delay)) {
@@ -69,7 +69,7 @@ export class Segments {
       }
       await sleep(delay, opening.signal);
       stale += delay;
-      await this.#reload(opening);
+      await this.reload(opening);
     }
   }
 
@@ -100,7 +100,7 @@ export class Segments {
     return segments[index] ?? { sequence: 0 };
   }
 
-  async #reload(opening: Opening): Promise<void> {
+  async reload(opening: Opening): Promise<void> {
     this.#list = await withRetries(() => fetchList(this.#source!, opening), opening.signal);
     const { segments } = this.media = parseMediaList(this.#list.lines);
     // A cache may give a list that is a little old. One that is far behind has started anew.

@@ -36,6 +36,7 @@ async function* stretch(
   let failures = 0;
   for (let segment: Segment | null = first; segment; segment = await segments.peek(opening)) {
     if (segment !== first && (segment.isBreak || headerOf(segment) !== headerOf(first))) return;
+    opening.signal.throwIfAborted();
     segments.sequence = segment.sequence + 1;
     let bytes: Uint8Array;
     try {
@@ -45,6 +46,8 @@ async function* stretch(
       const isGap = error instanceof AudioError && /^(not-found|network|corrupt)$/.test(error.code);
       if (!isGap || ++failures === MAX_FAILURES_IN_ROW) throw error;
       opening.warn(error.code, `a segment of the stream is skipped: ${error.message}`);
+      // After a pause, all that a live list named may be gone.
+      if (segments.isLive) await segments.reload(opening);
       continue;
     }
     yield withoutTags(bytes, opening);
@@ -86,7 +89,9 @@ class HlsTrack implements Track {
       const frames = bytes.length / bytesPerFrame(format);
       const dropped = Math.min(frames, Math.round(this.#early * format.sampleRate / 1000));
       this.#early = dropped < frames ? 0 : this.#early - 1000 * dropped / format.sampleRate;
-      if (dropped < frames) return { format, bytes: bytes.subarray(dropped * bytesPerFrame(format)) };
+      if (dropped < frames) {
+        return { format, bytes: bytes.subarray(dropped * bytesPerFrame(format)) };
+      }
     }
     return null;
   }

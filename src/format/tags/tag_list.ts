@@ -50,6 +50,19 @@ export class TagList {
     }
   }
 
+  /** For a tag that changes along a stream, such as a station's title. Empty text removes it. */
+  set(name: string, value: string): void {
+    if (value === "") this.#values.delete(name);
+    else this.#values.set(name, [value]);
+    this.#record = undefined;
+  }
+
+  clear(): void {
+    this.#values.clear();
+    this.#count = 0;
+    this.#record = undefined;
+  }
+
   get record(): Readonly<Record<string, string>> {
     if (this.#record) return this.#record;
     const entries = [...this.#values];
