@@ -151,8 +151,10 @@ export class FfmpegTrack implements Track {
       const state = isCut ? "cut short" : "damaged";
       warn(isCut ? "truncated" : "corrupt", `the file is ${state} near ${seconds()} s: ${fault}.`);
     }
-    const { duration, isDurationGuessed, hasVideo } = this.#report;
-    if (!ended || this.#warned || !duration || isDurationGuessed || hasVideo) return;
+    const { demuxer, duration, isDurationGuessed, hasVideo } = this.#report;
+    // An MP4 file's length may include gaps, and ffmpeg tells of a cut one by itself.
+    const isTrusted = !isDurationGuessed && !hasVideo && demuxer !== "mov";
+    if (!ended || this.#warned || !duration || !isTrusted) return;
     const found = 1000 * this.#position / this.format.sampleRate;
     if (found < CUT_SHARE * duration && found < duration - CUT_MILLISECONDS) {
       warn("truncated", `the file is cut short: it has ${seconds()} s of ${duration / 1000} s.`);
