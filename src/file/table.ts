@@ -31,12 +31,13 @@ export const FORMATS: readonly Format[] = [
   { type: "ogg", magic: /^OggS/, load: () => import("../format/ogg/ogg_demuxer.ts") },
   // deno-lint-ignore no-control-regex
   { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
-  { type: "mp3", load: () => import("./mp3_track.ts") },
+  { type: "mp3", load: () => import("../format/mp3/mp3_demuxer.ts") },
 ];
 
 export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
   Object.entries<() => Promise<Codec>>({
     "Opus": () => import("../codec/opus/packet_decoder.ts"),
+    "MP3": () => import("../codec/mp3/packet_decoder.ts"),
     "PCM": () => import("../codec/pcm/packet_decoder.ts"),
   }),
 );

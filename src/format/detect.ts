@@ -2,7 +2,7 @@
 /** Tells the type of a file from its first bytes. */
 import { AudioError } from "../core/errors.ts";
 import { idAt } from "../io/bytes.ts";
-import { expectFrame, findFrame, startsFreeFormat } from "./mp3/frame.ts";
+import { expectFrame, findFrame } from "./mp3/frame.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
@@ -109,7 +109,6 @@ export async function detect<Format extends Signature>(
   if (!whole && /^(RIFF|RIFX|RF64|BW64)/.test(magic)) throw endsInHeader("WAV");
   refuseOtherTypes(reader.bytes);
   if (await expectFrame(reader)) return named("mp3");
-  if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
   await reader.fill(SNIFF_BYTES);
   const start = reader.bytes.slice(0, SNIFF_BYTES);
   refuseOtherTypes(start);

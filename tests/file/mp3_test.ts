@@ -144,10 +144,7 @@ Deno.test("frames lost to damage are not also reported as an early end", async (
   assert.deepEqual((await f.load(MP3.slice().fill(0, 10_000, 13_000))).codes, ["corrupt"]);
 });
 
-Deno.test("free format and MP3 inside a transport stream are named", async () => {
-  const free = await f.ffmpeg("-b:a 128k -id3v2_version 0 -write_xing 0 -f mp3 -");
-  for (let at = 0; at < free.length; at += 384) free[at + 2] &= 0x0f;
-  await assert.rejects(openAudio(free), { code: "unsupported", message: /free-format MP3/ });
+Deno.test("MP3 inside a transport stream is named", async () => {
   for (const [mode, packetBytes] of [[0, 188], [1, 192]]) {
     const stream = await f.ffmpeg(`-c:a libmp3lame -mpegts_m2ts_mode ${mode} -f mpegts -`);
     await assert.rejects(openAudio(stream.subarray(10 * packetBytes)), /transport stream/);

@@ -77,7 +77,11 @@ export function decodeImaBlock(
  * Decodes an IMA4 packet, in which each channel has a header of two bytes and 64 codes. `last`
  * holds each channel's last sample from one packet to the next. Gives false if it is damaged.
  */
-export function decodeIma4Packet(packet: Uint8Array, output: Int16Array, last: Int16Array): boolean {
+export function decodeIma4Packet(
+  packet: Uint8Array,
+  output: Int16Array,
+  last: Int16Array,
+): boolean {
   const channels = last.length;
   const moves = INDEX_MOVES[4];
   for (let channel = 0, at = 0; channel < channels; channel++) {

@@ -6,14 +6,18 @@ import { WasmDecoder } from "./wasm_decoder.ts";
 export interface FrameDecoder {
   /** Decodes one MPEG frame, and gives the number of PCM frames that `copyTo` can take. */
   decode(frame: Uint8Array, channels: number): number;
-  /** Fills `output` with interleaved samples of the last result, from its frame `from` on. */
-  copyTo(output: Float32Array, from: number, channels: number): void;
+  /** Fills `output` with interleaved samples of the last result. */
+  copyTo(output: Float32Array, channels: number): void;
+  /** Starts a new stream. With `lookAhead`, its first frame waits for the header of the second. */
+  restart(options: { lookAhead: boolean }): void;
   close?(): void;
 }
 
 export async function createFrameDecoder(): Promise<FrameDecoder> {
   // Nobody is asked for a permission that only brings speed.
-  if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") {
+  if (
+    typeof Deno !== "undefined" && Deno.permissions.querySync({ name: "ffi" }).state === "granted"
+  ) {
     try {
       return new SystemDecoder(loadMpg123());
     } catch {

@@ -29,11 +29,16 @@ export class SystemDecoder implements FrameDecoder {
     if (handle === null) throw new AudioError("library-missing", "libmpg123 made no decoder.");
     handleOpened();
     abandoned.register(this, freeing(library, handle), this);
+    this.restart({ lookAhead: false });
+  }
+
+  restart({ lookAhead }: { lookAhead: boolean }): void {
+    if (this.#handle === null) return;
     // The frames come whole, with the summary frame and the gapless trims already dealt with.
     const { QUIET, FORCE_FLOAT, IGNORE_INFOFRAME, NO_READAHEAD } = MPG123;
-    const flags = QUIET | FORCE_FLOAT | IGNORE_INFOFRAME | NO_READAHEAD;
-    library.mpg123_param(handle, MPG123.FLAGS, flags, 0);
-    library.mpg123_open_feed(handle);
+    const flags = QUIET | FORCE_FLOAT | IGNORE_INFOFRAME | (lookAhead ? 0 : NO_READAHEAD);
+    this.#library.mpg123_param(this.#handle, MPG123.FLAGS, flags, 0);
+    this.#library.mpg123_open_feed(this.#handle);
   }
 
   decode(frame: Uint8Array, channels: number): number {
@@ -43,8 +48,8 @@ export class SystemDecoder implements FrameDecoder {
     return Number(this.#done[0]) / 4 / channels;
   }
 
-  copyTo(output: Float32Array, from: number, channels: number): void {
-    output.set(this.#samples.subarray(from * channels, from * channels + output.length));
+  copyTo(output: Float32Array): void {
+    output.set(this.#samples.subarray(0, output.length));
   }
 
   close(): void {

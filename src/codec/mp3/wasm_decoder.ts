@@ -12,11 +12,15 @@ interface Allocation<View> {
   readonly buf: View;
 }
 
+type WasmFunction =
+  | `mpeg_decoder_${"feed" | "read"}`
+  | `mpeg_frame_decoder_${"create" | "destroy"}`;
+
 interface Internals {
   readonly _common: {
-    readonly wasm: Record<"mpeg_decoder_feed" | "mpeg_decoder_read", (...args: number[]) => number>;
+    readonly wasm: Record<WasmFunction, (...args: number[]) => number>;
   };
-  readonly _decoder: number;
+  _decoder: number;
   readonly _input: Allocation<Uint8Array>;
   /** The left channel, and the right one straight after it. Mono comes twice. */
   readonly _output: Allocation<Float32Array>;
@@ -26,6 +30,14 @@ interface Internals {
 }
 
 const NEW_FORMAT = -11;
+
+/**
+ * The package sets a flag of mpg123 that rules out free format, and has no call to clear it. These
+ * are the places of mpg123's handle in the package's decoder, and of the flags in that handle.
+ */
+const HANDLE_OFFSET = 369_792;
+const FLAGS_OFFSET = 27_636;
+const NO_READAHEAD = 0x400000;
 
 /** Its memory is the garbage collector's, so there is nothing to close. */
 export class WasmDecoder implements FrameDecoder {
@@ -49,6 +61,18 @@ export class WasmDecoder implements FrameDecoder {
     }
   }
 
+  restart({ lookAhead }: { lookAhead: boolean }): void {
+    const internals = this.#internals;
+    const { _common: { wasm }, _samplesDecodedPtr: result } = internals;
+    wasm.mpeg_frame_decoder_destroy(internals._decoder);
+    wasm.mpeg_frame_decoder_create(result.ptr, 0);
+    internals._decoder = result.buf[0];
+    if (!lookAhead) return;
+    const words = new Uint32Array(result.buf.buffer);
+    const handle = words[(internals._decoder + HANDLE_OFFSET) / 4];
+    words[(handle + FLAGS_OFFSET) / 4] &= ~NO_READAHEAD;
+  }
+
   decode(frame: Uint8Array): number {
     const { _common: { wasm }, _decoder, _input, _output } = this.#internals;
     const { _samplesDecodedPtr: count, _sampleRatePtr, _errorStringPtr } = this.#internals;
@@ -69,10 +93,10 @@ export class WasmDecoder implements FrameDecoder {
     return this.#frames = count.buf[0];
   }
 
-  copyTo(output: Float32Array, from: number, channels: number): void {
+  copyTo(output: Float32Array, channels: number): void {
     const planes = this.#internals._output.buf;
-    if (channels === 1) return output.set(planes.subarray(from, from + output.length));
-    for (let i = 0, left = from, right = this.#frames + from; i < output.length; i += 2) {
+    if (channels === 1) return output.set(planes.subarray(0, output.length));
+    for (let i = 0, left = 0, right = this.#frames; i < output.length; i += 2) {
       output[i] = planes[left++];
       output[i + 1] = planes[right++];
     }

@@ -1,166 +1,101 @@
-import { hasText, viewOf } from "../../io/bytes.ts";
-import { SeekIndex } from "../seek_index.ts";
-import { id3Bytes, ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
-import type { ReadContext } from "../track.ts";
-import {
-  expectFrame,
-  findFrame,
-  FRAME_HEADER_BYTES,
-  type FrameHeader,
-  parseHeader,
-  parseSummary,
-  sameStream,
-  type Summary,
-} from "./frame.ts";
+/** MPEG audio frames, by themselves or as the content of a WAV file. */
+import type { FrameHeader } from "../../codec/mp3/packet.ts";
+import { optionally } from "../../io/byte_cursor.ts";
+import type { Demuxer, StoredPacket } from "../demuxer.ts";
+import { ID3V1_BYTES, parseId3v1 } from "../tags/id3.ts";
+import { isCountable, quiet, type ReadContext, unreadable } from "../track.ts";
+import { expectFrame, findFrame } from "./frame.ts";
+import { FrameWalker, type SkipWrapping } from "./frame_walker.ts";
+import { parseSummary, type Summary } from "./summary.ts";
 
-export interface Mp3Frame {
-  /** Valid until the demuxer next waits. */
-  readonly data: Uint8Array;
-  readonly header: FrameHeader;
-  /** Where the part that is kept starts, in frames at the file's first rate. */
-  readonly position: number;
-  readonly keepFrom: number;
-  readonly keepTo: number;
+/** Tags at the end make a file longer than its summary says. More than this may be audio. */
+const MAX_TRAILER_BYTES = 2048;
+/** A local file up to this size has its frames counted if an old encoder stated their number. */
+const MAX_RECOUNTED_BYTES = 64 * 1024 * 1024;
+/** Inside another format, the first frame is looked for this far. */
+const MAX_LEAD_BYTES = 128 * 1024;
+
+interface Length {
+  readonly frames: number | null;
+  readonly estimatedDuration?: number;
 }
 
-interface Mark {
-  readonly offset: number;
-  readonly position: number;
-  /** Frames decoded since the summary. Files that were joined each have their own. */
-  readonly decoded: number;
-  readonly summary: Summary | null;
+/** The summary, if it has gapless trims and describes the whole of the file's `bytes`. */
+function wholeSummary(summary: Summary | null, bytes: number | null): Summary | null {
+  const extra = bytes === null ? 0 : bytes - (summary?.bytes ?? NaN);
+  const fits = extra >= 0 && extra <= MAX_TRAILER_BYTES;
+  return summary?.frameCount && summary.startTrim > 0 && fits ? summary : null;
 }
 
-const APE_HEADER_BYTES = 32;
-/** A seek goes further than this by arithmetic where it can, and no longer frame by frame. */
-const MAX_WALKED_FRAMES = 1_000_000;
+/**
+ * The length that decoding will give, if the summary tells it. Old versions of LAME disagree on
+ * whether the summary's own frame counts, but at a constant bitrate the size settles that.
+ */
+function statedFrames(summary: Summary, first: FrameHeader, canCount: boolean): number | null {
+  const stated = summary.frameCount!;
+  const meanFrameBytes = first.frames * first.bitrate / (8 * first.sampleRate);
+  const bySize = Math.round((summary.bytes ?? NaN) / meanFrameBytes) - 1;
+  const isSteady = summary.constantBitrate && first.freeBytes === 0;
+  const confirmed = isSteady && bySize === stated;
+  if (!confirmed && canCount) return null;
+  const countsItself = isSteady && bySize === stated - 1 && !summary.countIsCertain;
+  if (!confirmed && !countsItself && !summary.countIsCertain) return null;
+  const endTrim = Math.max(summary.endTrim, countsItself ? first.frames : 0);
+  return Math.max(0, stated * first.frames - summary.startTrim - endTrim);
+}
 
-/** Walks the frames of an MPEG audio stream, past tags and damage, and trims it for gapless play. */
-export class Mp3Demuxer {
-  readonly first: FrameHeader;
-  /** Frames of audio so far. */
-  position = 0;
-  readonly #input: ReadContext;
-  readonly #index: SeekIndex<Mark>;
-  #previous: FrameHeader;
-  #decoded = 0;
-  #summary: Summary | null = null;
-  /** Damage was reported, which explains why frames are missing. */
-  #damaged = false;
+async function countFrames(walker: FrameWalker): Promise<number> {
+  while (await walker.fill()) while (walker.next());
+  return Math.round(walker.position);
+}
 
-  /** The reader must be at a frame. */
-  constructor(input: ReadContext) {
-    this.#input = input;
-    this.first = this.#previous = parseHeader(input.reader.bytes)!;
-    this.#index = new SeekIndex(this.#mark());
+function estimate(summary: Summary | null, first: FrameHeader, bytes: number | null): Length {
+  if (summary?.frameCount) {
+    const share = bytes && summary.bytes ? bytes / summary.bytes : 1;
+    const seconds = share * summary.frameCount * first.frames / first.sampleRate;
+    return { frames: null, estimatedDuration: 1000 * seconds };
   }
+  return {
+    frames: null,
+    estimatedDuration: bytes === null ? undefined : 8000 * bytes / first.bitrate,
+  };
+}
 
-  /** The next frame, if it is all there and in its expected place. Otherwise `fill` must run. */
-  next(): Mp3Frame | null {
-    const { reader } = this.#input;
-    const header = parseHeader(reader.bytes);
-    if (!header || !sameStream(header, this.#previous) || header.bytes > reader.available) {
-      return null;
-    }
-    const { position } = this;
-    if (reader.source.size !== null && this.#index.wants(position)) this.#index.add(this.#mark());
-    const data = reader.take(header.bytes);
-    const summary = parseSummary(data, header);
-    if (summary) {
-      this.#summary = summary;
-      this.#decoded = 0;
-      return null;
-    }
-    const { frameCount = null, startTrim = 0, endTrim = 0 } = this.#summary ?? {};
-    const left = (frameCount ?? 0) * header.frames - this.#decoded;
-    const keepFrom = Math.min(header.frames, Math.max(0, startTrim - this.#decoded));
-    const keepTo = Math.max(
-      keepFrom,
-      Math.min(header.frames, left > 0 ? left - endTrim : Infinity),
-    );
-    this.#decoded += header.frames;
-    this.position += (keepTo - keepFrom) * this.first.sampleRate / header.sampleRate;
-    return { data, header, position, keepFrom, keepTo };
-  }
+async function readLastTag({ reader, tags }: ReadContext): Promise<void> {
+  const { size, remote } = reader.source;
+  if (size === null || size <= ID3V1_BYTES || (remote && tags.record.title)) return;
+  const last = await optionally(reader.scout(size - ID3V1_BYTES).read(ID3V1_BYTES));
+  if (last) tags.add(parseId3v1(last), { weak: true });
+}
 
-  /** Waits until a whole frame is next. False at the end. */
-  async fill(): Promise<boolean> {
-    const { reader, warn } = this.#input;
-    const header = await this.#findFrame();
-    if (header && await reader.fill(header.bytes)) return true;
-    const stated = (this.#summary?.frameCount ?? 0) * this.#previous.frames;
-    // Some encoders count the summary's own frame.
-    if (!this.#damaged && this.#decoded + this.#previous.frames < stated) {
-      const share = Math.floor(100 * this.#decoded / stated);
-      warn("truncated", `the MP3 file is cut short: it has ${share} % of its stated length.`);
-    } else if (header) warn("truncated", "the MP3 file is cut short: it ends inside a frame.");
-    return false;
+export async function open(input: ReadContext, skipWrapping?: SkipWrapping): Promise<Demuxer> {
+  const { reader } = input;
+  const first = await expectFrame(reader) ??
+    await findFrame(reader, reader.position + MAX_LEAD_BYTES);
+  if (!first) throw unreadable("MP3 with no run of whole frames");
+  const walker = new FrameWalker(input, first, skipWrapping);
+  const bytes = reader.source.size === null ? null : reader.source.size - reader.position;
+  const summary = parseSummary(reader.bytes.subarray(0, first.bytes), first);
+  const whole = wholeSummary(summary, bytes);
+  const isDoubted = whole !== null && !whole.countIsCertain && !reader.source.remote;
+  const canCount = isCountable(reader.source) ||
+    (isDoubted && bytes !== null && bytes <= MAX_RECOUNTED_BYTES);
+  let frames = whole && statedFrames(whole, first, canCount);
+  if (frames === null && canCount) {
+    frames = await countFrames(new FrameWalker(quiet(input), first, skipWrapping));
   }
-
-  /** Moves to a frame at or before `position`. `steady` is the summary of a whole CBR file. */
-  async seek(position: number, steady: Summary | null): Promise<void> {
-    let mark = this.#index.before(position);
-    if (steady && position - mark.position > MAX_WALKED_FRAMES) {
-      mark = await this.#compute(position, steady) ?? mark;
-    }
-    const { reader } = this.#input;
-    reader.jump(mark.offset);
-    this.position = mark.position;
-    this.#decoded = mark.decoded;
-    this.#summary = mark.summary;
-  }
-
-  /** At a constant bitrate, a frame's offset follows from its number to within a padding byte. */
-  async #compute(position: number, summary: Summary): Promise<Mark | null> {
-    const { frames, sampleRate } = this.first;
-    const start = this.#index.before(0).offset + this.first.bytes;
-    const count = Math.min(Math.floor(position / frames), summary.frameCount! - 8);
-    const scout = this.#input.reader.scout(start);
-    const bitrate = (await expectFrame(scout))?.bitrate;
-    if (!bitrate || count < 8) return null;
-    const offset = start + Math.floor(count * frames * bitrate / (8 * sampleRate));
-    scout.jump(offset - 2);
-    if ((await findFrame(scout, offset + 3))?.bitrate !== bitrate) return null;
-    const decoded = count * frames;
-    return { offset: scout.position, position: decoded - summary.startTrim, decoded, summary };
-  }
-
-  #mark(): Mark {
-    const offset = this.#input.reader.position;
-    return { offset, position: this.position, decoded: this.#decoded, summary: this.#summary };
-  }
-
-  async #findFrame(): Promise<FrameHeader | null> {
-    const { reader, warn } = this.#input;
-    do {
-      if (!await reader.fill(FRAME_HEADER_BYTES)) return null;
-      const header = parseHeader(reader.bytes);
-      if (header && sameStream(header, this.#previous)) return header;
-    } while (await this.#skipTag());
-    const start = reader.position;
-    const header = await expectFrame(reader) ?? await findFrame(reader);
-    // What follows the last frame is some other kind of tag or padding, and costs no audio.
-    if (!header) return null;
-    if (reader.position > start) {
-      const count = reader.position - start;
-      this.#damaged = true;
-      warn("corrupt", `the MP3 file is damaged at byte ${start}: ${count} bytes were skipped.`);
-    }
-    return this.#previous = header;
-  }
-
-  async #skipTag(): Promise<boolean> {
-    const { reader, tags } = this.#input;
-    await reader.fill(ID3V1_BYTES);
-    const { bytes } = reader;
-    let size = id3Bytes(bytes);
-    if (hasText(bytes, 0, "TAG")) {
-      tags.add(parseId3v1(bytes), { weak: true });
-      size = ID3V1_BYTES;
-    } else if (hasText(bytes, 0, "APETAGEX") && bytes.length >= APE_HEADER_BYTES) {
-      const isHeader = bytes[23] & 0x20;
-      size = APE_HEADER_BYTES + (isHeader ? viewOf(bytes).getUint32(12, true) : 0);
-    }
-    return size > 0 && await reader.skip(size);
-  }
+  await readLastTag(input);
+  return {
+    setup: walker.setup,
+    ...(frames === null ? estimate(summary, first, bytes) : { frames }),
+    async read() {
+      const packets: StoredPacket[] = [];
+      while (packets.length === 0 && await walker.fill()) {
+        for (let packet; (packet = walker.next());) packets.push(packet);
+      }
+      return packets.length > 0 ? packets : null;
+    },
+    seek: (frame, preRollFrames) =>
+      walker.seek(frame - preRollFrames, whole?.constantBitrate ? whole : null),
+  };
 }
