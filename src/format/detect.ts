@@ -3,7 +3,7 @@
 import { AudioError } from "../core/errors.ts";
 import { idAt } from "../io/bytes.ts";
 import { startsAdts } from "./adts/frame.ts";
-import { expectFrame, findFrame, FRAME_HEADER_BYTES, startsFreeFormat } from "./mp3/frame.ts";
+import { expectFrame, findFrame, FRAME_HEADER_BYTES } from "./mp3/frame.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
@@ -138,7 +138,6 @@ export async function detect<Format extends Signature>(
   if (known) return known;
   if (!whole && /^(RIFF|RIFX|RF64|BW64)/.test(magic)) throw endsInHeader("WAV");
   if (await refuseOtherTypes(reader) || await expectFrame(reader)) return named("mp3");
-  if (await startsFreeFormat(reader)) throw unreadable("free-format MP3, of no standard bitrate");
   await reader.fill(SNIFF_BYTES);
   const start = reader.bytes.slice(0, SNIFF_BYTES);
   const found = await refuseOtherTypes(reader) ?? await search(reader);
