@@ -3,7 +3,7 @@
 import { AudioError } from "../core/errors.ts";
 import { idAt } from "../io/bytes.ts";
 import { startsAdts } from "./adts/frame.ts";
-import { expectFrame, findFrame, FRAME_HEADER_BYTES } from "./mp3/frame.ts";
+import { expectFrame, findFrame } from "./mp3/frame.ts";
 import type { ByteCursor } from "../io/byte_cursor.ts";
 import { ID3_HEADER_BYTES, id3Bytes, parseId3 } from "./tags/id3.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "./tags/tag_list.ts";
@@ -89,9 +89,10 @@ async function refuseOtherTypes(reader: ByteCursor): Promise<"mp3" | null> {
 async function findFrames(reader: ByteCursor, count: number): Promise<boolean> {
   for (const limit = reader.position + count; await reader.find("\xff", limit);) {
     if (await startsAdts(reader)) throw unreadable("AAC");
-    if (await findFrame(reader, reader.position + 1)) return true;
-    // What is too short for a header is the end of the source.
-    if (!await reader.fill(FRAME_HEADER_BYTES)) break;
+    const start = reader.position;
+    if (await findFrame(reader, start + 1)) return true;
+    // It stays where too little is left of the source for a header.
+    if (reader.position === start) break;
   }
   return false;
 }

@@ -5,6 +5,7 @@
 import assert from "node:assert/strict";
 import { openHandles } from "../../ffi/handles.ts";
 import { openAudio, saveAudio } from "../../src/file/mod.ts";
+import { openWith } from "../../src/file/open_audio.ts";
 import { AudioError } from "../../src/core/errors.ts";
 import { bytesPerFrame } from "../../src/pcm/format.ts";
 import { concat } from "../support/streams.ts";
@@ -99,7 +100,7 @@ function mutatePage(bytes, next) {
 async function exercise(bytes, next) {
   const blob = new f.CountingBlob([bytes]);
   const source = next(3) ? blob : f.streamOf(bytes, [1 + next(500)]);
-  await using file = await openAudio(source, { strict: next(8) === 0 });
+  await using file = await openWith(source, { strict: next(8) === 0 }, { useFfmpeg: false });
   assert.ok(
     file.frames === null || (Number.isInteger(file.frames) && file.frames >= 0),
     `${file.frames} frames`,

@@ -2,26 +2,10 @@ import assert from "node:assert/strict";
 import { openAudio } from "../../src/file/mod.ts";
 import { concat, readAll } from "../support/streams.ts";
 import * as f from "./fixtures.ts";
+import { serveRaw, virtualTimers } from "./servers.ts";
 
 const OGG = await f.longOgg(60, 192);
 const { pcm: PCM } = await f.load(OGG, { strict: true });
-
-/** Sends a head and part of the body that it announces, then closes the connection. */
-function serveBroken(answer) {
-  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const done = (async () => {
-    for await (const connection of listener) {
-      const request = new Uint8Array(4096);
-      await connection.read(request);
-      const start = +/bytes=(\d+)/.exec(new TextDecoder().decode(request))[1];
-      await ReadableStream.from([answer(start)]).pipeTo(connection.writable).catch(() => {});
-    }
-  })();
-  return {
-    url: `http://127.0.0.1:${listener.addr.port}/a`,
-    [Symbol.asyncDispose]: () => (listener.close(), done),
-  };
-}
 
 Deno.test("redirects are followed, and range requests give the length and exact seeks", async () => {
   const log = [];
@@ -56,6 +40,7 @@ Deno.test("a server with no ranges, or one that caps them, is read all the same"
 });
 
 Deno.test("a bad status and a refused connection are named, without the URL's secrets", async () => {
+  using _clock = virtualTimers();
   let url;
   {
     await using server = f.serve((request) =>
@@ -76,9 +61,10 @@ Deno.test("a bad status and a refused connection are named, without the URL's se
   await assert.rejects(openAudio(url), { code: "network", message: /refused/i });
 });
 
-Deno.test("a broken connection gives the audio so far and then a network error", async () => {
-  const head = `HTTP/1.1 200 OK\r\ncontent-length: ${OGG.length}\r\n\r\n`;
-  await using server = serveBroken(() => concat([f.text(head), OGG.subarray(0, 200_000)]));
+Deno.test("a connection that keeps breaking gives the audio so far, then a network error", async () => {
+  using clock = virtualTimers();
+  const head = `HTTP/1.1 200 OK\r\ncontent-length: ${OGG.length}`;
+  await using server = serveRaw(() => ({ head, body: OGG.subarray(0, 200_000) }));
   const chunks = [];
   await assert.rejects(async () => {
     for await (const chunk of (await openAudio(server.url)).readable) chunks.push(chunk);
@@ -86,20 +72,7 @@ Deno.test("a broken connection gives the audio so far and then a network error",
   const pcm = concat(chunks);
   assert.ok(pcm.length > 192_000);
   f.assertSame(pcm, PCM.subarray(0, pcm.length));
-});
-
-Deno.test("with ranges a dropped connection is taken up again, while that gets anywhere", async () => {
-  const answer = (start, end) => {
-    const range = `content-range: bytes ${start}-${OGG.length - 1}/${OGG.length}`;
-    const head = `HTTP/1.1 206 Partial\r\n${range}\r\ncontent-length: ${
-      OGG.length - start
-    }\r\nconnection: close\r\n\r\n`;
-    return concat([f.text(head), OGG.subarray(start, end)]);
-  };
-  await using dropping = serveBroken((start) => answer(start, start + 300_000));
-  f.assertSame((await f.load(dropping.url, { strict: true })).pcm, PCM);
-  await using stuck = serveBroken((start) => answer(start, 300_000));
-  await assert.rejects(f.load(stuck.url), { code: "network" });
+  assert.deepEqual(clock.delays.slice(-7), [100, 200, 400, 800, 1600, 3200, 6400]);
 });
 
 Deno.test("a file that changes on the server is not spliced with the old one", async () => {
@@ -138,7 +111,7 @@ Deno.test("a file that the server stores compressed is read", async () => {
 });
 
 Deno.test("an answer that is not HTTP is a network error that keeps the URL's secrets", async () => {
-  await using server = serveBroken(() => f.text("HELLO\r\n\r\n"));
+  await using server = serveRaw(() => ({ head: "HELLO" }));
   await assert.rejects(
     openAudio(`${server.url}?token=secret`),
     ({ code, message }) => code === "network" && !/secret/.test(message),

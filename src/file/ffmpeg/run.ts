@@ -52,7 +52,7 @@ export class Run {
     const child = this.#child = spawnFfmpeg(args, route.pieces ? "piped" : "null");
     handleOpened();
     this.#pcm = new ByteCursor(streamOrigin(child.stdout));
-    this.#exited = this.#readReport().then(() => child.status).finally(handleClosed);
+    this.#exited = this.#readReport().then(() => child.status);
     this.#fed = route.pieces ? this.#feed(source, route) : Promise.resolve();
     this.#stopListening = onAbort(signal, () => this.stop());
   }
@@ -87,6 +87,7 @@ export class Run {
   async stop(): Promise<void> {
     if (!this.#stopped) {
       this.#stopped = true;
+      handleClosed();
       this.#stopListening();
       this.#child.ref();
       this.#pcm.source.close();
