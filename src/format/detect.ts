@@ -54,6 +54,8 @@ const NOT_AUDIO: readonly (readonly [RegExp, string])[] = [
   [/^RIFF.{4}WEBP|^\x89PNG|^\xff\xd8\xff|^GIF8/s, "a picture"],
   [/^PK\x03\x04|^\x1f\x8b\x08[\x00-\x08\x0e-\x1f]/, "a compressed archive"],
   [/^%PDF/, "a PDF document"],
+  // The mark of UTF-16 is also the start of an MPEG frame.
+  [/^\xff\xfe([\t-~]\x00){4}/, "text"],
   [/^(\xef\xbb\xbf)?(#EXTM3U|\[playlist\])/i, "a playlist"],
   [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|title|h1|!--)/i, "an HTML page"],
   [/^(\xef\xbb\xbf)?\s*<\?xml/, "an XML document"],

@@ -68,6 +68,12 @@ Deno.test("other formats and depths come out as ffmpeg gives them", async () => 
   }
 });
 
+Deno.test("a format that ffmpeg cannot read from a pipe is not taken for an empty one", async () => {
+  const bytes = await f.through("sox", "-t s16 -r 8000 -c 2 IN -t 8svx OUT", f.sweep(50_000));
+  f.assertSame((await f.load(bytes)).pcm, await f.ffmpegPcm(bytes));
+  await assert.rejects(f.load(f.streamOf(bytes)), { code: "unsupported", message: /no audio/ });
+});
+
 Deno.test("surround keeps its speakers, and a format with no reader of ours its tags", async () => {
   const layout = ["-af", "channelmap=channel_layout=5.1(side)"];
   const bytes = await f.ffmpeg([...layout, ...TAGS, "-f", "wv", "OUT"], {
@@ -116,7 +122,7 @@ Deno.test("a file name stays a file name", async () => {
   using watch = watchFfmpeg();
   const { stdout } = await succeed(Deno.execPath(), ["eval", script], { cwd: folder.path });
   f.assertSame(stdout, concat(names.map(() => PCM)));
-  assert.equal(watch.starts().length, names.length);
+  assert.equal(watch.starts().filter((line) => line.includes("-i file:")).length, names.length);
 });
 
 Deno.test("a file cannot make ffmpeg open another file or a URL", async () => {
@@ -171,7 +177,7 @@ Deno.test("what is whole comes first: then a warning for a cut, or the error tha
     ALAC,
   );
   const { pcm, codes } = await f.load(fast.subarray(0, fast.length / 2));
-  assert.ok(pcm.length > PCM.length / 3 && /truncated|corrupt/.test(codes[0]), `${codes}`);
+  assert.deepEqual([pcm.length > PCM.length / 3, codes.at(-1)], [true, "truncated"]);
   f.assertSame(pcm, PCM.subarray(0, pcm.length));
 
   const failing = ReadableStream.from((function* () {

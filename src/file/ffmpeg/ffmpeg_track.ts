@@ -19,6 +19,11 @@ const PRE_ROLL_SECONDS = 1;
 /** Headers are often a little off, so only audio that falls this short of one counts as cut. */
 const CUT_SHARE = 0.9;
 const CUT_MILLISECONDS = 250;
+/** ffmpeg states a length to this many milliseconds. */
+const DURATION_STEP = 10;
+const CUT = /partial file|ended prematurely/i;
+/** What ffmpeg says when its reader stops, which on a pipe it also does at WavPack's tags. */
+const AT_END = /^(Invalid block header|(cache:)?pipe:0: |file:|Error during demuxing)/;
 
 /** Keeps the code `unsupported`, which programs already catch for these files. */
 function refuse({ what, message }: Unreadable, trouble: string, cause?: unknown): AudioError {
@@ -52,7 +57,8 @@ export class FfmpegTrack implements Track {
   /** The frame that ffmpeg gives next, and the first one that is wanted. */
   #position = 0;
   #target = 0;
-  #warned = false;
+  #lastFault?: string;
+  #isCut = false;
 
   private constructor(input: ReadContext, routes: Routes, options: RunOptions, run: Run) {
     const { demuxer, sampleFormat, duration, tags } = this.#report = run.report;
@@ -88,10 +94,14 @@ export class FfmpegTrack implements Track {
         started = await run.start();
       }
       const isNoise = refusal.what === null && run.report.isFormatGuessed;
-      if (started && !isNoise) return new FfmpegTrack(input, routes, options, run);
+      if (started && !isNoise && await run.hasAudio()) {
+        return new FfmpegTrack(input, routes, options, run);
+      }
+      // On a pipe, ffmpeg has tried every format that it knows.
+      const isUnknown = refusal.what === null && (isNoise || run.report.demuxer === "");
+      if (isUnknown && route.pieces) throw refusal;
     }
-    if (refusal.what === null) throw refusal;
-    const why = run!.report.firstError ?? "it gave no reason";
+    const why = run!.report.firstError ?? "it finds no audio";
     if (/does not contain any stream/.test(why)) {
       throw new AudioError("unsupported", "this file has no audio track. Check the source.");
     }
@@ -101,8 +111,11 @@ export class FfmpegTrack implements Track {
   async read(): Promise<PcmBlock | null> {
     for (;;) {
       const block = await this.#run.read();
-      this.#warnOfFaults(block === null);
-      if (!block) return null;
+      this.#warnOfFaults();
+      if (!block) {
+        this.#warnOfCut();
+        return null;
+      }
       const frameBytes = bytesPerFrame(block.format);
       const early = Math.max(0, this.#target - this.#position) * frameBytes;
       this.#position += block.bytes.length / frameBytes;
@@ -125,6 +138,7 @@ export class FfmpegTrack implements Track {
     await this.#run.stop();
     if (!route.pieces && !byPath) await this.#leavePath();
     const startSeconds = jumps ? Math.floor(frame / sampleRate) - PRE_ROLL_SECONDS : 0;
+    this.#isCut = false;
     this.#position = startSeconds * sampleRate;
     this.#run = new Run({ ...this.#options, startSeconds });
     if (await this.#run.start()) return;
@@ -140,24 +154,27 @@ export class FfmpegTrack implements Track {
     }
   }
 
-  #warnOfFaults(ended: boolean): void {
-    const { warn } = this.#input;
-    const seconds = () => (this.#position / this.format.sampleRate).toFixed(2);
+  /** ffmpeg runs ahead of what has been read, so it cannot be told where a fault lies. */
+  #warnOfFaults(): void {
+    const faults = this.#run.report.faults.splice(0);
     // One damaged packet makes several lines, of which the first names the cause.
-    const [fault] = this.#run.report.faults.splice(0);
-    if (fault) {
-      this.#warned = true;
-      const isCut = /partial file|ended prematurely/i.test(fault);
-      const state = isCut ? "cut short" : "damaged";
-      warn(isCut ? "truncated" : "corrupt", `the file is ${state} near ${seconds()} s: ${fault}.`);
-    }
-    const { demuxer, duration, isDurationGuessed, hasVideo } = this.#report;
+    const [fault] = faults.filter((line) => !AT_END.test(line));
+    this.#isCut ||= faults.some((line) => CUT.test(line));
+    if (fault === undefined || fault === this.#lastFault || this.#isCut) return;
+    this.#lastFault = fault;
+    this.#input.warn("corrupt", `the file is damaged, and ffmpeg goes on past it: ${fault}.`);
+  }
+
+  #warnOfCut(): void {
+    const { demuxer, duration = 0, isDurationGuessed, hasVideo } = this.#report;
+    const found = 1000 * this.#position / this.format.sampleRate;
     // An MP4 file's length may include gaps, and ffmpeg tells of a cut one by itself.
     const isTrusted = !isDurationGuessed && !hasVideo && demuxer !== "mov";
-    if (!ended || this.#warned || !duration || !isTrusted) return;
-    const found = 1000 * this.#position / this.format.sampleRate;
-    if (found < CUT_SHARE * duration && found < duration - CUT_MILLISECONDS) {
-      warn("truncated", `the file is cut short: it has ${seconds()} s of ${duration / 1000} s.`);
-    }
+    const least = EXACT_DEMUXERS.includes(demuxer)
+      ? duration - DURATION_STEP
+      : Math.min(CUT_SHARE * duration, duration - CUT_MILLISECONDS);
+    if (!this.#isCut && !(isTrusted && found < least)) return;
+    const seconds = (found / 1000).toFixed(2);
+    this.#input.warn("truncated", `the file is cut short: its audio ends after ${seconds} s.`);
   }
 }

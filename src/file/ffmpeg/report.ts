@@ -8,7 +8,8 @@ const MAX_FAULTS = 100;
 const MAX_STREAMS = 1000;
 const MAX_QUOTED_CHARACTERS = 200;
 /** Fields of a container that ffmpeg lists among the tags. */
-const NOT_TAGS = /^(major_brand|minor_version|compatible_brands|id3v2_priv\..*|iTunSMPB)$/;
+const NOT_TAGS =
+  /^(major_brand|minor_version|compatible_brands|handler_name|vendor_id|id3v2_priv\..*|iTunSMPB)$/i;
 
 /** What ffmpeg says of its input before it decodes, and the faults that it meets after that. */
 export class Report {
@@ -43,8 +44,8 @@ export class Report {
   }
 
   take(line: string): void {
-    const [, speaker, level, text] = LINE.exec(line) ?? [];
-    if (level === undefined) return;
+    // The further lines of a tag have no level before them.
+    const [, speaker = "", level = "info", text = line] = LINE.exec(line) ?? [];
     const isError = /^(error|fatal|panic)$/.test(level) && !speaker.startsWith("[cache ");
     if (isError || (level === "warning" && /corrupt (input packet|decoded frame)/.test(text))) {
       const quoted = text.trim().slice(0, MAX_QUOTED_CHARACTERS).replace(/\.$/, "");
@@ -58,7 +59,7 @@ export class Report {
   }
 
   #describe(text: string): void {
-    const tag = /^ {4,6}(\S.*?)? *: (.*)$/s.exec(text);
+    const tag = /^ {4,}(\S.{0,255}?)? {0,16}: (.*)$/s.exec(text);
     if (tag && this.#inTags) return this.#addTag(tag[1], tag[2]);
     // Ogg keeps its tags with the stream. Elsewhere, a stream's tags only describe the stream.
     this.#inTags = text === "  Metadata:" || (text === "    Metadata:" && this.demuxer === "ogg");

@@ -43,13 +43,11 @@ export function sharedPath({ path, identity }: ByteOrigin): string | null {
 }
 
 /** ffmpeg keeps what it is sent in a nameless temporary file, in which it can go back. */
-function spooled(start: number): Route {
-  return {
-    args: ["-protocol_whitelist", "cache,pipe", "-read_ahead_limit", "-1", "-i", "cache:pipe:0"],
-    pieces: [{ start, end: Infinity }],
-    maxBytes: MAX_SPOOLED_BYTES,
-  };
-}
+const SPOOLED: Route = {
+  args: ["-protocol_whitelist", "cache,pipe", "-read_ahead_limit", "-1", "-i", "cache:pipe:0"],
+  pieces: [{ start: 0, end: Infinity }],
+  maxBytes: MAX_SPOOLED_BYTES,
+};
 
 export class Routes {
   readonly #source: ByteOrigin;
@@ -78,9 +76,7 @@ export class Routes {
     }
     const piped = await this.#piped();
     if (piped) yield piped;
-    if (!piped || (this.#source.size !== null && !this.#source.remote && path === null)) {
-      yield spooled(0);
-    }
+    if (!piped || this.#source.size !== null) yield SPOOLED;
   }
 
   #format(): string[] {

@@ -61,10 +61,22 @@ export class Run {
   start(): Promise<boolean> {
     return this.#waitFor(async () => {
       const format = await this.#readHeader();
-      if (!format) return await this.#finish() && false;
+      if (!format) {
+        await this.#finish();
+        return false;
+      }
       await this.#described.promise;
       this.format = format;
       return true;
+    });
+  }
+
+  /** Waits for the first audio. A format that must seek may give none on a pipe, and no error. */
+  hasAudio(): Promise<boolean> {
+    return this.#waitFor(async () => {
+      if (await this.#pcm.fill(1)) return true;
+      await this.#finish();
+      return false;
     });
   }
 
