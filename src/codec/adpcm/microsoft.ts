@@ -10,7 +10,7 @@ const MIN_STEP = 16;
 const MAX_STEP = Math.floor(2 ** 31 / 768);
 
 /** The seven pairs of weights, in 256ths, that every file's table starts with. */
-export const STANDARD_WEIGHTS: readonly number[] = [
+const STANDARD_WEIGHTS: readonly number[] = [
   [256, 0],
   [512, -256],
   [0, 0],
@@ -31,7 +31,7 @@ export function decodeMicrosoftBlock(
   block: Uint8Array,
   output: Int16Array,
   channels: number,
-  weights: readonly number[],
+  weights: readonly number[] = STANDARD_WEIGHTS,
 ): boolean {
   const codes = 7 * channels;
   for (let channel = 0; channel < channels; channel++) {

@@ -19,10 +19,14 @@ import {
   untilZero,
   viewOf,
 } from "../../io/bytes.ts";
+import { adpcmCoding, type BlockCoding, pcmCoding } from "../raw/block_run.ts";
 import { MAX_TAGS, SEPARATOR, type Tag } from "../tags/tag_list.ts";
 import { checkClaims, unreadable } from "../track.ts";
 
 const PCM = 1;
+const MICROSOFT_ADPCM = 0x02;
+const IMA_ADPCM = 0x11;
+const MPEG_TAGS = [0x50, 0x55];
 const EXTENSIBLE = 0xfffe;
 
 const FORMAT_TAGS: Readonly<Record<SampleFormat, number>> = {
@@ -37,14 +41,10 @@ const FORMAT_TAGS: Readonly<Record<SampleFormat, number>> = {
 };
 
 const OTHER_CODECS: Readonly<Record<number, string>> = {
-  0x02: "Microsoft ADPCM",
-  0x11: "IMA ADPCM",
   0x20: "Yamaha ADPCM",
   0x22: "TrueSpeech",
   0x31: "GSM 6.10",
   0x45: "G.726 ADPCM",
-  0x50: "MP2",
-  0x55: "MP3",
   0x64: "G.726 ADPCM",
   0xff: "AAC",
   0x161: "WMA",
@@ -88,7 +88,14 @@ function layoutOfMask(mask: number, channels: number): AudioFormat["layout"] {
   return channels <= 2 || speakers.length > 0 ? usualLayout(channels) : null;
 }
 
-export function parseFormat(body: Uint8Array, little: boolean): AudioFormat {
+/** The table of predictors in a header of Microsoft ADPCM, if the header has a whole one. */
+function parseWeights(view: DataView, little: boolean): number[] | undefined {
+  const count = view.byteLength < 22 ? 0 : 2 * view.getUint16(20, little);
+  if (count < 14 || view.byteLength < 22 + 2 * count) return undefined;
+  return Array.from({ length: count }, (_, i) => view.getInt16(22 + 2 * i, little));
+}
+
+export function parseFormat(body: Uint8Array, little: boolean): BlockCoding {
   if (body.length < 14) throw new AudioError("corrupt", "the WAV file's fmt chunk is too short.");
   const view = viewOf(body);
   const channels = view.getUint16(2, little);
@@ -100,10 +107,23 @@ export function parseFormat(body: Uint8Array, little: boolean): AudioFormat {
   const tag = extensible
     ? view.getUint16(24, little) || view.getUint16(26, little)
     : view.getUint16(0, little);
-  if (!Object.values(FORMAT_TAGS).includes(tag)) {
+  const isRead = [...Object.values(FORMAT_TAGS), ...MPEG_TAGS, MICROSOFT_ADPCM, IMA_ADPCM];
+  if (!isRead.includes(tag)) {
     throw unreadable(`WAV with ${OTHER_CODECS[tag] ?? `codec 0x${tag.toString(16)}`} audio`);
   }
   checkClaims("WAV", sampleRate, channels);
+  const layout = extensible ? layoutOfMask(view.getUint32(20, little), channels) : undefined;
+  const format = audioFormat({ sampleRate, channels, sampleFormat: "s16", layout });
+  // MPEG frames have no fixed size, and each tells its own format.
+  if (MPEG_TAGS.includes(tag)) return { ...pcmCoding(format), setup: { codec: "MP3", format } };
+  if (tag === MICROSOFT_ADPCM) {
+    const weights = extensible ? undefined : parseWeights(view, little);
+    return adpcmCoding({ codec: "Microsoft ADPCM", format, weights }, blockBytes);
+  }
+  if (tag === IMA_ADPCM) {
+    if (bits < 2 || bits > 5) throw unreadable(`WAV with ${bits}-bit IMA ADPCM`);
+    return adpcmCoding({ codec: "IMA ADPCM", format, bits }, blockBytes);
+  }
   // Odd depths fill their slot from the top. The block size tells the slot, where it is sane.
   const least = Math.ceil(bits / 8);
   const slot = blockBytes / channels;
@@ -112,9 +132,7 @@ export function parseFormat(body: Uint8Array, little: boolean): AudioFormat {
     FORMAT_TAGS[name] === tag && SAMPLE_BYTES[name] === (padded ? slot : least)
   );
   if (!sampleFormat) throw unreadable(`WAV with ${bits}-bit samples of format ${tag}`);
-  const layout = extensible ? layoutOfMask(view.getUint32(20, little), channels) : undefined;
-  const byteOrder = little ? "little" : "big";
-  return audioFormat({ sampleRate, channels, sampleFormat, byteOrder, layout });
+  return pcmCoding(audioFormat({ ...format, sampleFormat, byteOrder: little ? "little" : "big" }));
 }
 
 /** The nearest format that WAV can hold: little-endian, with the speakers in the mask's order. */
