@@ -74,7 +74,7 @@ const OTHER_CODECS = new Map(Object.entries({
 }));
 
 /** The refusal of a codec that `kind`, the format, is not read with. */
-export function otherCodec(kind: string, code: string): Unreadable {
+function otherCodec(kind: string, code: string): Unreadable {
   const name = OTHER_CODECS.get(code.toLowerCase()) ?? `"${code.replace(/[^ -~]/g, "?")}"`;
   return unreadable(`${kind} with ${name} audio`);
 }
