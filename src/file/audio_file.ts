@@ -8,7 +8,7 @@ import type { OpusHeader } from "../format/opus_header.ts";
  */
 export interface AudioFile extends AsyncDisposable {
   /** Told from the content. `"ogg"` and `"webm"` hold Opus. */
-  readonly type: "wav" | "ogg" | "webm" | "mp3" | "raw";
+  readonly type: "wav" | "ogg" | "webm" | "mp3" | "mp4" | "aiff" | "au" | "caf" | "raw";
   /** The format of `readable`. */
   readonly format: AudioFormat;
   /** The exact length in frames of `format`; `null` if only reading it all would tell. */

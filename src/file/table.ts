@@ -27,10 +27,14 @@ export interface Format extends Signature {
 
 // deno-fmt-ignore
 export const FORMATS: readonly Format[] = [
-  { type: "wav", magic: /^(RIFF|RIFX|RF64|BW64).{4}WAVE/s, load: () => import("../format/wav/wav_track.ts") },
+  { type: "wav", magic: /^(RIFF|RIFX|RF64|BW64).{4}WAVE/s, load: () => import("../format/wav/wav_demuxer.ts") },
   { type: "ogg", magic: /^OggS/, load: () => import("../format/ogg/ogg_demuxer.ts") },
   // deno-lint-ignore no-control-regex
   { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
+  { type: "mp4", magic: /^.{4}(ftyp|styp|moov)|^[^ -~].{3}(moof|mdat|wide|free|skip)/s, load: () => import("../format/mp4/mp4_demuxer.ts") },
+  { type: "aiff", magic: /^FORM.{4}AIF[FC]/s, load: () => import("../format/aiff/aiff_demuxer.ts") },
+  { type: "au", magic: /^\.snd|^dns\.[^]{3}\0/, load: () => import("../format/au/au_demuxer.ts") },
+  { type: "caf", magic: /^caff\0/, load: () => import("../format/caf/caf_demuxer.ts") },
   { type: "mp3", load: () => import("../format/mp3/mp3_demuxer.ts") },
 ];
 
@@ -39,5 +43,9 @@ export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
     "Opus": () => import("../codec/opus/packet_decoder.ts"),
     "MP3": () => import("../codec/mp3/packet_decoder.ts"),
     "PCM": () => import("../codec/pcm/packet_decoder.ts"),
+    "signed 8-bit PCM": () => import("../codec/pcm/signed_bytes.ts"),
+    "IMA ADPCM": () => import("../codec/adpcm/packet_decoder.ts"),
+    "IMA4": () => import("../codec/adpcm/packet_decoder.ts"),
+    "Microsoft ADPCM": () => import("../codec/adpcm/packet_decoder.ts"),
   }),
 );
