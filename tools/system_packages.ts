@@ -12,6 +12,7 @@ const NEEDS: Needs = {
   "libdbus-1-3": { library: "libdbus-1.so.3" },
   "opus-tools": { command: ["opusdec", "--version"] },
   "ffmpeg": { command: ["ffmpeg", "-version"] },
+  "lame": { command: ["lame", "--version"] },
   "sox": { command: ["sox", "--version"] },
   "pulseaudio": { command: ["pulseaudio", "--version"] },
   "pulseaudio-utils": { command: ["pactl", "--version"] },

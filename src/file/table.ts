@@ -33,7 +33,7 @@ export const FORMATS: readonly Format[] = [
   { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
   { type: "mp4", magic: /^.{4}(ftyp|styp|moov)|^[^ -~].{3}(moof|mdat|wide|free|skip)/s, load: () => import("../format/mp4/mp4_demuxer.ts") },
   { type: "aiff", magic: /^FORM.{4}AIF[FC]/s, load: () => import("../format/aiff/aiff_demuxer.ts") },
-  { type: "au", magic: /^\.snd|^dns\.[^]{3}\0/, load: () => import("../format/au/au_demuxer.ts") },
+  { type: "au", magic: /^\.s(nd|d\0)|^(dn|\0d)s\..{3}\0/s, load: () => import("../format/au/au_demuxer.ts") },
   { type: "caf", magic: /^caff\0/, load: () => import("../format/caf/caf_demuxer.ts") },
   { type: "mp3", load: () => import("../format/mp3/mp3_demuxer.ts") },
 ];

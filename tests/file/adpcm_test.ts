@@ -4,7 +4,12 @@ import { assertCut, assertGives, join, sox } from "./checks.ts";
 import * as f from "./fixtures.ts";
 
 Deno.test("ADPCM decodes exactly as in ffmpeg, and seeks to the same samples", async () => {
-  const kinds = ["adpcm_ima_wav -f wav", "adpcm_ms -f wav", "adpcm_ima_qt -f aiff", "adpcm_ima_qt -f caf"];
+  const kinds = [
+    "adpcm_ima_wav -f wav",
+    "adpcm_ms -f wav",
+    "adpcm_ima_qt -f aiff",
+    "adpcm_ima_qt -f caf",
+  ];
   for (const kind of kinds) {
     for (const [channels, target] of [[1, "OUT"], [2, "-"]]) {
       const bytes = await f.ffmpeg(`-c:a ${kind} ${target}`, { seconds: 0.3, channels });
@@ -30,7 +35,11 @@ Deno.test("ADPCM from sox has the length of its input, without the last block's 
 Deno.test("IMA ADPCM of 2, 3 and 5 bits decodes as in ffmpeg", async () => {
   const wav = await f.ffmpeg("-c:a adpcm_ima_wav -block_size 128 -f wav OUT", { seconds: 0.05 });
   for (const bits of [2, 3, 5]) {
-    const other = wav.with(34, bits).fill(0, f.indexOf(wav, "fact") + 8, f.indexOf(wav, "fact") + 12);
+    const other = wav.with(34, bits).fill(
+      0,
+      f.indexOf(wav, "fact") + 8,
+      f.indexOf(wav, "fact") + 12,
+    );
     await assertGives(other, await f.ffmpegPcm(other), { label: `${bits} bits` });
   }
 });

@@ -66,11 +66,23 @@ Deno.test("AIFF chunks may have any order and odd sizes, and the audio an offset
 
 Deno.test("the rate of an old Mac is rounded", async () => {
   const rate = Uint8Array.fromHex("400daddd1745d1745d17");
-  assert.equal((await f.load(form("AIFF", common({ rate }), sound(DATA)))).file.format.sampleRate, 22255);
+  assert.equal(
+    (await f.load(form("AIFF", common({ rate }), sound(DATA)))).file.format.sampleRate,
+    22255,
+  );
 });
 
 Deno.test("AIFF tags come from text chunks, comments and ID3, also after the audio", async () => {
-  const comments = chunk("COMT", big(2, 2), big(0, 6), big(3, 2), "one\0", big(0, 6), big(3, 2), "two\0");
+  const comments = chunk(
+    "COMT",
+    big(2, 2),
+    big(0, 6),
+    big(3, 2),
+    "one\0",
+    big(0, 6),
+    big(3, 2),
+    "two\0",
+  );
   const texts = [chunk("NAME", "Caf\xe9"), chunk("(c) ", "Nobody")];
   const aiff = form("AIFF", common({ bits: 8 }), comments, sound(DATA.subarray(1)), ...texts);
   const { tags } = await assertGives(aiff, DATA.subarray(1).map((byte) => byte + 128));
@@ -80,7 +92,11 @@ Deno.test("AIFF tags come from text chunks, comments and ID3, also after the aud
 });
 
 Deno.test("a channel layout gives each channel its speaker", async () => {
-  const described = (...labels) => [big(0, 8), big(labels.length), ...labels.map((label) => join(big(label), new Uint8Array(16)))];
+  const described = (...labels) => [
+    big(0, 8),
+    big(labels.length),
+    ...labels.map((label) => join(big(label), new Uint8Array(16))),
+  ];
   const cases = [
     [[big(124, 2), big(6, 2), big(0, 8)], "FC FL FR BL BR LFE"],
     [[big(128, 2), big(8, 2), big(0, 8)], "FL FR FC LFE SL SR BL BR"],

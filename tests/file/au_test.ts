@@ -5,7 +5,10 @@ import * as f from "./fixtures.ts";
 
 const DATA = f.noise(100);
 
-const au = ({ offset = 24, size = DATA.length, encoding = 1, rate = 8000, channels = 1 }, ...rest) =>
+const au = (
+  { offset = 24, size = DATA.length, encoding = 1, rate = 8000, channels = 1 },
+  ...rest
+) =>
   join(".snd", [offset, size, encoding, rate, channels].map((field) => big(field)), DATA, ...rest);
 
 Deno.test("AU of every encoding that ffmpeg writes is read exactly", async () => {
@@ -28,7 +31,9 @@ Deno.test("an AU file's size ends its audio, unless it was never filled in", asy
 });
 
 Deno.test("an AU file's note gives tags", async () => {
-  const bytes = await f.ffmpeg("-metadata title=Größe -metadata track=3 -f au OUT", { seconds: 0.01 });
+  const bytes = await f.ffmpeg("-metadata title=Größe -metadata track=3 -f au OUT", {
+    seconds: 0.01,
+  });
   assert.deepEqual((await f.load(bytes)).file.tags, { title: "Größe", tracknumber: "3" });
 });
 

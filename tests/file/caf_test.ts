@@ -47,5 +47,7 @@ Deno.test("a cut CAF file gives its whole frames, and a wrong header a typed err
     [join("caff\0\x01\0\0free", big(-12, 8), caf.subarray(8)), "corrupt", /-12 bytes/],
     [await sox("-t caf -"), "corrupt", /to a pipe/],
   ];
-  for (const [bytes, code, message] of cases) await assert.rejects(openAudio(bytes), { code, message });
+  for (const [bytes, code, message] of cases) {
+    await assert.rejects(openAudio(bytes), { code, message });
+  }
 });

@@ -45,7 +45,10 @@ export async function assertGives(bytes, expected, { tolerance = 0, as, label = 
 
 /** Lossless audio must equal ffmpeg's in every bit, which 64-bit floats keep for any depth. */
 export async function assertAsFfmpeg(bytes, label = "") {
-  return assertGives(bytes, await f.ffmpegPcm(bytes, "f64le"), { as: { sampleFormat: "f64" }, label });
+  return assertGives(bytes, await f.ffmpegPcm(bytes, "f64le"), {
+    as: { sampleFormat: "f64" },
+    label,
+  });
 }
 
 /** A file that is cut at `end` gives the start of its audio, at least `share` of it, and says so. */

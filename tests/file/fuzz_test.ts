@@ -41,6 +41,24 @@ const SEEDS = {
     f.through("sox", "-t s16 -r 8000 -c 1 IN -B -e float -t wav OUT", f.sweep(50)),
     taggedWav(),
   ],
+  adpcm: () => [
+    f.ffmpeg("-c:a adpcm_ms -block_size 64 -f wav OUT", { seconds: 0.005 }),
+    f.ffmpeg("-c:a adpcm_ima_wav -block_size 64 -f wav -", { seconds: 0.005 }),
+    f.ffmpeg("-c:a libmp3lame -b:a 32k -f wav OUT", SHORT),
+  ],
+  "aiff, au or caf": () => [
+    f.ffmpeg(`${TAGS} -write_id3v2 1 -f aiff OUT`, { seconds: 0.001, channels: 6 }),
+    f.ffmpeg("-c:a adpcm_ima_qt -f aiff OUT", { seconds: 0.005 }),
+    f.ffmpeg(`${TAGS} -c:a pcm_s8 -f au OUT`, { seconds: 0.002 }),
+    f.ffmpeg(`${TAGS} -f caf OUT`, { seconds: 0.001, channels: 6 }),
+  ],
+  mp4: () => [
+    f.ffmpeg(`${TAGS} -c:a libopus -b:a 16k -movflags faststart -f mp4 OUT`, SHORT),
+    f.ffmpeg("-c:a libopus -b:a 16k -frag_duration 40000 -movflags delay_moov -f mp4 -", SHORT),
+    f.ffmpeg("-c:a flac -frame_size 64 -strict -2 -f mp4 OUT", { seconds: 0.005 }),
+    f.ffmpeg("-c:a libmp3lame -b:a 32k -f mp4 OUT", SHORT),
+    f.ffmpeg(`${TAGS} -c:a pcm_s24le -f mov OUT`, { seconds: 0.001, channels: 3 }),
+  ],
   ogg: () => [
     f.opusenc(["--max-delay", "20", "--padding", "0", "--bitrate", "16"], SHORT),
     f.ffmpeg(`${TAGS} -b:a 48k -page_duration 40000 -f opus -`, { ...SHORT, channels: 6 }),

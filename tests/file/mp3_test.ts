@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Mp3DecoderStream, openAudio } from "../../src/file/mod.ts";
 import { check, concat, cuts, fc, readAll } from "../support/streams.ts";
+import { assertGives } from "./checks.ts";
 import * as f from "./fixtures.ts";
 
 const CD = { rate: 44100, seconds: 3 };
@@ -142,6 +143,46 @@ Deno.test("a seek is exact at the lowest bitrate, where a frame's data lies seco
 
 Deno.test("frames lost to damage are not also reported as an early end", async () => {
   assert.deepEqual((await f.load(MP3.slice().fill(0, 10_000, 13_000))).codes, ["corrupt"]);
+});
+
+Deno.test("free format decodes as the same frames do with a stated bitrate", async () => {
+  const free = BARE.slice();
+  for (let at = 0; at < free.length; at += 417 + (free[at + 2] >> 1 & 1)) free[at + 2] &= 0x0f;
+  const { pcm } = await f.load(BARE);
+  await assertGives(free, pcm, { tolerance: 1 });
+  const joined = await f.load(f.streamOf(free.subarray(10_000)), { strict: true });
+  f.assertClose(joined.pcm.subarray(-300_000), pcm.subarray(-300_000));
+});
+
+Deno.test("free format above the highest standard bitrate is read, and trimmed", async () => {
+  const args = "--quiet -r -s 48 --freeformat -b 640 IN OUT";
+  const mp3 = await f.through("lame", args, f.sweep(30_001));
+  await assertGives(mp3, f.sweep(30_001), { tolerance: 400 });
+});
+
+Deno.test("PCM that stays at one level is not taken for free format", async () => {
+  const level = new Uint8Array(20_000).map((_, i) => [0xff, 0xfb, 0, 0][i % 4]);
+  await assert.rejects(openAudio(level), { code: "unsupported" });
+});
+
+Deno.test("the length is what decoding gives when an old LAME counted its own frame", async () => {
+  for (const mp3 of [MP3.slice(), await f.ffmpeg("-q:a 5 -f mp3 OUT", CD)]) {
+    const at = Math.max(f.indexOf(mp3, "Info"), f.indexOf(mp3, "Xing"));
+    f.viewOf(mp3).setUint32(at + 8, f.viewOf(mp3).getUint32(at + 8) + 1);
+    mp3.set(f.text("LAME3.93 "), at + 120);
+    const { file, frames } = await f.load(mp3, { strict: true });
+    assert.deepEqual([file.frames, frames], Array(2).fill((await f.ffmpegPcm(mp3)).length / 4));
+    // A stream cannot be counted first, so only a constant bitrate tells its length.
+    const streamed = await f.load(f.streamOf(mp3), { strict: true });
+    assert.equal(streamed.file.frames, f.indexOf(mp3, "Info") === at ? frames : null);
+  }
+});
+
+Deno.test("stereo that follows mono keeps its two sides", async () => {
+  const mono = await f.ffmpeg("-f mp3 OUT", { rate: 44100, seconds: 0.2, channels: 1 });
+  const { pcm } = await f.load(concat([mono, MP3, mono]), { as: { channels: 2 } });
+  const { pcm: doubled } = await f.load(mono, { as: { channels: 2 } });
+  f.assertClose(pcm, concat([doubled, PCM, doubled]), 2);
 });
 
 Deno.test("MP3 inside a transport stream is named", async () => {

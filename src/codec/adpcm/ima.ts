@@ -21,13 +21,10 @@ const INDEX_MOVES: Readonly<Record<number, readonly number[]>> = {
 const clampSample = (value: number) => Math.max(-32768, Math.min(32767, value));
 const clampIndex = (index: number) => Math.max(0, Math.min(LAST_STEP, index));
 
-/** The change that a magnitude stands for, as the IMA's reference adds it up from shifted steps. */
-function summedChange(step: number, magnitude: number, bits: number): number {
-  let change = step >> bits - 1;
-  for (let bit = 0; bit < bits - 1; bit++) {
-    if (magnitude >> bit & 1) change += step >> bits - 2 - bit;
-  }
-  return change;
+/** The change that a code of four bits stands for, as Apple adds it up from shifted steps. */
+function summedChange(step: number, code: number): number {
+  return (step >> 3) + (code & 1 ? step >> 2 : 0) + (code & 2 ? step >> 1 : 0) +
+    (code & 4 ? step : 0);
 }
 
 /**
@@ -59,11 +56,9 @@ export function decodeImaBlock(
         if ((at & 3) === 0) at += turnBytes - 4;
       }
       const magnitude = held & sign - 1;
-      // Decoders round four-bit codes in one of two ways, which differ by less than the codec's
-      // own noise. This is ffmpeg's, which rounds once.
-      const change = bits === 4
-        ? (2 * magnitude + 1) * STEPS[index] >> 3
-        : summedChange(STEPS[index], magnitude, bits);
+      // Decoders round this in one of two ways, which differ by less than the codec's own noise.
+      // This is ffmpeg's, which rounds once.
+      const change = (2 * magnitude + 1) * STEPS[index] >> bits - 1;
       output[i] = sample = clampSample(held & sign ? sample - change : sample + change);
       index = clampIndex(index + moves[magnitude]);
       held >>= bits;
@@ -93,7 +88,7 @@ export function decodeIma4Packet(
     let sample = (last[channel] & ~0x7f) === stated ? last[channel] : stated;
     for (let frame = 0; frame < 64; frame++) {
       const code = frame & 1 ? packet[at++] >> 4 : packet[at] & 15;
-      const change = summedChange(STEPS[index], code & 7, 4);
+      const change = summedChange(STEPS[index], code);
       sample = clampSample(code & 8 ? sample - change : sample + change);
       output[frame * channels + channel] = sample;
       index = clampIndex(index + moves[code & 7]);

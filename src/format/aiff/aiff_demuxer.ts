@@ -67,7 +67,12 @@ function parseComments(body: Uint8Array): Tag[] {
   return tags;
 }
 
-async function readChunk(input: ReadContext, id: string, size: number, found: Found): Promise<void> {
+async function readChunk(
+  input: ReadContext,
+  id: string,
+  size: number,
+  found: Found,
+): Promise<void> {
   const { reader, tags, warn } = input;
   const textName = TEXT_CHUNKS.get(id);
   if (id === "COMM" && !found.type) {

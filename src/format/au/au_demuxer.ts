@@ -1,4 +1,4 @@
-/** The AU format of Sun and NeXT, and its little-endian twin from DEC. */
+/** The AU format of Sun and NeXT, in either byte order. */
 import { AudioError } from "../../core/errors.ts";
 import { hasText, looseText, untilZero, viewOf } from "../../io/bytes.ts";
 import { audioFormat, type SampleFormat } from "../../pcm/format.ts";
@@ -46,7 +46,7 @@ export async function open(input: ReadContext): Promise<Demuxer> {
   const { reader, tags } = input;
   if (!await reader.fill(HEADER_BYTES)) throw endsInHeader("AU");
   const header = reader.take(HEADER_BYTES);
-  const little = hasText(header, 0, "dns.");
+  const little = !hasText(header, 0, ".");
   const [offset, stated, encoding, sampleRate, channels] = [4, 8, 12, 16, 20]
     .map((at) => viewOf(header).getUint32(at, little));
   const sampleFormat = ENCODINGS[encoding];
@@ -55,7 +55,10 @@ export async function open(input: ReadContext): Promise<Demuxer> {
   }
   checkClaims("AU", sampleRate, channels);
   if (offset < HEADER_BYTES) {
-    throw new AudioError("corrupt", `the AU header claims that the audio starts at byte ${offset}.`);
+    throw new AudioError(
+      "corrupt",
+      `the AU header claims that the audio starts at byte ${offset}.`,
+    );
   }
   const start = reader.position + offset - HEADER_BYTES;
   tags.add(parseNote(await reader.read(Math.min(offset - HEADER_BYTES, MAX_NOTE_BYTES))));
@@ -64,5 +67,9 @@ export async function open(input: ReadContext): Promise<Demuxer> {
   const format = audioFormat({ sampleRate, channels, sampleFormat, byteOrder });
   // A recorder that was stopped before it could fill in the size leaves zero.
   const end = stated === 0 ? Infinity : statedEnd(start, stated, reader.source.size);
-  return runDemuxer(input, "AU", new BlockRun(pcmCoding(format, sampleFormat === "u8"), start, end));
+  return runDemuxer(
+    input,
+    "AU",
+    new BlockRun(pcmCoding(format, sampleFormat === "u8"), start, end),
+  );
 }

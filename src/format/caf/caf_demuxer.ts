@@ -70,7 +70,12 @@ function parseInfo(body: Uint8Array): Tag[] {
   return tags.filter(([name]) => !FILE_FACTS.test(name));
 }
 
-async function readChunk(input: ReadContext, id: string, size: number, found: Found): Promise<void> {
+async function readChunk(
+  input: ReadContext,
+  id: string,
+  size: number,
+  found: Found,
+): Promise<void> {
   const { reader, tags, warn } = input;
   if (id === "desc" && size >= DESCRIPTION_BYTES && await reader.fill(DESCRIPTION_BYTES)) {
     found.type ??= parseDescription(reader.bytes);
@@ -113,7 +118,8 @@ async function audioBytes(reader: ByteCursor, stated: number): Promise<number> {
         "Write it to a file, or pipe WAV.",
     );
   }
-  const isChunkNext = /^[a-z]{4}/.test(idAt(reader.bytes, 0)) && hasText(reader.bytes, 4, "\0\0\0\0");
+  const isChunkNext = /^[a-z]{4}/.test(idAt(reader.bytes, 0)) &&
+    hasText(reader.bytes, 4, "\0\0\0\0");
   return isChunkNext ? 0 : Infinity;
 }
 
@@ -133,6 +139,11 @@ export async function open(input: ReadContext): Promise<Demuxer> {
   if (size !== null && end < size) await readTrailer({ ...input, reader: reader.scout(end) });
   const byFfmpeg = /^Lavf/.test(tags.record.encoder ?? "");
   const layout = parseChannelLayout(found.layout, found.type.channels, byFfmpeg);
-  const run = new BlockRun(codingOf("CAF", { ...found.type, layout }), start, end, found.validFrames);
+  const run = new BlockRun(
+    codingOf("CAF", { ...found.type, layout }),
+    start,
+    end,
+    found.validFrames,
+  );
   return runDemuxer(input, "CAF", run, () => readTrailer(input));
 }

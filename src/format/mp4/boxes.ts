@@ -37,7 +37,9 @@ export async function peekHeader(reader: ByteCursor): Promise<BoxHeader | null> 
   return headerAt(reader.bytes, 0);
 }
 
-export function* boxesIn(bytes: Uint8Array = NO_BYTES): Generator<[type: string, body: Uint8Array]> {
+export function* boxesIn(
+  bytes: Uint8Array = NO_BYTES,
+): Generator<[type: string, body: Uint8Array]> {
   for (let at = 0; at + BOX_HEADER_BYTES <= bytes.length;) {
     const { type, headerBytes, size } = headerAt(bytes, at);
     if (size < headerBytes) return;

@@ -23,7 +23,10 @@ export function parseEdits(movie: Movie, firstTime: number): Edit[] {
   const timeBytes = timeBytesOf(elst);
   const rowBytes = 2 * timeBytes + 4;
   const start = VERSION_BYTES + 4;
-  const count = Math.min(fieldAt(elst, VERSION_BYTES), Math.floor((elst.length - start) / rowBytes));
+  const count = Math.min(
+    fieldAt(elst, VERSION_BYTES),
+    Math.floor((elst.length - start) / rowBytes),
+  );
   if (count > MAX_EDITS) {
     const message = `the MP4 file has ${count} edits; the limit is ${MAX_EDITS}.`;
     throw new AudioError("limit-exceeded", message);

@@ -77,7 +77,8 @@ function* listTags(meta: Uint8Array | undefined): Generator<Tag> {
     for (const data of boxesOfType(body, "data")) {
       const [kind, value] = [fieldAt(data, 1, 3), data.subarray(8)];
       if (item === "covr" && value.length > 0) {
-        const mimeType = PICTURE_TYPES[kind] ?? (idAt(value, 1, 3) === "PNG" ? "image/png" : "image/jpeg");
+        const mimeType = PICTURE_TYPES[kind] ??
+          (idAt(value, 1, 3) === "PNG" ? "image/png" : "image/jpeg");
         yield pictureTag({ kind: FRONT_COVER, mimeType, description: "", data: value });
       } else if (name) yield [name, textOf(item, kind, value)];
     }

@@ -5,7 +5,15 @@ import { memoryOrigin } from "../../io/byte_origin.ts";
 import { hasText, NO_BYTES } from "../../io/bytes.ts";
 import { checkChunkCount } from "../raw/chunk_limits.ts";
 import { type ReadContext, Unreadable, unreadable } from "../track.ts";
-import { boxesIn, boxesOfType, fieldAt, findBox, peekHeader, timeBytesOf, VERSION_BYTES } from "./boxes.ts";
+import {
+  boxesIn,
+  boxesOfType,
+  fieldAt,
+  findBox,
+  peekHeader,
+  timeBytesOf,
+  VERSION_BYTES,
+} from "./boxes.ts";
 import { readTags } from "./metadata.ts";
 import { parseSampleEntry, type SampleEntry } from "./sample_entry.ts";
 import { countSamples, type SampleDefaults } from "./samples.ts";
@@ -133,7 +141,10 @@ export async function readMovie(input: ReadContext): Promise<[Movie, ByteCursor]
   const entry = parseSampleEntry(findBox(stbl, "stsd") ?? NO_BYTES, timescale, input);
   const { stated, placed } = countSamples(stbl);
   if (placed < stated) {
-    input.warn("corrupt", `the MP4 file's index is damaged: it places ${placed} of ${stated} packets.`);
+    input.warn(
+      "corrupt",
+      `the MP4 file's index is damaged: it places ${placed} of ${stated} packets.`,
+    );
   }
   const movieTimescale = afterTimes(findBox(moov, "mvhd")) || 1;
   const mvex = findBox(moov, "mvex");
@@ -148,6 +159,7 @@ export async function readMovie(input: ReadContext): Promise<[Movie, ByteCursor]
     timescale: timescale || entry.setup.format.sampleRate,
     movieTimescale,
     defaults: mvex ? defaultsOf(mvex) : null,
-    statedDuration: 1000 * fieldAt(mehd, VERSION_BYTES, timeBytesOf(mehd)) / movieTimescale || undefined,
+    statedDuration: 1000 * fieldAt(mehd, VERSION_BYTES, timeBytesOf(mehd)) / movieTimescale ||
+      undefined,
   }, reader];
 }

@@ -45,7 +45,10 @@ class Mp4Demuxer implements Demuxer {
     const { stbl, timescale, defaults, statedDuration } = this.#cursor.movie;
     const { sampleRate } = this.setup.format;
     const played = (trackFrames: number) =>
-      this.#edits.reduce((sum, { from, to }) => sum + lengthOf({ from, to: Math.min(to, trackFrames) }), 0);
+      this.#edits.reduce(
+        (sum, { from, to }) => sum + lengthOf({ from, to: Math.min(to, trackFrames) }),
+        0,
+      );
     let trackFrames = defaults ? null : tableDuration(stbl) * sampleRate / timescale;
     if (size !== null) {
       const budget = remote ? MAX_REMOTE_MEASURED_BYTES : MAX_MEASURED_BYTES;
@@ -89,7 +92,10 @@ class Mp4Demuxer implements Demuxer {
 
   seek(frame: number, preRollFrames: number): Promise<void> {
     this.#edit = this.#editStart = 0;
-    while (this.#edit + 1 < this.#edits.length && frame >= this.#editStart + lengthOf(this.#edits[this.#edit])) {
+    while (
+      this.#edit + 1 < this.#edits.length &&
+      frame >= this.#editStart + lengthOf(this.#edits[this.#edit])
+    ) {
       this.#nextEdit();
     }
     const { from, to } = this.#edits[this.#edit];
@@ -114,7 +120,9 @@ class Mp4Demuxer implements Demuxer {
     if (this.#input.reader.source.size !== null && Math.max(0, frame) < cursor.position) {
       await cursor.rewind(frame);
       this.#packetSetup = { ...this.setup };
-    } else if (this.#input.reader.source.size === null && this.#edits[this.#edit].from < cursor.position) {
+    } else if (
+      this.#input.reader.source.size === null && this.#edits[this.#edit].from < cursor.position
+    ) {
       this.#edit = this.#edits.length;
       this.#input.warn(
         "unsupported",

@@ -32,7 +32,11 @@ export class SampleCursor {
   /** The bytes of the samples so far. More than the source has means that they overlap. */
   #passedBytes = 0;
 
-  constructor(input: ReadContext, movie: Movie, index = new SeekIndex<Mark>({ position: 0, usualFrames: 0 })) {
+  constructor(
+    input: ReadContext,
+    movie: Movie,
+    index = new SeekIndex<Mark>({ position: 0, usualFrames: 0 }),
+  ) {
     this.#input = input;
     this.movie = movie;
     this.#index = index;
@@ -77,7 +81,10 @@ export class SampleCursor {
     const isPast = sample.offset < reader.position && reader.source.size === null;
     if (this.#isImpossible(sample) || isPast) {
       const what = this.#current?.isLast === undefined ? "fragment" : "file";
-      warn("corrupt", `the MP4 index is damaged at ${seconds} s: the rest of the ${what} is left out.`);
+      warn(
+        "corrupt",
+        `the MP4 index is damaged at ${seconds} s: the rest of the ${what} is left out.`,
+      );
       this.#dropSamples();
       return await this.load();
     }
@@ -134,7 +141,9 @@ export class SampleCursor {
     const stated = sample.duration * entry.setup.format.sampleRate / timescale;
     // A fragment does not say that it is the last, so any packet of FLAC may be the short one.
     const mayBeShort = !entry.isLossy && sample.isLast === undefined && stated !== usual;
-    return usual > 0 && !mayBeShort && Math.abs(stated - usual) <= entry.slack * usual ? usual : null;
+    return usual > 0 && !mayBeShort && Math.abs(stated - usual) <= entry.slack * usual
+      ? usual
+      : null;
   }
 
   #isImpossible({ offset, size }: Sample): boolean {

@@ -86,7 +86,10 @@ function flacEntry(dfLa: Uint8Array, { tags, warn }: ReadContext): SampleEntry {
 
 /** The entry's own rate and channels are often wrong for MP3, so `withFirstPacket` corrects them. */
 const MP3_ENTRY: SampleEntry = {
-  setup: { codec: "MP3", format: audioFormat({ sampleRate: 44100, channels: 2, sampleFormat: "s16" }) },
+  setup: {
+    codec: "MP3",
+    format: audioFormat({ sampleRate: 44100, channels: 2, sampleFormat: "s16" }),
+  },
   preSkip: 0,
   maxPacketBytes: MAX_MP3_PACKET_BYTES,
   packetFrames: (packet) => headerOfPacket(packet)?.frames ?? -1,
@@ -127,7 +130,11 @@ function pcmEntry(
   const { setup, blockBytes } = pcmCodingOf("MP4", {
     ...stated,
     // A rate above 65,535 does not fit its field.
-    sampleRate: srat ? fieldAt(srat, VERSION_BYTES) : stated.sampleRate > 1 ? stated.sampleRate : timescale,
+    sampleRate: srat
+      ? fieldAt(srat, VERSION_BYTES)
+      : stated.sampleRate > 1
+      ? stated.sampleRate
+      : timescale,
     ...(pcmC && { little: (pcmC[4] & 1) === 1, bits: pcmC[5] ?? 0 }),
     ...(enda?.[1] === 1 && { little: true }),
     layout: chnl
@@ -146,7 +153,11 @@ function pcmEntry(
 }
 
 /** Throws `unsupported`, with its name, for a codec that is not read from MP4. */
-export function parseSampleEntry(stsd: Uint8Array, timescale: number, input: ReadContext): SampleEntry {
+export function parseSampleEntry(
+  stsd: Uint8Array,
+  timescale: number,
+  input: ReadContext,
+): SampleEntry {
   const [first, second] = boxesIn(stsd.subarray(VERSION_BYTES + 4));
   if (!first || first[1].length < ENTRY_BYTES[0]) {
     throw new AudioError("corrupt", "the MP4 file does not describe its audio, so it is damaged.");

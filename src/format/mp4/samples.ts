@@ -53,7 +53,9 @@ function sampleSizes(stbl: Uint8Array): Table & { fixed: number } {
   const [bits, cells] = [body[7], body.subarray(12)];
   const rows = [4, 8, 16].includes(bits) ? Math.floor(8 * cells.length / bits) : 0;
   const cell = (row: number) =>
-    bits === 4 ? cells[row >> 1] >> (row & 1 ? 0 : 4) & 15 : fieldAt(cells, row * bits / 8, bits / 8);
+    bits === 4
+      ? cells[row >> 1] >> (row & 1 ? 0 : 4) & 15
+      : fieldAt(cells, row * bits / 8, bits / 8);
   return { fixed, rows: Math.min(rows, stated), cell };
 }
 
@@ -92,7 +94,11 @@ function* pcmRuns(offset: number, bytes: number, frameBytes: number): Generator<
 }
 
 /** `base` is where the file starts in the source. `frameBytes` is 0 for anything but PCM. */
-export function* tableSamples(stbl: Uint8Array, base: number, frameBytes: number): Generator<Sample> {
+export function* tableSamples(
+  stbl: Uint8Array,
+  base: number,
+  frameBytes: number,
+): Generator<Sample> {
   const sizes = sampleSizes(stbl);
   const times = tableOf(findBox(stbl, "stts"), 2);
   let [index, timeRow, timesLeft, duration] = [0, 0, 0, 0];
@@ -158,7 +164,9 @@ function parseRun(trun: Uint8Array, rowsStart: number, defaults: SampleDefaults)
   const count = Math.min(fieldAt(trun, VERSION_BYTES), room);
   const field = (index: number, flag: number) => {
     const column = columns.indexOf(flag);
-    return column < 0 ? undefined : view.getUint32(rowsStart + 4 * (index * columns.length + column));
+    return column < 0
+      ? undefined
+      : view.getUint32(rowsStart + 4 * (index * columns.length + column));
   };
   let bytes = columns.includes(HAS_SIZE) ? 0 : count * defaults.size;
   for (let i = 0; columns.includes(HAS_SIZE) && i < count; i++) bytes += field(i, HAS_SIZE)!;
@@ -212,7 +220,9 @@ export function* fragmentSamples(
     }
     for (let index = 0, { offset } = run; index < run.count; index++) {
       const size = run.field(index, HAS_SIZE) ?? run.size;
-      if (size > 0) yield { offset, size, duration: run.field(index, HAS_DURATION) ?? run.duration };
+      if (size > 0) {
+        yield { offset, size, duration: run.field(index, HAS_DURATION) ?? run.duration };
+      }
       offset += size;
     }
   }

@@ -101,7 +101,7 @@ export class BlockRun {
     }
     // sox pads audio of an odd size, also when it could not state that size.
     const isPadding = kind !== "raw" && found % 2 === 0 && reader.available === 1 &&
- reader.bytes[0] === 0;
+      reader.bytes[0] === 0;
     if (reader.available === 0 || isPadding) return;
     warn("truncated", `the audio is cut short: it ends ${reader.available} bytes into a frame.`);
   }

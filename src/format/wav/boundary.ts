@@ -18,7 +18,9 @@ function indexOfMark(bytes: Uint8Array, mark: string): number {
   for (let at = -1; (at = bytes.indexOf(first, at + 1)) >= 0;) {
     const shown = Math.min(MARK_BYTES, bytes.length - at);
     let same = 1;
-    while (same < shown && (mark[same] === "?" || bytes[at + same] === mark.charCodeAt(same))) same++;
+    while (same < shown && (mark[same] === "?" || bytes[at + same] === mark.charCodeAt(same))) {
+      same++;
+    }
     if (same === shown) return at;
   }
   return Infinity;

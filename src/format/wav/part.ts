@@ -159,7 +159,9 @@ export class WavPart {
     const isLong = stated === short && seconds >= MAX_BELIEVED_SECONDS;
     const isDoubted = !fits && (this.#isPlaceholder || isLong);
     this.isSized = !isDoubted && stated > 0;
-    if (isDoubted) this.#marks = short === GSTREAMER_PLACEHOLDER ? [NEXT_FILE, TAG_LIST] : [NEXT_FILE];
+    if (isDoubted) {
+      this.#marks = short === GSTREAMER_PLACEHOLDER ? [NEXT_FILE, TAG_LIST] : [NEXT_FILE];
+    }
   }
 
   /** Reads the chunks and tags after the audio, up to the next file if there is one. */
