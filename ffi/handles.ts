@@ -13,3 +13,23 @@ export function handleClosed(): void {
 export function openHandles(): number {
   return held;
 }
+
+const abandoned = new FinalizationRegistry<() => void>((release) => release());
+
+/**
+ * Counts a native object of `owner`, and gives the function that frees it, once. It is also freed
+ * if the owner is garbage-collected, so `free` must not refer to the owner.
+ */
+export function holdHandle(owner: object, free: () => void): () => void {
+  const release = () => {
+    if (!isHeld) return;
+    isHeld = false;
+    abandoned.unregister(release);
+    free();
+    handleClosed();
+  };
+  let isHeld = true;
+  handleOpened();
+  abandoned.register(owner, release, release);
+  return release;
+}

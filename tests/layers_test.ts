@@ -82,10 +82,15 @@ Deno.test("the command uses only what the package exports", async () => {
   }
 });
 
-Deno.test("the only outside code is Node's built-ins and two codecs, at exact versions", () => {
+Deno.test("the only outside code is Node's built-ins and the embedded codecs, at exact versions", () => {
   const packages = IMPORTS.filter(isExternal).filter(({ to }) => !to.startsWith("node:"))
     .map(({ to }) => /^npm:(.+?)@\d+\.\d+\.\d+(\/|$)/.exec(to)?.[1] ?? to);
-  assert.deepEqual([...new Set(packages)].sort(), ["@evan/opus", "mpg123-decoder"]);
+  assert.deepEqual([...new Set(packages)].sort(), [
+    "@evan/opus",
+    "@wasm-audio-decoders/flac",
+    "@wasm-audio-decoders/ogg-vorbis",
+    "mpg123-decoder",
+  ]);
 });
 
 Deno.test("only ffi/library.ts opens a native library", () => {

@@ -11,6 +11,8 @@ const NEEDS: Needs = {
   "libsoxr0": { library: "libsoxr.so.0" },
   "libdbus-1-3": { library: "libdbus-1.so.3" },
   "opus-tools": { command: ["opusdec", "--version"] },
+  "flac": { command: ["flac", "--version"] },
+  "vorbis-tools": { command: ["oggdec", "--version"] },
   "ffmpeg": { command: ["ffmpeg", "-version"] },
   "sox": { command: ["sox", "--version"] },
   "pulseaudio": { command: ["pulseaudio", "--version"] },

@@ -16,6 +16,9 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   if (start > 0) await file.seek(start);
   const { format, tags, duration } = file;
   if (duration !== null && start > duration) tell("warning: --start is past the end.");
+  if (save.type === "flac" && /^f\d/.test(format.sampleFormat)) {
+    tell("warning: FLAC holds no floats, so the samples are rounded to 24 bits.");
+  }
   const onProgress = (position: number) => showPosition(start + position, duration);
   await saveAudio(destination, file.readable, { ...save, format, tags, onProgress, signal });
 }

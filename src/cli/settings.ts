@@ -14,9 +14,10 @@ import { stdoutError, tell } from "./terminal.ts";
 import type { Flag } from "./usage.ts";
 
 const ORDERS = { le: "little", be: "big" } as const;
-const TYPES = ["wav", "opus", "raw"] as const;
+const TYPES = ["wav", "flac", "opus", "raw"] as const;
 const EXTENSIONS: Record<string, SaveAudioOptions["type"]> = {
   wav: "wav",
+  flac: "flac",
   opus: "opus",
   ogg: "opus",
   oga: "opus",
@@ -106,7 +107,8 @@ export function writeSettings(args: Arguments, operand: string): WriteSettings {
     (operand === "-" ? "raw" : Object.hasOwn(EXTENSIONS, extension) && EXTENSIONS[extension]);
   if (!type) {
     throw new UsageError(
-      `cannot tell what to write to "${operand}". End it in .wav, .opus, .ogg or .raw, or pass --to.`,
+      `cannot tell what to write to "${operand}". End it in .wav, .flac, .opus, .ogg or .raw, ` +
+        "or pass --to.",
     );
   }
   if (operand === "-" && Deno.stdout.isTerminal() && !args.has("force")) {
@@ -117,6 +119,9 @@ export function writeSettings(args: Arguments, operand: string): WriteSettings {
   const stored = type === "opus" ? { sampleFormat: "f32" } as const : samples(args, "format");
   if (type === "wav" && stored.byteOrder === "big") {
     throw new UsageError("WAV is written little-endian. Use a --format that ends in le, or .raw.");
+  }
+  if (type === "flac" && !/^(u8|s\d+)$/.test(stored.sampleFormat ?? "s16")) {
+    throw new UsageError("FLAC holds integers. Use a --format of u8, s16, s24 or s32, or .wav.");
   }
   return {
     destination: operand === "-" ? stdout() : operand,

@@ -14,7 +14,7 @@ export const FLAGS = {
   "format": ["FORMAT", "u8, s16le, s16be, s24le, s32le, f32le, f64le, mulaw, alaw, …"],
   "bitrate": ["BITS", "Opus bits per second, such as 64000 or 64k"],
   "frame": ["MS", "Opus frame length, 2.5 to 120"],
-  "to": ["TYPE", "wav, opus or raw; otherwise told from the extension"],
+  "to": ["TYPE", "wav, flac, opus or raw; otherwise told from the extension"],
   "force": [null, "overwrite the output"],
   "raw-format": ["FORMAT", "read PCM with no header (default s16le)"],
   "raw-rate": ["HZ", "its sample rate (default 48000)"],
@@ -60,7 +60,7 @@ export const COMMANDS = {
   },
   convert: {
     operands: ["IN", "OUT"],
-    summary: "write IN as .wav, .opus, .ogg or .raw, or to stdout (-)",
+    summary: "write IN as .wav, .flac, .opus, .ogg or .raw, or to stdout (-)",
     flags: ["start", ...OUTPUT_FLAGS, ...INPUT_FLAGS],
   },
   send: {

@@ -7,8 +7,8 @@ import type { OpusHeader } from "../format/opus_header.ts";
  * It closes by itself when that stream ends, fails or is canceled.
  */
 export interface AudioFile extends AsyncDisposable {
-  /** Told from the content. `"ogg"` and `"webm"` hold Opus. */
-  readonly type: "wav" | "ogg" | "webm" | "mp3" | "raw";
+  /** The container, told from the content. `"webm"` stands for all of Matroska. */
+  readonly type: "wav" | "ogg" | "webm" | "mp3" | "flac" | "raw";
   /** The format of `readable`. */
   readonly format: AudioFormat;
   /** The exact length in frames of `format`; `null` if only reading it all would tell. */

@@ -18,9 +18,7 @@ export class DecodedTrack implements Track {
   #next = 0;
   /** Audio before this frame is dropped. Set by a seek until the frame is reached. */
   #target = -Infinity;
-  /** A packet that ends before this frame is not even needed as pre-roll. */
-  #firstNeeded = -Infinity;
-  #stream?: { setup: CodecSetup; decoder: PacketDecoder };
+  #stream?: { setup: CodecSetup; decoder: PacketDecoder; preRollFrames: number };
   #pcm = NO_BYTES;
   #closed = false;
 
@@ -49,8 +47,18 @@ export class DecodedTrack implements Track {
     return null;
   }
 
+  /** Gives only packets of the first one's codec. */
   async readPacket(): Promise<StoredPacket | null> {
-    return await this.#fill() ? this.#packets[this.#next++] : null;
+    let skipped: CodecSetup | undefined;
+    while (await this.#fill()) {
+      const packet = this.#packets[this.#next++];
+      const { codec } = packet.setup;
+      if (codec === this.setup.codec) return packet;
+      if (packet.setup === skipped) continue;
+      skipped = packet.setup;
+      this.#input.warn("unsupported", `a part of the chain is ${codec}, and was skipped.`);
+    }
+    return null;
   }
 
   async seek(frame: number): Promise<void> {
@@ -59,7 +67,6 @@ export class DecodedTrack implements Track {
     this.#packets = [];
     this.#next = 0;
     this.#target = frame;
-    this.#firstNeeded = frame - preRollFrames;
     this.#stream?.decoder.reset?.();
     await this.#demuxer.seek(frame, preRollFrames);
   }
@@ -80,7 +87,8 @@ export class DecodedTrack implements Track {
   async #startStream(setup: CodecSetup, output: AudioFormat): Promise<void> {
     this.#endStream();
     const codec = await this.#loadCodec(setup);
-    this.#stream = { setup, decoder: await codec.openDecoder(setup, output) };
+    const preRollFrames = codec.preRollFrames?.(setup) ?? 0;
+    this.#stream = { setup, preRollFrames, decoder: await codec.openDecoder(setup, output) };
     if (this.#closed) this.#endStream();
   }
 
@@ -91,7 +99,7 @@ export class DecodedTrack implements Track {
 
   /** Decodes the packets at hand, up to a block's worth or the end of their stream. */
   #decode(): PcmBlock {
-    const { setup, decoder } = this.#stream!;
+    const { setup, decoder, preRollFrames } = this.#stream!;
     const { format } = decoder;
     const frameBytes = bytesPerFrame(format);
     // A later link of a chain may have another rate than the one that positions count at.
@@ -100,14 +108,14 @@ export class DecodedTrack implements Track {
     while (filled < BLOCK_BYTES && this.#packets[this.#next]?.setup === setup) {
       const packet = this.#packets[this.#next++];
       const { position, keepFrom, keepTo } = packet;
-      const isEarly = position + keepTo / rateRatio < this.#firstNeeded;
+      const isEarly = position + (keepTo + preRollFrames) / rateRatio < this.#target;
       // What is trimmed away whole has no known end, so it is decoded in case it is pre-roll.
       if (isEarly && keepTo > keepFrom) continue;
       const decoded = decoder.decode(packet.data) ?? this.#replace(packet, decoder);
       const from = Math.max(keepFrom, Math.round((this.#target - position) * rateRatio));
       const to = keepTo === Infinity ? Math.floor(decoded.length / frameBytes) : keepTo;
       if (from >= to) continue;
-      this.#target = this.#firstNeeded = -Infinity;
+      this.#target = -Infinity;
       const end = filled + (to - from) * frameBytes;
       const kept = decoded.subarray(from * frameBytes, to * frameBytes);
       this.#makeRoom(end);

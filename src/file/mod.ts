@@ -1,9 +1,10 @@
 /**
- * Audio files: WAV, Ogg Opus, WebM Opus and MP3 read; WAV and Ogg Opus written.
+ * Reading and writing audio files.
  *
  * @module
  */
 export type { AudioFile } from "./audio_file.ts";
+export { type FlacEncoderOptions, FlacEncoderStream } from "./flac_encoder_stream.ts";
 export { type Mp3DecoderOptions, Mp3DecoderStream } from "./mp3_decoder_stream.ts";
 export type { OggOptions } from "../format/ogg/ogg_muxer.ts";
 export { type OggOpusEncoderOptions, OggOpusEncoderStream } from "./ogg_opus_encoder_stream.ts";

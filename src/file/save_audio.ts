@@ -24,9 +24,12 @@ import { wavMuxer } from "../format/wav/wav_muxer.ts";
 export interface SaveAudioOptions {
   /** The format of the PCM that is given. */
   readonly format: AudioFormatInit;
-  /** By default told from the extension: `.wav`; `.opus`, `.ogg` or `.oga`; `.raw` or `.pcm`. */
-  readonly type?: "wav" | "opus" | "raw";
-  /** What to store in place of `format`. WAV is always little-endian; Opus has no sample format. */
+  /** By default told from the extension: `.wav`; `.flac`; `.opus`, `.ogg`, `.oga`; `.raw`, `.pcm`. */
+  readonly type?: "wav" | "flac" | "opus" | "raw";
+  /**
+   * What to store in place of `format`. WAV is always little-endian, FLAC stores floats as 24-bit
+   * integers, and Opus has no sample format.
+   */
   readonly as?: Partial<AudioFormatInit>;
   /** The encoder's settings, for Opus only. */
   readonly opus?: OpusEncoderSettings;
@@ -53,8 +56,13 @@ const OPTIONS = [
   "onProgress",
   "signal",
 ];
-const EXTENSIONS = { wav: /\.wave?$/i, opus: /\.(opus|og[ga])$/i, raw: /\.(raw|pcm)$/i };
-const TYPES = ["wav", "opus", "raw"] as const;
+const EXTENSIONS = {
+  wav: /\.wave?$/i,
+  flac: /\.flac$/i,
+  opus: /\.(opus|og[ga])$/i,
+  raw: /\.(raw|pcm)$/i,
+};
+const TYPES = ["wav", "flac", "opus", "raw"] as const;
 /** In milliseconds. */
 const LIVE_PAGE_DELAY = 200;
 /** In milliseconds: how long a stopped recording waits for a pipe to take its last bytes. */
@@ -80,8 +88,8 @@ function chooseType(destination: string | WritableStream, given: SaveAudioOption
   if (type) return type;
   throw new AudioError(
     "unsupported",
-    `cannot tell what to write to "${destination}". End its name in .wav, .opus, .ogg or .raw, ` +
-      "or state the type.",
+    `cannot tell what to write to "${destination}". End its name in .wav, .flac, .opus, .ogg or ` +
+      ".raw, or state the type.",
   );
 }
 
@@ -101,6 +109,10 @@ function plan(
   const opus = checkSettings(options.opus ?? {}, to.channels);
   const type = chooseType(destination, options.type);
   if (type === "opus") return (emit) => opusMuxer(from, to, { tags, opus, pageDelay }, emit);
+  if (type === "flac") {
+    return async (emit, rewritable) =>
+      (await import("./flac_muxer.ts")).flacMuxer(from, to, { tags, rewritable }, emit);
+  }
   if (type === "raw") return (emit) => new RawMuxer(from, to, emit);
   return (emit, rewritable) => wavMuxer(from, to, { tags, rewritable }, emit);
 }
@@ -124,12 +136,13 @@ async function pump(
 }
 
 /**
- * Writes PCM as WAV, Ogg Opus or raw. A file appears whole or not at all, and replaces another only
- * with `overwrite`. A stream is closed at the end, or aborted on failure. On failure `pcm` is
- * canceled, unless the fault is in the arguments.
+ * Writes PCM as WAV, FLAC, Ogg Opus or raw. A file appears whole or not at all, and replaces
+ * another only with `overwrite`. A stream is closed at the end, or aborted on failure. On failure
+ * `pcm` is canceled, unless the fault is in the arguments.
  *
  * Rejects with `invalid-option`, `unsupported`, `already-exists`, `not-found`, `permission-denied`,
- * `io`, `library-missing`, `truncated` if the PCM ends inside a frame, or the error of a stream.
+ * `io`, `library-missing`, `limit-exceeded`, `truncated` if the PCM ends inside a frame, or the
+ * error of a stream.
  *
  * @example
  * ```ts

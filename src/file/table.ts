@@ -31,12 +31,15 @@ export const FORMATS: readonly Format[] = [
   { type: "ogg", magic: /^OggS/, load: () => import("../format/ogg/ogg_demuxer.ts") },
   // deno-lint-ignore no-control-regex
   { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
+  { type: "flac", magic: /^fLaC/, load: () => import("../format/flac/flac_demuxer.ts") },
   { type: "mp3", load: () => import("./mp3_track.ts") },
 ];
 
 export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
   Object.entries<() => Promise<Codec>>({
     "Opus": () => import("../codec/opus/packet_decoder.ts"),
+    "FLAC": () => import("../codec/flac/packet_decoder.ts"),
+    "Vorbis": () => import("../codec/vorbis/packet_decoder.ts"),
     "PCM": () => import("../codec/pcm/packet_decoder.ts"),
   }),
 );

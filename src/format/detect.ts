@@ -22,7 +22,6 @@ const MAX_LEAD_BYTES = 128 * 1024;
 
 /** Names for messages. A format with a signature is matched before these are. */
 const OTHER_AUDIO: readonly (readonly [RegExp, string])[] = [
-  [/^fLaC/, "FLAC"],
   [/^.{4}(ftyp|moov|styp)/s, "MP4 (M4A, usually AAC)"],
   [/^\xff[\xf0\xf1\xf8\xf9]|^ADIF/, "AAC"],
   [/^FORM.{4}AIF/s, "AIFF"],

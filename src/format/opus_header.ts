@@ -1,12 +1,19 @@
 /** OpusHead and OpusTags (RFC 7845). WebM carries the same OpusHead. */
 import { AudioError } from "../core/errors.ts";
 import { checkMapping, layoutOfMapping, type OpusMapping } from "../codec/opus/mapping.ts";
-import { OPUS_RATE } from "../codec/opus/packet.ts";
+import {
+  MAX_STREAM_BYTES,
+  MIN_PACKET_FRAMES,
+  OPUS_RATE,
+  packetFrames,
+} from "../codec/opus/packet.ts";
 import type { CodecSetup } from "../codec/packet.ts";
 import { audioFormat } from "../pcm/format.ts";
-import { hasText, joinBytes, littleEndian, looseText, viewOf } from "../io/bytes.ts";
-import { MAX_TAGS, type Tag } from "./tags/tag_list.ts";
-import { checkClaims, unreadable } from "./track.ts";
+import { hasText, joinBytes, littleEndian, viewOf } from "../io/bytes.ts";
+import type { Coding } from "./coding.ts";
+import type { Tag } from "./tags/tag_list.ts";
+import { buildComments, parseComments } from "./tags/vorbis_comments.ts";
+import { checkClaims, type ReadContext, unreadable } from "./track.ts";
 
 /** What a container tells a decoder about its Opus packets. */
 export interface OpusHeader {
@@ -32,6 +39,18 @@ export function opusSetup(header: OpusHeader): OpusSetup {
   const format = audioFormat({ sampleRate: OPUS_RATE, channels, sampleFormat: "s16", layout });
   return { codec: "Opus", format, header };
 }
+
+export function opusCoding(header: OpusHeader): Coding {
+  return {
+    setup: opusSetup(header),
+    preSkip: header.preSkip,
+    maxPacketBytes: MAX_STREAM_BYTES * header.mapping.streams,
+    stepFrames: MIN_PACKET_FRAMES,
+    packetFrames,
+  };
+}
+
+export const TAGS = "OpusTags";
 
 /** The ambisonic family that has a matrix in place of the table. */
 const PROJECTION_FAMILY = 3;
@@ -82,36 +101,12 @@ export function buildOpusHead(header: OpusHeader): Uint8Array {
   ]);
 }
 
-/** `whole` is false when a length points past the end. The tags before it are still given. */
-export function parseOpusTags(bytes: Uint8Array): { tags: Tag[]; whole: boolean } {
-  const view = viewOf(bytes);
-  let offset = "OpusTags".length;
-  const integer = () => (offset += 4) <= bytes.length ? view.getUint32(offset - 4, true) : 0;
-  const vendorBytes = integer();
-  offset += vendorBytes;
-  const tags: Tag[] = [];
-  for (let count = Math.min(integer(), MAX_TAGS); count > 0; count--) {
-    const size = integer();
-    const comment = bytes.subarray(offset, offset += size);
-    if (offset > bytes.length) break;
-    const text = looseText(comment);
-    const split = text.indexOf("=");
-    if (split > 0) tags.push([text.slice(0, split), text.slice(split + 1)]);
-  }
-  // ffmpeg writes a comment under this name, and reads it back as one.
-  const comment = (tag: Tag): Tag => /^description$/i.test(tag[0]) ? ["comment", tag[1]] : tag;
-  const named = tags.some(([name]) => /^comment$/i.test(name)) ? tags : tags.map(comment);
-  return { tags: named, whole: offset <= bytes.length };
+export function opusTags(headers: readonly Uint8Array[], warn: ReadContext["warn"]): Tag[] {
+  const packet = headers.find((packet) => hasText(packet, 0, TAGS));
+  return packet ? parseComments(packet.subarray(TAGS.length), warn) : [];
 }
 
+/** ReplayGain is left out: players would add it to Opus's own gains (RFC 7845, section 5.2.1). */
 export function buildOpusTags(tags: readonly Tag[]): Uint8Array {
-  const sized = (text: string) => {
-    const bytes = joinBytes([text]);
-    return [littleEndian(bytes.length, 4), bytes];
-  };
-  // A name may hold printable ASCII only, and no "=".
-  const comments = tags.flatMap(([name, value]) =>
-    sized(`${name.replace(/[^ -<>-}]/gu, "_").toUpperCase()}=${value}`)
-  );
-  return joinBytes(["OpusTags", ...sized("audiopipe"), littleEndian(tags.length, 4), ...comments]);
+  return joinBytes([TAGS, buildComments(tags.filter(([name]) => !/^replaygain_/i.test(name)))]);
 }

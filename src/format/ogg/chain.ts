@@ -1,11 +1,11 @@
 /** Maps a seekable Ogg file and finds a frame in it, reading as little as will do. */
 import type { ByteCursor } from "../../io/byte_cursor.ts";
-import { Link, type LinkOrigin } from "./link.ts";
-import { findHeader, FIRST, type PageHeader, readPage, startsOpus, takePage } from "./page.ts";
+import { type ChainPlace, Link, type LinkOrigin, scaleOf } from "./link.ts";
+import { mappingOf } from "./mappings.ts";
+import { findHeader, FIRST, type PageHeader, readPage, takePage } from "./page.ts";
 
 /** A link whose length is known. */
 export interface MappedLink extends LinkOrigin {
-  readonly firstGranule: number;
   readonly endFrame: number;
   /** Of its first page. */
   readonly offset: number;
@@ -40,15 +40,18 @@ async function probe(
   return null;
 }
 
-/** Reads a link's headers and first audio. `null` if it has no Opus or no audio. */
-async function enterLink(reader: ByteCursor, startFrame: number) {
+/** Reads a link's headers and first audio. `null` if it has no audio that we can read. */
+async function enterLink(reader: ByteCursor, place: ChainPlace) {
   const serials = new Set<number>();
   let link: Link | undefined;
   for (let page; (page = await readPage(reader));) {
     if (page.flags & FIRST) {
-      if (link?.tags) break;
+      if (link?.coding) break;
       serials.add(page.serial);
-      if (!link && startsOpus(page)) link = Link.startingAt(page, startFrame, () => {});
+      const mapping = mappingOf(page, link?.mapping);
+      if (!mapping) continue;
+      link = new Link({ ...place, serial: page.serial, mapping }, () => {});
+      link.push(page);
     } else if (!link) break;
     else if (page.serial === link.serial && link.push(page).length > 0) {
       const { segments: _, body: __, ...first } = page;
@@ -104,9 +107,14 @@ export async function mapChain(
   const links: MappedLink[] = [];
   while (offset < size) {
     reader.jump(offset);
-    const entered = await enterLink(reader, links.at(-1)?.endFrame ?? 0);
+    const place = {
+      startFrame: links.at(-1)?.endFrame ?? 0,
+      chainRate: links[0]?.coding.setup.format.sampleRate,
+    };
+    const entered = await enterLink(reader, place);
     if (!entered) return null;
-    const { link: { serial, setup, startFrame, firstGranule = 0 }, serials, first } = entered;
+    const { link: { serial, firstGranule = 0 }, serials, first } = entered;
+    const coding = entered.link.coding!;
     const landmarks = await surveyLink(reader, { serial, serials }, first, remote);
     let last = landmarks.at(-1)!;
     reader.jump(last.end);
@@ -115,8 +123,9 @@ export async function mapChain(
       if (page.serial === serial && page.granule >= 0) last = page;
     }
     landmarks.push(last);
-    const endFrame = startFrame + Math.max(0, last.granule - firstGranule - setup.header.preSkip);
-    links.push({ serial, setup, startFrame, firstGranule, endFrame, offset, landmarks, serials });
+    const length = Math.max(0, last.granule - firstGranule - coding.preSkip);
+    const endFrame = place.startFrame + Math.round(length * scaleOf(place, coding));
+    links.push({ ...place, serial, coding, firstGranule, endFrame, offset, landmarks, serials });
     offset = page?.offset ?? size;
   }
   return links;
@@ -131,7 +140,8 @@ export async function findPage(
   link: MappedLink,
   granule: number,
 ): Promise<PageHeader | null> {
-  granule = Math.min(granule, link.landmarks.at(-1)!.granule - 1);
+  const last = link.landmarks.at(-1)!;
+  granule = Math.min(granule, last.granule - 1);
   const index = link.landmarks.findLastIndex((page) => page.granule <= granule);
   if (index < 0) return null;
   let low = link.landmarks[index];

@@ -1,59 +1,75 @@
-import { MAX_STREAM_BYTES, packetFrames } from "../../codec/opus/packet.ts";
-import { hasText, joinBytes } from "../../io/bytes.ts";
-import { type OpusSetup, opusSetup, parseOpusHead, parseOpusTags } from "../opus_header.ts";
+import { type Coding, decodedFrames } from "../coding.ts";
 import type { StoredPacket } from "../demuxer.ts";
-import { MAX_TAG_BYTES, type Tag, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
+import { MAX_TAG_BYTES, MAX_TAGS, type Tag, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
 import type { ReadContext } from "../track.ts";
-import { CONTINUED, FULL_SEGMENT, LAST, type Page } from "./page.ts";
+import type { Mapping } from "./mappings.ts";
+import { PacketJoiner } from "./packet_joiner.ts";
+import { LAST, type Page } from "./page.ts";
 
-/** What it takes to read a link from its middle. */
-export interface LinkOrigin {
-  readonly serial: number;
-  readonly setup: OpusSetup;
+/** Where a link lies in its chain. */
+export interface ChainPlace {
   /** Frames of the links before it. */
   readonly startFrame: number;
-  /** The granule position at which its first packet starts. Above zero in a broadcast. */
-  readonly firstGranule?: number;
+  /** The first link's rate, at which all positions count. Unset for the first link. */
+  readonly chainRate?: number;
 }
 
-/** One Opus stream of a chain: turns its pages into packets, placed in time and trimmed. */
+/** What it takes to read a link from its middle. */
+export interface LinkOrigin extends ChainPlace {
+  readonly serial: number;
+  readonly coding: Coding;
+  /** The granule position at which its first packet starts. Above zero in a broadcast. */
+  readonly firstGranule: number;
+}
+
+/** Frames of the chain for each of the link's own. */
+export function scaleOf({ chainRate }: ChainPlace, { setup }: Coding): number {
+  return (chainRate ?? setup.format.sampleRate) / setup.format.sampleRate;
+}
+
+/** One audio stream of a chain: turns its pages into packets, placed in time and trimmed. */
 export class Link {
   readonly serial: number;
-  readonly setup: OpusSetup;
-  readonly startFrame: number;
+  /** Set unless it is read from its middle. */
+  readonly mapping?: Mapping;
+  readonly place: ChainPlace;
+  /** `undefined` while the headers are still to come. */
+  coding?: Coding;
+  tags: Tag[] = [];
   firstGranule?: number;
-  /** `undefined` while they are still to come. */
-  tags?: Tag[];
   /** The frame after the last that it has given. */
   endFrame: number;
   ended = false;
   /** Pages were missing before the last one pushed. */
   lostPages = false;
   readonly #warn: ReadContext["warn"];
+  readonly #joiner = new PacketJoiner();
+  #headers: Uint8Array[] = [];
+  #headerBytes = 0;
   #sequence?: number;
   /** The granule position of the page before, if nothing is missing since. */
   #granule?: number;
+  /** `packetFrames` of the packet before, or 0 if that is missing. */
+  #previous = 0;
   #framesToSkip = 0;
-  /** The start of a packet that goes on in the next page; `null` if that packet is lost. */
-  #pieces: Uint8Array[] | null = null;
-  #pieceBytes = 0;
 
-  /** Without `firstGranule` it starts at its tags; with it, at any page of its audio. */
-  constructor({ serial, setup, startFrame, firstGranule }: LinkOrigin, warn: ReadContext["warn"]) {
-    this.serial = serial;
-    this.setup = setup;
-    this.startFrame = this.endFrame = startFrame;
-    this.firstGranule = firstGranule;
+  /** With a mapping it starts at its first page, and with an origin at any page of its audio. */
+  constructor(
+    start: LinkOrigin | ChainPlace & { serial: number; mapping: Mapping },
+    warn: ReadContext["warn"],
+  ) {
+    this.serial = start.serial;
+    this.place = { startFrame: start.startFrame, chainRate: start.chainRate };
+    this.endFrame = start.startFrame;
     this.#warn = warn;
-    if (firstGranule === undefined) this.#framesToSkip = setup.header.preSkip;
-    else this.tags = [];
+    if ("mapping" in start) this.mapping = start.mapping;
+    else [this.coding, this.firstGranule] = [start.coding, start.firstGranule];
   }
 
-  static startingAt(page: Page, startFrame: number, warn: ReadContext["warn"]): Link {
-    return new Link(
-      { serial: page.serial, setup: opusSetup(parseOpusHead(page.body)), startFrame },
-      warn,
-    );
+  /** Where the link after this one lies. */
+  get nextPlace(): ChainPlace {
+    const chainRate = this.place.chainRate ?? this.coding?.setup.format.sampleRate;
+    return { startFrame: this.endFrame, chainRate };
   }
 
   push(page: Page): StoredPacket[] {
@@ -61,78 +77,97 @@ export class Link {
     // A listener who joins a broadcast gets its headers, then pages from much later.
     this.lostPages = !follows && this.#granule !== undefined;
     this.#sequence = (page.sequence + 1) >>> 0;
-    if (!follows) this.#granule = undefined;
-    if (!follows || !(page.flags & CONTINUED)) this.#pieces = page.flags & CONTINUED ? null : [];
+    if (!follows) [this.#granule, this.#previous] = [undefined, 0];
     this.ended = (page.flags & LAST) !== 0;
-    const packets = this.#split(page);
-    if (!this.tags && packets.length > 0) this.#readTags(packets);
-    return packets.length > 0 ? this.#place(packets, page) : [];
+    const packets = this.#joiner.split(page, follows);
+    const hasHeaders = !this.coding && this.#takeHeaders(packets) > 0;
+    this.#limitHeld();
+    if (packets.length === 0) return [];
+    // Some writers start the audio on the last page of the headers, and leave its granule at zero.
+    if (hasHeaders && page.granule === 0) return this.#place(packets, { ...page, granule: -1 });
+    return this.#place(packets, page);
   }
 
-  #split({ segments, body }: Page): Uint8Array[] {
-    const packets: Uint8Array[] = [];
-    let start = 0;
-    let end = 0;
-    for (const size of segments) {
-      end += size;
-      if (size === FULL_SEGMENT) continue;
-      const last = body.subarray(start, start = end);
-      if (this.#pieces?.length) packets.push(joinBytes([...this.#pieces, last]));
-      else if (this.#pieces) packets.push(last);
-      if (this.#pieces?.length !== 0) this.#pieces = [];
+  /** Takes the headers from the front of `packets`, and gives their count. */
+  #takeHeaders(packets: Uint8Array[]): number {
+    let count = 0;
+    while (!this.coding && count < packets.length) {
+      const packet = packets[count];
+      const kind = this.#headers.length === 0 ? "header" : this.mapping!.kindOf(packet);
+      if (kind !== "audio") count++;
+      if (kind !== "audio" && this.#hasRoomForHeaders()) {
+        this.#headers.push(packet.slice());
+        this.#headerBytes += packet.length;
+      }
+      if (kind === "header") continue;
+      const { coding, tags } = this.mapping!.parse(this.#headers.splice(0), this.#warn);
+      [this.coding, this.tags, this.#framesToSkip] = [coding, tags, coding.preSkip];
     }
-    if (start < end) this.#hold(body.slice(start, end));
-    return packets;
+    packets.splice(0, count);
+    return count;
   }
 
-  #hold(piece: Uint8Array): void {
-    if (!this.#pieces) return;
-    this.#pieceBytes = piece.length + (this.#pieces.length > 0 ? this.#pieceBytes : 0);
-    this.#pieces.push(piece);
-    const limit = this.tags ? MAX_STREAM_BYTES * this.setup.header.mapping.streams : MAX_TAG_BYTES;
-    if (this.#pieceBytes <= limit) return;
-    this.#pieces = null;
-    const message = `an Opus packet of more than ${limit} bytes was left out.`;
-    this.#warn("limit-exceeded", this.tags ? message : TAGS_TOO_LARGE);
-    this.tags ??= [];
+  #hasRoomForHeaders(): boolean {
+    return this.#headers.length < MAX_TAGS && this.#headerBytes <= MAX_TAG_BYTES;
   }
 
-  #readTags(packets: Uint8Array[]): void {
-    this.tags = [];
-    if (!hasText(packets[0], 0, "OpusTags")) return;
-    const { tags, whole } = parseOpusTags(packets.shift()!);
-    this.tags = tags;
-    if (!whole) this.#warn("corrupt", "the Ogg file's tags are damaged, so some are missing.");
+  #limitHeld(): void {
+    const { coding } = this;
+    const limit = coding?.maxPacketBytes ?? Math.max(0, MAX_TAG_BYTES - this.#headerBytes);
+    if (this.#joiner.heldBytes <= limit) return;
+    this.#joiner.drop();
+    const message = `a packet of more than ${limit} bytes was left out of the Ogg file.`;
+    this.#warn("limit-exceeded", coding ? message : TAGS_TOO_LARGE);
+  }
+
+  /** The packets that hold audio, each with the frames that it decodes to. */
+  #measure(packets: Uint8Array[], page: Page): { data: Uint8Array; frames: number }[] {
+    const coding = this.coding!;
+    const measured = [];
+    for (const data of packets) {
+      const own = coding.packetFrames(data);
+      if (own < 0) this.#warn("corrupt", malformed(page, coding));
+      if (own <= 0) continue;
+      measured.push({ data, frames: decodedFrames(coding, own, this.#previous) });
+      this.#previous = own;
+    }
+    return measured;
   }
 
   #place(packets: Uint8Array[], page: Page): StoredPacket[] {
-    const { setup } = this;
-    const lengths = packets.map((packet) => packetFrames(packet));
-    const total = lengths.reduce((sum, frames) => sum + Math.max(0, frames), 0);
+    const coding = this.coding!;
+    const measured = this.#measure(packets, page);
+    const total = measured.reduce((sum, { frames }) => sum + frames, 0);
     const counted = page.granule < 0 || (this.ended && this.#granule !== undefined);
     // Only a last page may hold more than its granule position leaves room for.
     const least = this.ended ? 0 : -Infinity;
     let granule = counted ? this.#granule ?? 0 : Math.max(least, page.granule - total);
+    // Vorbis has no pre-skip. It cuts its start by placing the first frames before zero.
+    if (this.firstGranule === undefined && granule < 0 && coding.overlaps) {
+      [this.firstGranule, this.#framesToSkip] = [0, -granule];
+    }
     this.firstGranule ??= granule;
     const trimmed = this.ended && page.granule >= granule;
     const lastGranule = trimmed ? page.granule : Infinity;
-    const origin = this.startFrame - this.firstGranule - setup.header.preSkip;
-    const placed: StoredPacket[] = [];
-    packets.forEach((data, i) => {
-      const frames = lengths[i];
-      if (frames <= 0) return this.#warn("corrupt", malformed(page));
+    const { startFrame } = this.place;
+    const origin = this.firstGranule + coding.preSkip;
+    const scale = scaleOf(this.place, coding);
+    const placed = measured.map(({ data, frames }): StoredPacket => {
+      const position = startFrame + (granule - origin) * scale;
       const keepFrom = Math.min(frames, this.#framesToSkip);
       const keepTo = Math.max(0, Math.min(frames, lastGranule - granule));
       this.#framesToSkip -= keepFrom;
-      placed.push({ data, setup, position: origin + granule, keepFrom, keepTo });
       granule += frames;
+      return { data, setup: coding.setup, position, keepFrom, keepTo };
     });
     this.#granule = page.granule < 0 ? granule : page.granule;
-    this.endFrame = Math.max(this.startFrame, origin + Math.min(granule, lastGranule));
+    const length = Math.max(0, Math.min(granule, lastGranule) - origin);
+    this.endFrame = startFrame + Math.round(length * scale);
     return placed;
   }
 }
 
-function malformed(page: Page): string {
-  return `the Ogg page at byte ${page.offset} holds a malformed Opus packet, which was skipped.`;
+function malformed(page: Page, { setup }: Coding): string {
+  return `the Ogg page at byte ${page.offset} holds a malformed ${setup.codec} packet, which was ` +
+    "skipped.";
 }

@@ -1,18 +1,18 @@
 import { AudioError } from "../../core/errors.ts";
-import { hasText } from "../../io/bytes.ts";
 import { optionally } from "../../io/byte_cursor.ts";
 import type { CodecSetup } from "../../codec/packet.ts";
 import type { Demuxer, StoredPacket } from "../demuxer.ts";
 import { endsInHeader, type ReadContext, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
-import { Link } from "./link.ts";
+import { Link, scaleOf } from "./link.ts";
+import { type Mapping, mappingOf, otherCodecOf } from "./mappings.ts";
 import {
+  CONTINUED,
   findHeader,
   FIRST,
   HEADER_BYTES,
   type Page,
   readPage,
-  startsOpus,
   takePage,
 } from "./page.ts";
 
@@ -21,17 +21,6 @@ const MAX_MAPPED_BYTES = { local: 16 * 1024 * 1024, remote: 2 * 1024 * 1024 };
 
 const MAX_HEADLESS_BYTES = 32 * 1024 * 1024;
 
-const OTHER_CODECS = [
-  ["\x01vorbis", "Vorbis"],
-  ["\x7fFLAC", "FLAC"],
-  ["Speex", "Speex"],
-  ["\x80theora", "Theora video"],
-];
-
-function codecOf(page: Page): string | undefined {
-  return OTHER_CODECS.find(([magic]) => hasText(page.body, 0, magic))?.[1];
-}
-
 function noFirstPage(): AudioError {
   return new AudioError(
     "corrupt",
@@ -39,7 +28,7 @@ function noFirstPage(): AudioError {
   );
 }
 
-/** The first Opus stream of each link of an Ogg file, one link after the other. */
+/** One audio stream of each link of an Ogg file, one link after the other. */
 export class OggDemuxer implements Demuxer {
   setup!: CodecSetup;
   frames: number | null = null;
@@ -48,8 +37,8 @@ export class OggDemuxer implements Demuxer {
   #offset = 0;
   #chain: MappedLink[] | null = null;
   #link?: Link;
-  /** While among the first pages of a link's streams: whether one was Opus, and what else. */
-  #opening?: { hasOpus: boolean; others: string[] };
+  /** While among the first pages of a link's streams: the best mapping so far, and other codecs. */
+  #opening?: { mapping?: Mapping; others: string[] };
   /** Packets that were read along with the headers. */
   #early: StoredPacket[] = [];
   /** Damage was reported, which explains the next missing pages. */
@@ -83,9 +72,15 @@ export class OggDemuxer implements Demuxer {
       this.#link = undefined;
       return reader.jump(this.#offset);
     }
-    const { firstGranule, setup, startFrame } = link;
-    const granule = firstGranule + setup.header.preSkip + frame - startFrame - preRollFrames;
-    const page = await findPage(reader.scout(0), link, granule);
+    const { firstGranule, coding, startFrame } = link;
+    const into = Math.floor((frame - startFrame) / scaleOf(link, coding));
+    // The pre-roll is that of the first link's codec. For another, only its start is sure to do.
+    const lead = coding.setup.codec === this.setup.codec ? preRollFrames : Infinity;
+    const granule = firstGranule + coding.preSkip + into - lead;
+    const scout = reader.scout(0);
+    let page = await findPage(scout, link, granule);
+    // An end trim is counted on from a whole packet, and this page may hold only the tail of one.
+    if (page && page.flags & CONTINUED) page = await findPage(scout, link, page.granule - 1);
     this.#link = new Link(link, warn);
     reader.jump(page?.offset ?? link.offset);
   }
@@ -93,12 +88,12 @@ export class OggDemuxer implements Demuxer {
   async #readHeaders(): Promise<void> {
     const { reader, tags } = this.#input;
     await this.#findFirstLink();
-    while (!this.#link?.tags) {
+    while (!this.#link?.coding) {
       const packets = await this.#readPage();
       if (!packets) throw endsInHeader("Ogg");
       this.#early = packets;
     }
-    this.setup = this.#link.setup;
+    this.setup = this.#link.coding.setup;
     tags.add(this.#link.tags);
     const { size, remote = false } = reader.source;
     if (size === null) return;
@@ -147,22 +142,23 @@ export class OggDemuxer implements Demuxer {
   }
 
   #openStream(page: Page): StoredPacket[] {
-    const opening = this.#opening ??= { hasOpus: false, others: [] };
-    if (opening.hasOpus) return [];
-    if (startsOpus(page)) {
-      opening.hasOpus = true;
-      this.#link = Link.startingAt(page, this.#link?.endFrame ?? 0, this.#input.warn);
-    } else {
-      const codec = codecOf(page);
-      if (codec && !opening.others.includes(codec)) opening.others.push(codec);
+    const opening = this.#opening ??= { others: [] };
+    const mapping = mappingOf(page, opening.mapping);
+    if (mapping) {
+      opening.mapping = mapping;
+      const place = this.#link?.nextPlace ?? { startFrame: 0 };
+      this.#link = new Link({ ...place, serial: page.serial, mapping }, this.#input.warn);
+      return this.#link.push(page);
     }
+    const codec = otherCodecOf(page);
+    if (codec && !opening.others.includes(codec)) opening.others.push(codec);
     return [];
   }
 
   #closeOpening(): void {
     const opening = this.#opening;
     this.#opening = undefined;
-    if (opening && !opening.hasOpus) {
+    if (opening && !opening.mapping) {
       const what = `Ogg ${opening.others.join(" and ") || "with an unknown codec"}`;
       if (!this.#link) throw unreadable(what);
       this.#input.warn("unsupported", `a part of the chain is ${what}, and was skipped.`);

@@ -1,5 +1,5 @@
 /** The Ogg page (RFC 3533): its layout, its checksum, and finding the next one. */
-import { hasText, viewOf } from "../../io/bytes.ts";
+import { viewOf } from "../../io/bytes.ts";
 import type { ByteCursor } from "../../io/byte_cursor.ts";
 
 export const CAPTURE = "OggS";
@@ -132,8 +132,4 @@ export async function readPage(reader: ByteCursor): Promise<Page | null> {
     if (page) return page;
   }
   return null;
-}
-
-export function startsOpus(page: Page): boolean {
-  return (page.flags & FIRST) !== 0 && hasText(page.body, 0, "OpusHead");
 }

@@ -3,7 +3,8 @@ import { vintBytes, vintValue } from "./ebml.ts";
 
 /** After the track number come a timestamp of two bytes and the flags. */
 const FIELD_BYTES = 3;
-const [UNLACED, XIPH, FIXED] = [0, 1, 2];
+const [UNLACED, FIXED] = [0, 2];
+export const XIPH = 1;
 
 export function trackOf(block: Uint8Array): number {
   return vintValue(block, 0, vintBytes(block[0]));
@@ -17,10 +18,15 @@ export function timestampOf(block: Uint8Array): number {
 
 /** `null` if the sizes do not add up. */
 export function packetsOf(block: Uint8Array): Uint8Array[] | null {
-  let at = vintBytes(block[0]) + FIELD_BYTES;
+  const at = vintBytes(block[0]) + FIELD_BYTES;
   if (at >= block.length) return null;
   const lacing = block[at - 1] >> 1 & 3;
-  if (lacing === UNLACED) return [block.subarray(at)];
+  return lacing === UNLACED ? [block.subarray(at)] : splitLace(block.subarray(at), lacing);
+}
+
+/** Cuts a count, sizes and packets apart. `null` if the sizes do not add up. */
+export function splitLace(block: Uint8Array, lacing: number): Uint8Array[] | null {
+  let at = 0;
   const count = block[at++] + 1;
   const sizes: number[] = [];
   while (sizes.length < count - 1) {

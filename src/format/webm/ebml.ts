@@ -41,7 +41,11 @@ export const Id = {
   tags: 0x1254c367,
   tag: 0x7373,
   targets: 0x63c0,
+  targetTypeValue: 0x68ca,
+  targetType: 0x63ca,
   tagTrackUid: 0x63c5,
+  tagChapterUid: 0x63c4,
+  tagAttachmentUid: 0x63c6,
   simpleTag: 0x67c8,
   tagName: 0x45a3,
   tagString: 0x4487,
@@ -54,6 +58,8 @@ export const Id = {
   void: 0xec,
   crc: 0xbf,
 } as const;
+
+export const MAX_HEADER_BYTES = 12;
 
 export interface ElementHeader {
   readonly id: number;

@@ -1,17 +1,18 @@
 import { AudioError } from "../../core/errors.ts";
-import { MIN_PACKET_FRAMES, OPUS_RATE, packetFrames } from "../../codec/opus/packet.ts";
 import { bigEndianValue } from "../../io/bytes.ts";
 import { optionally } from "../../io/byte_cursor.ts";
 import type { CodecSetup } from "../../codec/packet.ts";
+import { decodedFrames } from "../coding.ts";
 import type { Demuxer, StoredPacket } from "../demuxer.ts";
 import { SeekIndex } from "../seek_index.ts";
 import { MAX_TAG_BYTES, TAGS_TOO_LARGE } from "../tags/tag_list.ts";
 import { endsInHeader, isCountable, quiet, type ReadContext } from "../track.ts";
 import { packetsOf, timestampOf, trackOf } from "./block.ts";
-import { child, type ElementHeader, Id, parseElement } from "./ebml.ts";
-import { discardPadding, nanosecondsToFrames, Segment } from "./segment.ts";
+import { child, type ElementHeader, Id, parseElement, signed } from "./ebml.ts";
+import { Segment } from "./segment.ts";
+import { isKnown, unknownBytes } from "./unknown_elements.ts";
 
-/** A larger block is video, or damage, and is passed over without being held. */
+/** A block larger than this and than any packet is video or damage, and is passed over without being held. */
 const MAX_BLOCK_BYTES = 1024 * 1024;
 const MAX_BATCH = 64;
 const CLUSTER_ID = "\x1f\x43\xb6\x75";
@@ -21,13 +22,8 @@ interface Mark {
   readonly offset: number;
   readonly position: number;
   readonly framesToSkip: number;
+  readonly previous: number;
   readonly segment: Segment;
-}
-
-/** What may stand in a segment or a cluster and means nothing to us. All else is damage. */
-function isPassedOver(id: number): boolean {
-  return id === Id.header || id === Id.cues || id === Id.chapters || id === Id.void ||
-    id === Id.crc || id === Id.position || id === Id.previousSize || id === Id.silentTracks;
 }
 
 function noTracks(outOfReach = false): AudioError {
@@ -40,7 +36,7 @@ function noTracks(outOfReach = false): AudioError {
 }
 
 /**
- * The Opus track of a WebM or Matroska file. Segments and clusters are entered and never left,
+ * The audio track of a WebM or Matroska file. Segments and clusters are entered and never left,
  * so their sizes, which a live recorder cannot know, do not matter.
  */
 export class WebmDemuxer implements Demuxer {
@@ -55,7 +51,10 @@ export class WebmDemuxer implements Demuxer {
   /** The frame that the next audio will be. Unknown after a cue, until a block tells its time. */
   #position: number | null = 0;
   #framesToSkip = 0;
+  /** `packetFrames` of the packet before, or 0 if that is missing. */
+  #previous = 0;
   #firstTicks?: number;
+  #firstRate?: number;
   #packets: StoredPacket[] = [];
 
   private constructor(input: ReadContext) {
@@ -69,7 +68,7 @@ export class WebmDemuxer implements Demuxer {
     if (counter) {
       demuxer.frames = await optionally((async () => {
         while (await counter.read());
-        return counter.#position;
+        return Math.round(counter.#position!);
       })());
     }
     return demuxer;
@@ -84,20 +83,26 @@ export class WebmDemuxer implements Demuxer {
     const { reader } = this.#input;
     const start = frame - preRollFrames;
     const mark = this.#index!.before(start);
+    const { sampleRate } = this.setup.format;
+    const coding = mark.segment.track?.coding;
     let cue;
-    // Counting packets is exact whatever the timestamps say, so cues serve only for a long way.
-    if (this.frames === null && start - mark.position > 30 * OPUS_RATE) {
+    // Counting packets is exact whatever the timestamps say, so cues serve only for a long way,
+    // and only where packets start on steps so wide that a rounded timestamp tells which.
+    const stepNanoseconds = 1e9 * (coding?.stepFrames ?? 0) / sampleRate;
+    const isFar = this.frames === null && start - mark.position > 30 * sampleRate;
+    if (isFar && stepNanoseconds > 2 * mark.segment.scale) {
       if (this.#firstTicks === undefined) await this.read();
       // The audio in a cluster may start somewhat after the video that a cue points to.
-      const ticks = (start / OPUS_RATE - 1) * 1e9 / mark.segment.scale + (this.#firstTicks ?? 0);
+      const ticks = (start / sampleRate - 1) * 1e9 / mark.segment.scale + (this.#firstTicks ?? 0);
       const single = mark.segment.end >= reader.source.size! &&
-        mark.segment.track?.setup === this.setup;
+        coding?.setup === this.setup;
       if (single) cue = await mark.segment.findCluster(reader, ticks);
     }
     this.#packets = [];
     this.#segment = mark.segment;
     this.#position = cue === undefined ? mark.position : null;
     this.#framesToSkip = cue === undefined ? mark.framesToSkip : 0;
+    this.#previous = mark.previous;
     reader.jump(cue ?? mark.offset);
   }
 
@@ -107,7 +112,7 @@ export class WebmDemuxer implements Demuxer {
     const segment = this.#segment;
     if (!segment?.track) throw endsInHeader("WebM");
     this.#index ??= new SeekIndex(this.#mark());
-    this.setup = segment.track.setup;
+    this.setup = segment.track.coding.setup;
     if (reader.source.size !== null) {
       await optionally(segment.fetch(reader, [Id.info, Id.tags, Id.attachments]));
     }
@@ -120,6 +125,7 @@ export class WebmDemuxer implements Demuxer {
       offset: this.#input.reader.position,
       position: this.#position!,
       framesToSkip: this.#framesToSkip,
+      previous: this.#previous,
       segment: this.#segment!,
     };
   }
@@ -135,13 +141,17 @@ export class WebmDemuxer implements Demuxer {
     const { id, headerBytes, size } = element;
     if (!this.#segment?.track && (id === Id.cluster || id === Id.tags)) await this.#fetchTracks();
     if (id === Id.segment || id === Id.cluster) return this.#enter(element);
+    if (!isKnown(id)) return this.#skipUnknown();
     const isBlock = id === Id.simpleBlock || id === Id.blockGroup || id === Id.timestamp;
     const end = reader.position + headerBytes + size;
     const wanted = isBlock ? this.#segment?.track : this.#segment && Segment.describes(id);
-    if (size === Infinity || (isBlock && end > this.#clusterEnd) || !(wanted || isPassedOver(id))) {
+    const isMisplaced = isBlock
+      ? !wanted || end > this.#clusterEnd
+      : !this.#segment && Segment.describes(id);
+    if (size === Infinity || isMisplaced) {
       return this.#recover();
     }
-    if (!wanted || size > (isBlock ? MAX_BLOCK_BYTES : MAX_TAG_BYTES)) {
+    if (!wanted || size > (isBlock ? this.#maxBlockBytes() : MAX_TAG_BYTES)) {
       if (id === Id.tags) this.#input.warn("limit-exceeded", TAGS_TOO_LARGE);
       return await reader.skip(headerBytes + size) || this.#finish(true);
     }
@@ -149,31 +159,44 @@ export class WebmDemuxer implements Demuxer {
     const body = reader.take(headerBytes + size).subarray(headerBytes);
     if (id === Id.timestamp) this.#clusterTicks = bigEndianValue(body.subarray(0, 8));
     else if (id === Id.simpleBlock) this.#takeBlock(body, 0);
-    else if (isBlock) this.#takeBlock(child(body, Id.block), discardPadding(body));
+    else if (isBlock) this.#takeBlock(child(body, Id.block), signed(body, Id.discardPadding));
     else this.#describe(id, body);
     if (isBlock) this.#takeSimpleBlocks();
     return true;
+  }
+
+  #maxBlockBytes(): number {
+    return Math.max(MAX_BLOCK_BYTES, this.#segment!.track!.coding.maxPacketBytes);
+  }
+
+  async #skipUnknown(): Promise<boolean> {
+    const { reader } = this.#input;
+    const inCluster = reader.position < this.#clusterEnd ? this.#clusterEnd : Infinity;
+    const count = await unknownBytes(reader, Math.min(inCluster, this.#segment?.end ?? Infinity));
+    return count === 0 ? this.#recover() : await reader.skip(count) || this.#finish(true);
   }
 
   async #fetchTracks(): Promise<void> {
     const { reader } = this.#input;
     if (reader.source.size === null) return;
     await this.#segment?.fetch(reader, [Id.tracks]);
-    this.#framesToSkip = this.#segment?.track?.setup.header.preSkip ?? 0;
+    this.#framesToSkip = this.#segment?.track?.coding.preSkip ?? 0;
   }
 
   #describe(id: number, body: Uint8Array): void {
     const segment = this.#segment!;
     const hadTrack = segment.track;
     segment.take(id, body);
-    if (!hadTrack) this.#framesToSkip = segment.track?.setup.header.preSkip ?? 0;
+    if (!hadTrack) this.#framesToSkip = segment.track?.coding.preSkip ?? 0;
   }
 
   #enter({ id, headerBytes, size }: ElementHeader): true {
-    const { reader, tags } = this.#input;
+    const { reader, tags, warn } = this.#input;
     const body = reader.position + headerBytes;
-    if (id === Id.segment) this.#segment = new Segment(body, size, this.#index ? undefined : tags);
-    else if (!this.#segment?.track) {
+    if (id === Id.segment) {
+      this.#segment = new Segment(body, size, warn, this.#index ? undefined : tags);
+      this.#previous = 0;
+    } else if (!this.#segment?.track) {
       throw noTracks(reader.source.size === null && this.#segment?.lists(Id.tracks));
     } else {
       this.#clusterEnd = body + size;
@@ -196,38 +219,56 @@ export class WebmDemuxer implements Demuxer {
     }
   }
 
-  /** `padding` is frames to drop from the block's end, or from its start if negative. */
-  #takeBlock(block: Uint8Array | undefined, padding: number): void {
-    const { track, scale } = this.#segment!;
+  /** `paddingNanoseconds` are dropped from the block's end, or from its start if negative. */
+  #takeBlock(block: Uint8Array | undefined, paddingNanoseconds: number): void {
+    const { track } = this.#segment!;
     if (!block || trackOf(block) !== track!.number) return;
-    const { setup } = track!;
-    const packets = packetsOf(block);
-    const lengths = packets?.map((packet) => packetFrames(packet));
-    if (!packets || !lengths?.every((frames) => frames > 0)) {
+    const { coding } = track!;
+    const { setup } = coding;
+    const packets = packetsOf(block)?.map((data) => ({ data, frames: coding.packetFrames(data) }))
+      .filter(({ frames }) => frames !== 0);
+    if (!packets?.every(({ frames }) => frames > 0)) {
       const { reader, warn } = this.#input;
       return warn("corrupt", `a malformed WebM block before byte ${reader.position} was skipped.`);
     }
+    let left = 0;
+    for (const packet of packets) {
+      const own = packet.frames;
+      left += packet.frames = decodedFrames(coding, own, this.#previous);
+      this.#previous = own;
+    }
     const ticks = this.#clusterTicks + timestampOf(block);
     this.#firstTicks ??= ticks;
-    // Timestamps are rounded to milliseconds, but every packet starts on a step of 2.5 ms.
-    const steps = nanosecondsToFrames((ticks - this.#firstTicks) * scale) / MIN_PACKET_FRAMES;
-    let position = this.#position ?? Math.round(steps) * MIN_PACKET_FRAMES - setup.header.preSkip;
+    let position = this.#position ?? this.#positionAt(ticks);
+    const { sampleRate } = setup.format;
+    // A later segment may have another rate than the one that positions count at.
+    const scale = (this.#firstRate ??= sampleRate) / sampleRate;
+    const padding = Math.round(paddingNanoseconds * sampleRate / 1e9);
     this.#framesToSkip = Math.max(this.#framesToSkip, -padding);
-    let left = lengths.reduce((sum, frames) => sum + frames) - Math.max(0, padding);
-    packets.forEach((data, i) => {
-      const keepFrom = Math.min(lengths[i], this.#framesToSkip);
-      const keepTo = Math.max(keepFrom, Math.min(lengths[i], left));
-      this.#packets.push({ data, setup, position: position - keepFrom, keepFrom, keepTo });
+    left -= Math.max(0, padding);
+    for (const { data, frames } of packets) {
+      const keepFrom = Math.min(frames, this.#framesToSkip);
+      const keepTo = Math.max(keepFrom, Math.min(frames, left));
+      this.#packets.push({ data, setup, position: position - keepFrom * scale, keepFrom, keepTo });
       this.#framesToSkip -= keepFrom;
-      left -= lengths[i];
-      position += keepTo - keepFrom;
-    });
+      left -= frames;
+      position += (keepTo - keepFrom) * scale;
+    }
     this.#position = position;
+  }
+
+  /** Timestamps are rounded to milliseconds, but every packet starts on a step of its codec. */
+  #positionAt(ticks: number): number {
+    const { track, scale } = this.#segment!;
+    const { setup, stepFrames, preSkip } = track!.coding;
+    const frames = (ticks - this.#firstTicks!) * scale * setup.format.sampleRate / 1e9;
+    return Math.round(frames / stepFrames!) * stepFrames! - preSkip;
   }
 
   async #recover(): Promise<boolean> {
     const { reader, warn } = this.#input;
     const start = reader.position;
+    this.#previous = 0;
     reader.take(1);
     const found = await reader.find(CLUSTER_ID);
     if (!found && start >= (this.#segment?.end ?? Infinity)) return false;

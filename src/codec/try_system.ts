@@ -1,0 +1,10 @@
+import { IS_DENO } from "../core/runtime.ts";
+
+/**
+ * What `load` gives, or `null` where a system library cannot or may not be loaded. It is for codecs
+ * whose embedded build does the same job, so nobody is asked for a permission that only brings speed.
+ */
+export async function trySystem<T>(load: () => Promise<T>): Promise<T | null> {
+  if (!IS_DENO || Deno.permissions.querySync({ name: "ffi" }).state !== "granted") return null;
+  return await load().catch(() => null);
+}
