@@ -32,7 +32,7 @@ export const FORMATS: readonly Format[] = [
   // deno-lint-ignore no-control-regex
   { type: "webm", magic: /^\x1a\x45\xdf\xa3/, load: () => import("../format/webm/webm_demuxer.ts") },
   { type: "flac", magic: /^fLaC/, load: () => import("../format/flac/flac_demuxer.ts") },
-  { type: "mp3", load: () => import("./mp3_track.ts") },
+  { type: "mp3", load: () => import("../format/mp3/mp3_demuxer.ts") },
 ];
 
 export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
@@ -40,6 +40,7 @@ export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
     "Opus": () => import("../codec/opus/packet_decoder.ts"),
     "FLAC": () => import("../codec/flac/packet_decoder.ts"),
     "Vorbis": () => import("../codec/vorbis/packet_decoder.ts"),
+    "MP3": () => import("../codec/mp3/packet_decoder.ts"),
     "PCM": () => import("../codec/pcm/packet_decoder.ts"),
   }),
 );
