@@ -33,11 +33,27 @@ testWithData("each listed file has its stated length and the reference's content
 testWithData("real files of types that we do not read are named", async () => {
   const names = {
     "adpcm.wav": /ADPCM/,
-    "rodio-vorbis.ogg": /Vorbis/,
-    "speech.flac": /FLAC/,
     "speech.m4a": /AAC/,
   };
   for (const [name, message] of Object.entries(names)) {
     await assert.rejects(openAudio(dataPath(`other/${name}`)), { code: "unsupported", message });
+  }
+});
+
+testWithData("real FLAC equals ffmpeg's samples, and real Vorbis oggdec's", async () => {
+  const paths = ["formats", "other"]
+    .flatMap((folder) =>
+      [...Deno.readDirSync(dataPath(folder))].map(({ name }) => `${folder}/${name}`)
+    )
+    .filter((path) => /\.(flac|ogg)$/.test(path));
+  assert.ok(paths.length > 0);
+  for (const path of paths) {
+    const bytes = await Deno.readFile(dataPath(path));
+    const isFlac = path.endsWith(".flac");
+    const as = isFlac ? { sampleFormat: "s32" } : undefined;
+    const { file, pcm, frames } = await f.load(bytes, { as, strict: true });
+    assert.equal(file.frames, frames, path);
+    if (isFlac) f.assertSame(pcm, await f.ffmpegPcm(bytes, "s32le"), path);
+    else f.assertClose(pcm, await f.through("oggdec", "-Q -R IN -o OUT", bytes), 1, path);
   }
 });

@@ -45,11 +45,19 @@ const SEEDS = {
     f.opusenc(["--max-delay", "20", "--padding", "0", "--bitrate", "16"], SHORT),
     f.ffmpeg(`${TAGS} -b:a 48k -page_duration 40000 -f opus -`, { ...SHORT, channels: 6 }),
     f.opusenc(["--bitrate", "256"], { seconds: 3 }),
+    f.ffmpeg(`${TAGS} -c:a libvorbis -page_duration 40000 -f ogg -`, SHORT),
+    f.ffmpeg("-c:a flac -frame_size 999 -page_duration 40000 -f ogg -", SHORT),
   ],
   webm: () => [
     f.ffmpeg(`${TAGS} -b:a 16k -cluster_time_limit 40 -f webm OUT`, SHORT),
     f.ffmpeg("-c:a libopus -b:a 48k -f matroska -", { ...SHORT, channels: 6 }),
+    f.ffmpeg("-c:a libvorbis -f webm OUT", SHORT),
+    f.ffmpeg("-c:a flac -frame_size 999 -f matroska OUT", SHORT),
     lacedWebm(),
+  ],
+  flac: () => [
+    f.ffmpeg(`${TAGS} -frame_size 256 -metadata_header_padding 9 -f flac OUT`, SHORT),
+    f.ffmpeg("-sample_fmt s32 -metadata_header_padding 0 -f flac -", { ...SHORT, channels: 3 }),
   ],
   mp3: () => [
     f.ffmpeg(`${TAGS} -b:a 32k -write_id3v1 1 -f mp3 OUT`, SHORT),

@@ -125,10 +125,10 @@ Deno.test("streams multiplexed beside the Opus are passed over", async () => {
 });
 
 Deno.test("a link of another codec is skipped and named, and seeking still works", async () => {
-  const chain = concat([OGG, await f.ffmpeg("-c:a libvorbis -f ogg -"), OGG]);
+  const chain = concat([OGG, await f.ffmpeg("-c:a libspeex -ar 16000 -f ogg -"), OGG]);
   const { file, pcm } = await f.load(chain);
   f.assertSame(pcm, concat([PCM, PCM]));
-  assert.match(file.warnings.join(), /unsupported.*Vorbis/);
+  assert.match(file.warnings.join(), /unsupported.*Speex/);
   await using again = await openAudio(chain);
   await again.seek(9000);
   f.assertClose(await readAll(again.readable), pcm.subarray(9 * 48000 * 4));

@@ -11,6 +11,7 @@ const FILES = {
   wav: await f.ffmpeg("-f wav OUT", { seconds: 3 }),
   ogg: await f.opusenc([], { seconds: 3 }),
   webm: await f.ffmpeg("-live 1 -f webm -", { seconds: 3 }),
+  flac: await f.ffmpeg("-f flac OUT", { seconds: 3 }),
   mp3: await f.ffmpeg("-f mp3 OUT", { seconds: 3 }),
 };
 
@@ -118,14 +119,12 @@ Deno.test("what is not audio, or not ours, is named", async () => {
     [new Uint8Array(5000), /unknown/],
   ];
   const made = {
-    "-f flac": /FLAC/,
     "-f adts": /AAC/,
     "-write_id3v2 1 -f adts": /AAC/,
     "-f ipod": /M4A/,
     "-f aiff": /AIFF/,
     "-f w64": /Wave64/,
-    "-c:a flac -f ogg": /Ogg FLAC/,
-    "-c:a libvorbis -f ogg": /Vorbis/,
+    "-c:a libspeex -ar 16000 -f ogg": /Speex/,
     "-c:a adpcm_ms -f wav": /ADPCM/,
     "-f mpegts": /transport/,
   };

@@ -61,8 +61,11 @@ Deno.test("a 200 KB cover and repeated tags are carried from type to type", asyn
   const mka = await f.ffmpeg(
     `-attach ${cover} -metadata:s:t mimetype=image/png -c:a libopus -f matroska OUT`,
   );
-  for (const source of [ogg, mp3, mka]) {
-    for (const type of ["opus", "wav"]) {
+  const flac = await f.ffmpeg(
+    `-i ${cover} -map 0 -map 1 -c:v copy -disposition:v attached_pic -f flac OUT`,
+  );
+  for (const source of [ogg, mp3, mka, flac]) {
+    for (const type of source === flac ? ["flac"] : ["opus", "wav"]) {
       f.assertSame(await coverOf(await save(type, await tagsOf(source))), COVER);
     }
   }
@@ -134,4 +137,9 @@ Deno.test("a count or length in Ogg tags that cannot be true costs only the tags
     const { frames, codes } = await f.load(concat(pages.with(1, f.reseal(page))));
     assert.deepEqual([frames, codes], [2000, ["corrupt"]]);
   }
+});
+
+Deno.test("ReplayGain is not carried into Opus", async () => {
+  const tags = { title: "T", REPLAYGAIN_TRACK_GAIN: "-3 dB", replaygain_album_peak: "1" };
+  assert.deepEqual(await tagsOf(await save("opus", tags)), { title: "T" });
 });

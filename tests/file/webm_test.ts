@@ -87,7 +87,7 @@ Deno.test("a block that claims gigabytes is not waited for or held", async () =>
 });
 
 Deno.test("other codecs, and a file with no audio, are named", async () => {
-  const cases = [["-c:a libvorbis", /Vorbis/], ["-c:a aac", /AAC/], [
+  const cases = [["-c:a ac3", /AC-3/], ["-c:a aac", /AAC/], [
     "-f lavfi -i color=s=16x16:d=0.1 -map 1:v -c:v ffv1",
     /no audio/,
   ]];
@@ -150,4 +150,74 @@ Deno.test("tracks and a title that an editor has moved behind the audio are foun
   assert.deepEqual([file.frames, file.tags.title], [frames, "Moved"]);
   await f.assertSeeks(moved, pcm, [20_000, 0]);
   await assert.rejects(openAudio(f.streamOf(moved)), { code: "unsupported", message: /Save it/ });
+});
+
+Deno.test("elements of a later version are skipped wherever they stand", async () => {
+  const blocks = PACKETS.slice(0, 30).map(block);
+  const plain = recording([blocks]);
+  const [small, large] = [3, 1_100_000].map((size) => element("4abc", f.noise(size)));
+  const at = f.indexOf(plain, "\x16\x54\xae\x6b");
+  const files = [
+    recording([[
+      small,
+      small,
+      ...blocks.slice(0, 9),
+      element("ee", [1]),
+      ...blocks.slice(9),
+      small,
+    ]]),
+    concat([plain.subarray(0, at), small, plain.subarray(at)]),
+  ];
+  const { pcm } = await f.load(plain);
+  for (
+    const source of [
+      ...files,
+      ...files.map((file) => f.streamOf(file, [7])),
+      recording([[large, ...blocks]]),
+    ]
+  ) {
+    f.assertSame((await f.load(source, { strict: true })).pcm, pcm);
+  }
+});
+
+Deno.test("the album's tags and the song's are kept apart, and a chapter's are left out", async () => {
+  const plain = recording([PACKETS.slice(0, 3).map(block)]);
+  const at = f.indexOf(plain, "\x1f\x43\xb6\x75");
+  const group = (targets, tags) =>
+    element(
+      "7373",
+      element("63c0", ...targets),
+      ...Object.entries(tags).map(([name, value]) =>
+        element("67c8", element("45a3", name), element("4487", value))
+      ),
+    );
+  const tagsOf = async (...groups) => {
+    const elements = groups.map((one) => element("1254c367", one));
+    return (await f.load(concat([plain.subarray(0, at), ...elements, plain.subarray(at)]))).file
+      .tags;
+  };
+  const level = (value) => element("68ca", [value]);
+  const album = group([level(50)], {
+    TITLE: "Album",
+    ARTIST: "Band",
+    TOTAL_PARTS: "9",
+    GENRE: "Pop",
+  });
+  const song = group([level(30)], { TITLE: "Song", PART_NUMBER: "3" });
+  const chapter = group([level(30), element("63c4", [7])], { TITLE: "Chapter" });
+  const expected = {
+    title: "Song",
+    tracknumber: "3",
+    album: "Album",
+    albumartist: "Band",
+    artist: "Band",
+    tracktotal: "9",
+    genre: "Pop",
+  };
+  assert.deepEqual(
+    await tagsOf(album, song, chapter, group([level(70)], { TITLE: "Box" })),
+    expected,
+  );
+  assert.deepEqual(await tagsOf(song, album), expected);
+  assert.deepEqual(await tagsOf(group([], { TITLE: "Song" }), chapter), { title: "Song" });
 });

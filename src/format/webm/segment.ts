@@ -65,6 +65,11 @@ export class Segment {
     }
   }
 
+  /** Tags are gathered first, since the album's and the song's may stand in different elements. */
+  publishTags(): void {
+    if (this.#leveledTags.length > 0) this.#tags?.add(flattenTags(this.#leveledTags.splice(0)));
+  }
+
   /** Reads the elements that stand after the audio, where an editor moves any that has grown. */
   async fetch(reader: ByteCursor, ids: readonly number[]): Promise<void> {
     // One list of places may lead to another.
@@ -110,13 +115,8 @@ export class Segment {
     this.#tags?.add(this.track.tags, { weak: true });
   }
 
-  /** The album's tags and the song's may stand in different elements. */
   #takeTags(body: Uint8Array): void {
-    const held = this.#leveledTags;
-    if (!this.#tags || held.length >= MAX_TAGS) return;
-    const fresh = readTags(body, this.track?.uid);
-    if (fresh.length === 0) return;
-    held.push(...fresh);
-    this.#tags.add(flattenTags(held));
+    if (this.#leveledTags.length >= MAX_TAGS) return;
+    this.#leveledTags.push(...readTags(body, this.track?.uid));
   }
 }

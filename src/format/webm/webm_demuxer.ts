@@ -75,8 +75,9 @@ export class WebmDemuxer implements Demuxer {
   }
 
   async read(): Promise<StoredPacket[] | null> {
-    while (this.#packets.length === 0) if (!await this.#advance()) return null;
-    return this.#packets.splice(0);
+    while (this.#packets.length === 0 && await this.#advance());
+    this.#segment?.publishTags();
+    return this.#packets.length > 0 ? this.#packets.splice(0) : null;
   }
 
   async seek(frame: number, preRollFrames: number): Promise<void> {
@@ -116,6 +117,7 @@ export class WebmDemuxer implements Demuxer {
     if (reader.source.size !== null) {
       await optionally(segment.fetch(reader, [Id.info, Id.tags, Id.attachments]));
     }
+    segment.publishTags();
     const duration = (segment.durationTicks ?? 0) * segment.scale / 1e6;
     if (duration > 0 && duration < Infinity) this.estimatedDuration = duration;
   }
@@ -194,6 +196,7 @@ export class WebmDemuxer implements Demuxer {
     const { reader, tags, warn } = this.#input;
     const body = reader.position + headerBytes;
     if (id === Id.segment) {
+      this.#segment?.publishTags();
       this.#segment = new Segment(body, size, warn, this.#index ? undefined : tags);
       this.#previous = 0;
     } else if (!this.#segment?.track) {
