@@ -35,12 +35,15 @@ export const FORMATS: readonly Format[] = [
   { type: "aiff", magic: /^FORM.{4}AIF[FC]/s, load: () => import("../format/aiff/aiff_demuxer.ts") },
   { type: "au", magic: /^\.s(nd|d\0)|^(dn|\0d)s\..{3}\0/s, load: () => import("../format/au/au_demuxer.ts") },
   { type: "caf", magic: /^caff\0/, load: () => import("../format/caf/caf_demuxer.ts") },
+  { type: "flac", magic: /^fLaC/, load: () => import("../format/flac/flac_demuxer.ts") },
   { type: "mp3", load: () => import("../format/mp3/mp3_demuxer.ts") },
 ];
 
 export const CODECS: ReadonlyMap<string, () => Promise<Codec>> = new Map(
   Object.entries<() => Promise<Codec>>({
     "Opus": () => import("../codec/opus/packet_decoder.ts"),
+    "FLAC": () => import("../codec/flac/packet_decoder.ts"),
+    "Vorbis": () => import("../codec/vorbis/packet_decoder.ts"),
     "MP3": () => import("../codec/mp3/packet_decoder.ts"),
     "PCM": () => import("../codec/pcm/packet_decoder.ts"),
     "signed 8-bit PCM": () => import("../codec/pcm/signed_bytes.ts"),
