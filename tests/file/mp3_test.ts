@@ -157,7 +157,8 @@ Deno.test("free format decodes as the same frames do with a stated bitrate", asy
 Deno.test("free format above the highest standard bitrate is read, and trimmed", async () => {
   const args = "--quiet -r -s 48 --freeformat -b 640 IN OUT";
   const mp3 = await f.through("lame", args, f.sweep(30_001));
-  await assertGives(mp3, f.sweep(30_001), { tolerance: 400 });
+  const expected = await f.through("lame", "--quiet --mp3input --decode -t IN OUT", mp3);
+  await assertGives(mp3, expected.subarray(0, 4 * 30_001), { tolerance: 1 });
 });
 
 Deno.test("PCM that stays at one level is not taken for free format", async () => {
