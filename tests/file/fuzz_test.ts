@@ -42,15 +42,41 @@ const SEEDS = {
     f.through("sox", "-t s16 -r 8000 -c 1 IN -B -e float -t wav OUT", f.sweep(50)),
     taggedWav(),
   ],
+  adpcm: () => [
+    f.ffmpeg("-c:a adpcm_ms -block_size 64 -f wav OUT", { seconds: 0.005 }),
+    f.ffmpeg("-c:a adpcm_ima_wav -block_size 64 -f wav -", { seconds: 0.005 }),
+    f.ffmpeg("-c:a libmp3lame -b:a 32k -f wav OUT", SHORT),
+  ],
+  "aiff, au or caf": () => [
+    f.ffmpeg(`${TAGS} -write_id3v2 1 -f aiff OUT`, { seconds: 0.001, channels: 6 }),
+    f.ffmpeg("-c:a adpcm_ima_qt -f aiff OUT", { seconds: 0.005 }),
+    f.ffmpeg(`${TAGS} -c:a pcm_s8 -f au OUT`, { seconds: 0.002 }),
+    f.ffmpeg(`${TAGS} -f caf OUT`, { seconds: 0.001, channels: 6 }),
+  ],
+  mp4: () => [
+    f.ffmpeg(`${TAGS} -c:a libopus -b:a 16k -movflags faststart -f mp4 OUT`, SHORT),
+    f.ffmpeg("-c:a libopus -b:a 16k -frag_duration 40000 -movflags delay_moov -f mp4 -", SHORT),
+    f.ffmpeg("-c:a flac -frame_size 64 -strict -2 -f mp4 OUT", { seconds: 0.005 }),
+    f.ffmpeg("-c:a libmp3lame -b:a 32k -f mp4 OUT", SHORT),
+    f.ffmpeg(`${TAGS} -c:a pcm_s24le -f mov OUT`, { seconds: 0.001, channels: 3 }),
+  ],
   ogg: () => [
     f.opusenc(["--max-delay", "20", "--padding", "0", "--bitrate", "16"], SHORT),
     f.ffmpeg(`${TAGS} -b:a 48k -page_duration 40000 -f opus -`, { ...SHORT, channels: 6 }),
     f.opusenc(["--bitrate", "256"], { seconds: 3 }),
+    f.ffmpeg(`${TAGS} -c:a libvorbis -page_duration 40000 -f ogg -`, SHORT),
+    f.ffmpeg("-c:a flac -frame_size 999 -page_duration 40000 -f ogg -", SHORT),
   ],
   webm: () => [
     f.ffmpeg(`${TAGS} -b:a 16k -cluster_time_limit 40 -f webm OUT`, SHORT),
     f.ffmpeg("-c:a libopus -b:a 48k -f matroska -", { ...SHORT, channels: 6 }),
+    f.ffmpeg("-c:a libvorbis -f webm OUT", SHORT),
+    f.ffmpeg("-c:a flac -frame_size 999 -f matroska OUT", SHORT),
     lacedWebm(),
+  ],
+  flac: () => [
+    f.ffmpeg(`${TAGS} -frame_size 256 -metadata_header_padding 9 -f flac OUT`, SHORT),
+    f.ffmpeg("-sample_fmt s32 -metadata_header_padding 0 -f flac -", { ...SHORT, channels: 3 }),
   ],
   mp3: () => [
     f.ffmpeg(`${TAGS} -b:a 32k -write_id3v1 1 -f mp3 OUT`, SHORT),
