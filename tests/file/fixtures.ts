@@ -90,6 +90,12 @@ export async function opusinfo(file) {
   return report;
 }
 
+/** Until it is disposed, what needs ffmpeg is refused as on a machine that lacks it. */
+export function withoutFfmpeg() {
+  Deno.env.set("AUDIOPIPE_FFMPEG_PATH", "/nowhere/ffmpeg");
+  return { [Symbol.dispose]: () => Deno.env.delete("AUDIOPIPE_FFMPEG_PATH") };
+}
+
 export async function load(source, options) {
   const file = await openAudio(source, options);
   const pcm = await readAll(file.readable);

@@ -143,7 +143,7 @@ Deno.test("an HLS list reaches no file or host that its caller could not", async
     locked: list('#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://a"\n0'),
   });
   for (const name of ["segment", "key", "header", "variant"]) {
-    await assert.rejects(openAudio(`${server.url}/${name}`), { code: "permission-denied" });
+    await assert.rejects(openAudio(`${server.url}/${name}`), { code: "unsupported", message: /may name files/ });
   }
   await assert.rejects(openAudio(`${server.url}/locked`), { code: "unsupported", message: /DRM/ });
   const flags = [`--allow-net=${new URL(server.url).host}`, "--allow-run=ffmpeg", "--no-prompt"];

@@ -187,6 +187,7 @@ Deno.test("stereo that follows mono keeps its two sides", async () => {
 });
 
 Deno.test("MP3 inside a transport stream is named", async () => {
+  using _ = f.withoutFfmpeg();
   for (const [mode, packetBytes] of [[0, 188], [1, 192]]) {
     const stream = await f.ffmpeg(`-c:a libmp3lame -mpegts_m2ts_mode ${mode} -f mpegts -`);
     await assert.rejects(openAudio(stream.subarray(10 * packetBytes)), /transport stream/);

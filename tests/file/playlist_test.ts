@@ -111,7 +111,7 @@ Deno.test("a list that is not opened by its path names only URLs", async () => {
     for (
       const source of [`${server.url}/list`, nested, f.text(files.list), new Response(files.list)]
     ) {
-      await assert.rejects(openAudio(source), { code: /permission-denied|not-found|unsupported/ });
+      await assert.rejects(openAudio(source), { code: /not-found|unsupported/ });
     }
     const warnings = [];
     const onWarning = (warning) => warnings.push(warning);

@@ -171,6 +171,7 @@ Deno.test("a file cut short gives its whole frames and a warning, or an error if
 });
 
 Deno.test("absurd headers are refused against the stated limits", async () => {
+  using _ = f.withoutFfmpeg();
   const cases = [
     [fmt({ channels: 65535 }), "limit-exceeded", /65535 channels.*255/],
     [fmt({ channels: 0 }), "corrupt", /0 channels/],

@@ -87,6 +87,7 @@ Deno.test("a block that claims gigabytes is not waited for or held", async () =>
 });
 
 Deno.test("other codecs, and a file with no audio, are named", async () => {
+  using _ = f.withoutFfmpeg();
   const cases = [["-c:a ac3", /AC-3/], ["-c:a aac", /AAC/], [
     "-f lavfi -i color=s=16x16:d=0.1 -map 1:v -c:v ffv1",
     /no audio/,

@@ -2,13 +2,12 @@
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { ignore, onAbort } from "../../core/abort.ts";
 import { AudioError } from "../../core/errors.ts";
-import { readFrames } from "../../format/raw/raw_track.ts";
 import { BLOCK_BYTES, type PcmBlock } from "../../format/track.ts";
 import { parseFormat } from "../../format/wav/chunks.ts";
 import { ByteCursor } from "../../io/byte_cursor.ts";
 import { type ByteOrigin, streamOrigin } from "../../io/byte_origin.ts";
 import { idAt, viewOf } from "../../io/bytes.ts";
-import type { AudioFormat } from "../../pcm/format.ts";
+import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import { spawnFfmpeg } from "./program.ts";
 import { Report } from "./report.ts";
 import type { Route } from "./routes.ts";
@@ -83,8 +82,11 @@ export class Run {
   /** `null` at the end. Rejects if the source or ffmpeg has failed. */
   read(): Promise<PcmBlock | null> {
     return this.#waitFor(async () => {
-      const block = await readFrames(this.#pcm, this.format);
-      if (block) return block;
+      const [pcm, format] = [this.#pcm, this.format];
+      const frameBytes = bytesPerFrame(format);
+      if (await pcm.fill(frameBytes)) {
+        return { format, bytes: pcm.take(pcm.available - pcm.available % frameBytes) };
+      }
       const { success, signal, code } = await this.#finish();
       if (success || this.#stopped) return null;
       const { firstError } = this.report;
@@ -137,7 +139,7 @@ export class Run {
       const [id, size] = [idAt(header, 0), viewOf(header).getUint32(4, true)];
       if (id === "data") return format;
       const body = await reader.read(size + size % 2);
-      if (id === "fmt ") format = parseFormat(body, true);
+      if (id === "fmt ") format = parseFormat(body, true).setup.format;
     }
     return null;
   }

@@ -50,7 +50,7 @@ function besideFile(path: string | URL, location: string): string | URL {
   return (folder || "./") + name;
 }
 
-/** Only a list that is a file on disk may name files. Throws `permission-denied` or `unsupported`. */
+/** Only a list that is a file on disk may name files. Throws `unsupported`. */
 export function resolveEntry({ path, url }: ListBase, location: string): string | URL {
   if (path !== undefined && !/^(\w\w+:\/\/|file:\/)/i.test(location)) {
     return besideFile(path, location);
@@ -63,7 +63,7 @@ export function resolveEntry({ path, url }: ListBase, location: string): string 
   const entry = describeEntry(location);
   if (path === undefined && /^(file|[a-z]):$/.test(protocol)) {
     const rule = "only a list that is opened by its path may name files";
-    throw new AudioError("permission-denied", `the list names ${entry}, but ${rule}.`);
+    throw new AudioError("unsupported", `the list names ${entry}, but ${rule}.`);
   }
   throw new AudioError("unsupported", `the list names ${entry}, which is no HTTP or HTTPS URL.`);
 }
