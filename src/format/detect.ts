@@ -116,9 +116,10 @@ export async function detect<Format extends Signature>(
   if (start.every((byte) => byte >= 32 || (byte >= 9 && byte <= 13)) && !start.includes(255)) {
     throw notAudio("text");
   }
+  const hex = Array.from(start.subarray(0, 8), (byte) => byte.toString(16).padStart(2, "0"));
   throw new Unreadable(
     null,
-    `the type of this file is unknown: it starts with ${start.subarray(0, 8).toHex()}. ` +
+    `the type of this file is unknown: it starts with ${hex.join("")}. ` +
       "For raw PCM, state its format.",
   );
 }

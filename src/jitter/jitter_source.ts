@@ -26,6 +26,8 @@ const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
  * be slowed down, so a buffer that gave away all it has could not bridge a stall.
  */
 const HANDOVER_MS = 10;
+/** How much earlier than its target a packet may come, and still be handed over at once. */
+const EARLY_MS = 5;
 
 /**
  * The jitter buffer. A device that asks for each period gets it filled. A device that takes sound
@@ -79,8 +81,10 @@ export class JitterSource implements Source {
     const placement = queue.add(packet, arrivalTime, position);
     if (placement === "duplicate" || placement === "stray") return;
     this.#clock.arrive(arrivalTime);
-    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry.
-    const excused = this.#reserve > 0 ? 0 : this.#clock.overdue(arrivalTime);
+    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry,
+    // but more delay only helps against that as far as the device can be given sound in advance.
+    const avoidable = this.#reserve > 0 ? HANDOVER_MS : 0;
+    const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
     this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
     if (placement !== "newest") return;
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
@@ -89,7 +93,7 @@ export class JitterSource implements Source {
     if (sequencer.missing > missing && packetHasFec(packet)) {
       this.#network.observePeak(queue.transit + packetMs);
     }
-    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#packetMargin + packetMs;
+    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#leastMargin + packetMs;
     const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
     while (queue.queuedTicks / TICKS_PER_MS > Math.max(room - decodedMs, packetMs)) queue.drop();
   }
@@ -102,8 +106,10 @@ export class JitterSource implements Source {
     const start = this.#clock.next(turn.dueAt);
     const now = isPull ? start : turn.now;
     const target = this.#targetDelay;
-    const horizon = Math.min(target + HANDOVER_MS / 2, turn.reserve + HANDOVER_MS) +
-      Math.min(this.#network.packetMs, 2 * HANDOVER_MS);
+    // A packet that is a little early goes in one piece, since each piece costs a turn.
+    const { packetMs } = this.#network;
+    const furthest = turn.reserve + HANDOVER_MS + Math.min(packetMs, 1.5 * HANDOVER_MS);
+    const horizon = Math.min(target + packetMs + EARLY_MS, furthest);
     const most = urgent ? frames : Math.min(frames, Math.ceil((now + horizon - start) * perMs));
     let at = 0;
     while (at < most) {
@@ -127,19 +133,24 @@ export class JitterSource implements Source {
   }
 
   get #packetMargin(): number {
-    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN, this.#reserve);
+    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN);
   }
 
+  /** What is kept in hand even when every packet is punctual. */
+  get #leastMargin(): number {
+    return Math.max(this.#packetMargin, this.#reserve);
+  }
+
+  /** What is kept in hand beyond the spread. */
   get #margin(): number {
-    return Math.max(this.#packetMargin, this.#network.spread * SPREAD_MARGIN);
+    const { spread } = this.#network;
+    // The reserve is for a machine that is late, and such lateness is in the spread as well.
+    return Math.max(this.#packetMargin, spread * SPREAD_MARGIN, this.#reserve - spread);
   }
 
   get #targetDelay(): number {
-    const { spread } = this.#network;
-    // The reserve is for a machine that is late, and such lateness is in the spread as well.
-    const counted = Math.min(spread, Math.max(0, this.#reserve - MIN_MARGIN_MS));
-    const wanted = this.#lead + spread + this.#margin - counted;
-    return Math.max(this.#lead + this.#packetMargin, Math.min(wanted, this.#latency));
+    const wanted = this.#lead + this.#network.spread + this.#margin;
+    return Math.max(this.#lead + this.#leastMargin, Math.min(wanted, this.#latency));
   }
 
   /** The delay that the packet at `start` gets if it follows what is pending at `time`. */
@@ -156,7 +167,7 @@ export class JitterSource implements Source {
     const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
     if (overdue > network.stallAfter) return this.#pacer.eke(duration);
     // While packets come later than the target allows for, less delay would only run dry again.
-    const spare = delay - this.#lead - this.#packetMargin - (queue.transit - network.floor);
+    const spare = delay - this.#lead - this.#leastMargin - (queue.transit - network.floor);
     const error = delay > target ? Math.max(0, Math.min(delay - target, spare)) : delay - target;
     this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
   }

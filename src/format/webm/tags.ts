@@ -2,9 +2,10 @@
 import { NO_BYTES } from "../../io/bytes.ts";
 import { FRONT_COVER, pictureTag } from "../tags/picture.ts";
 import { MAX_TAGS, type Tag } from "../tags/tag_list.ts";
-import { child, children, Id, text, unsigned } from "./ebml.ts";
+import { child, children, firstMatches, Id, text, unsigned } from "./ebml.ts";
 
 const [SONG, ALBUM] = [30, 50];
+const MAX_PICTURES = 100;
 
 /** What a name means when it stands at the album's level. */
 const ALBUM_NAMES = new Map([
@@ -26,20 +27,24 @@ export interface LeveledTag {
   readonly isForTrack: boolean;
 }
 
-/** The tags of one Tags element that concern the whole file or the track with this id. */
-export function readTags(body: Uint8Array, trackUid?: number): LeveledTag[] {
-  return children(body, Id.tag).flatMap((group): Iterable<LeveledTag> => {
+function* simpleTags(body: Uint8Array, trackUid?: number): Generator<LeveledTag> {
+  for (const group of children(body, Id.tag)) {
     const targets = child(group, Id.targets) ?? NO_BYTES;
     const uid = unsigned(targets, Id.tagTrackUid);
     const isForPart = unsigned(targets, Id.tagChapterUid) || unsigned(targets, Id.tagAttachmentUid);
-    if (isForPart || (uid && uid !== trackUid)) return [];
+    if (isForPart || (uid && uid !== trackUid)) continue;
     const level = unsigned(targets, Id.targetTypeValue) || ALBUM;
     const saysAlbum = text(targets, Id.targetType).toUpperCase() === "ALBUM";
-    return children(group, Id.simpleTag)
-      .map((tag): Tag => [text(tag, Id.tagName).toLowerCase(), text(tag, Id.tagString)])
-      .filter(([name]) => !STATISTICS.test(name))
-      .map((tag) => ({ tag, level, saysAlbum, isForTrack: Boolean(uid) }));
-  }).take(MAX_TAGS).toArray();
+    for (const simple of children(group, Id.simpleTag)) {
+      const tag: Tag = [text(simple, Id.tagName).toLowerCase(), text(simple, Id.tagString)];
+      yield { tag, level, saysAlbum, isForTrack: Boolean(uid) };
+    }
+  }
+}
+
+/** The tags of one Tags element that concern the whole file or the track with this id. */
+export function readTags(body: Uint8Array, trackUid?: number): LeveledTag[] {
+  return firstMatches(simpleTags(body, trackUid), ({ tag }) => !STATISTICS.test(tag[0]), MAX_TAGS);
 }
 
 /** Gives the tags the names that every other format uses. The nearest level has the last word. */
@@ -48,6 +53,7 @@ export function flattenTags(all: readonly LeveledTag[]): Tag[] {
   const hasAlbum = all.some(({ level, saysAlbum }) => level === SONG || saysAlbum);
   const ownLevel = hasAlbum ? SONG : ALBUM;
   const ranked = all.flatMap(({ tag, level, isForTrack }) => {
+    // What is said of a part of the song counts only where nothing else is said.
     const rank = 2 * (level < SONG ? 100 + level : level) + Number(isForTrack);
     const albumName = hasAlbum && level === ALBUM && ALBUM_NAMES.get(tag[0]);
     const names = level === ownLevel || !NOT_INHERITED.test(tag[0]) ? [tag[0]] : [];
@@ -60,12 +66,13 @@ export function flattenTags(all: readonly LeveledTag[]): Tag[] {
 }
 
 export function readPictures(attachments: Uint8Array): Tag[] {
-  return children(attachments, Id.attachedFile)
-    .map((file) => ({
+  const isImage = (file: Uint8Array) => text(file, Id.fileMediaType).startsWith("image/");
+  return firstMatches(children(attachments, Id.attachedFile), isImage, MAX_PICTURES).map((file) =>
+    pictureTag({
       kind: FRONT_COVER,
       mimeType: text(file, Id.fileMediaType),
       description: text(file, Id.fileDescription),
       data: child(file, Id.fileData) ?? NO_BYTES,
-    }))
-    .filter(({ mimeType }) => mimeType.startsWith("image/")).take(100).map(pictureTag).toArray();
+    })
+  );
 }

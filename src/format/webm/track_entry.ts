@@ -10,7 +10,7 @@ import type { Tag } from "../tags/tag_list.ts";
 import { checkClaims, type ReadContext, unreadable } from "../track.ts";
 import { vorbisCoding, vorbisTags } from "../vorbis_header.ts";
 import { splitLace, XIPH } from "./block.ts";
-import { child, children, Id, text, unsigned } from "./ebml.ts";
+import { child, children, firstMatches, Id, text, unsigned } from "./ebml.ts";
 
 /** `tags` are those in the codec's own headers. */
 type Described = { readonly coding: Coding; readonly tags: readonly Tag[] };
@@ -59,8 +59,8 @@ const OTHER_NAMES = new Map([["A_MPEG/L3", "MP3"], ["A_AC3", "AC-3"]]);
 
 /** An Opus track if there is one, since only that gives `packets`. A default track comes first. */
 export function chooseTrack(tracks: Uint8Array, warn: ReadContext["warn"]): AudioTrack {
-  const audio = children(tracks, Id.trackEntry)
-    .filter((entry) => unsigned(entry, Id.trackType) === AUDIO_TRACK).take(MAX_TRACKS).toArray();
+  const isAudio = (entry: Uint8Array) => unsigned(entry, Id.trackType) === AUDIO_TRACK;
+  const audio = firstMatches(children(tracks, Id.trackEntry), isAudio, MAX_TRACKS);
   if (audio.length === 0) throw unreadable("WebM or Matroska with no audio track");
   const codecOf = (entry: Uint8Array) => text(entry, Id.codecId);
   const best = (entries: Uint8Array[]): Uint8Array | undefined =>
