@@ -14,6 +14,7 @@ const NEEDS: Needs = {
   "flac": { command: ["flac", "--version"] },
   "vorbis-tools": { command: ["oggdec", "--version"] },
   "ffmpeg": { command: ["ffmpeg", "-version"] },
+  "lame": { command: ["lame", "--version"] },
   "sox": { command: ["sox", "--version"] },
   "pulseaudio": { command: ["pulseaudio", "--version"] },
   "pulseaudio-utils": { command: ["pactl", "--version"] },

@@ -8,7 +8,7 @@ import type { OpusHeader } from "../format/opus_header.ts";
  */
 export interface AudioFile extends AsyncDisposable {
   /** The container, told from the content. `"webm"` stands for all of Matroska. */
-  readonly type: "wav" | "ogg" | "webm" | "mp3" | "flac" | "raw";
+  readonly type: "wav" | "ogg" | "webm" | "mp3" | "flac" | "mp4" | "aiff" | "au" | "caf" | "raw";
   /** The format of `readable`. */
   readonly format: AudioFormat;
   /** The exact length in frames of `format`; `null` if only reading it all would tell. */
