@@ -1,6 +1,8 @@
 /**
  * `convert` runs as a whole process, start-up included, on ten seconds of stereo music repeated to
- * length: Opus at 96 kb/s and complexity 9, MP3 at 192 kb/s, 16-bit WAV. Times on ten minutes are
+ * length: Opus at 96 kb/s and complexity 9, MP3 at 192 kb/s, Vorbis at quality 5, 16-bit FLAC
+ * and WAV. The rows "with nothing installed" run without `--allow-ffi`, and so on wasm.
+ * Times on ten minutes are
  * the best of three alternating runs (two for encoding); time and peak resident memory on an hour
  * and on six minutes come from one run each. The "alone" rows time only the calls into a decoder:
  * libopus is the floor for `convert`, since ffmpeg has a faster Opus decoder of its own, and
@@ -24,11 +26,14 @@ interface Cost {
   megabytes: number;
 }
 
-/** Runs a command in the folder under GNU time. `convert` is ours. */
+/** Runs a command in the folder under GNU time. `convert` is ours, and `sandboxed` is it without FFI. */
 async function run(line: string, ...more: string[]): Promise<Cost> {
   const words = [...line.split(" "), ...more];
   if (words[0] === "convert") words.unshift(Deno.execPath(), "run", "-A", CLI);
-  for (const name of ["out.wav", "out.opus"]) {
+  if (words[0] === "sandboxed") {
+    words.splice(0, 1, Deno.execPath(), "run", "-R", "-W", CLI, "convert");
+  }
+  for (const name of ["out.wav", "out.flac", "out.opus"]) {
     await Deno.remove(`${folder}/${name}`).catch(() => {});
   }
   const start = performance.now();
@@ -43,8 +48,11 @@ async function run(line: string, ...more: string[]): Promise<Cost> {
 const packetsOf = async (source: string | Uint8Array) =>
   await Array.fromAsync((await openAudio(source)).packets!);
 
-/** Repeats the clip without encoding it again, and gives the file's name. */
-async function input(type: "wav" | "mp3" | "opus", minutes: number): Promise<string> {
+/** Repeats the clip, and gives the file's name. Only FLAC, whose frames are numbered, is coded anew. */
+async function input(
+  type: "wav" | "mp3" | "opus" | "flac" | "ogg",
+  minutes: number,
+): Promise<string> {
   const name = `${minutes}.${type}`;
   if (existsSync(`${folder}/${name}`)) return name;
   if (type === "opus") {
@@ -52,13 +60,15 @@ async function input(type: "wav" | "mp3" | "opus", minutes: number): Promise<str
     const packets = Array.from({ length: 3000 * minutes }, (_, i) => clip[i % clip.length]);
     const ogg = ReadableStream.from(packets).pipeThrough(new OggOpusWriterStream({ channels: 2 }));
     await Deno.writeFile(`${folder}/${name}`, ogg);
-  } else await run(`ffmpeg -stream_loop -1 -i clip.${type} -t ${60 * minutes} -c copy ${name}`);
+  } else if (type === "flac") await run(`ffmpeg -i ${await input("wav", minutes)} ${name}`);
+  else await run(`ffmpeg -stream_loop -1 -i clip.${type} -t ${60 * minutes} -c copy ${name}`);
   return name;
 }
 
 if (existsSync(MUSIC)) await Deno.copyFile(MUSIC, `${folder}/clip.wav`);
 else await run("ffmpeg -f lavfi -i anoisesrc=d=10:c=pink:r=44100 -ac 2 clip.wav");
 await run("ffmpeg -i clip.wav -b:a 192k clip.mp3");
+await run("ffmpeg -i clip.wav -c:a libvorbis -q:a 5 clip.ogg");
 await run("opusenc --quiet --bitrate 96 clip.wav clip.opus");
 await run("convert clip.mp3 out.opus");
 
@@ -120,6 +130,37 @@ measure("MP3 to WAV", async () => {
   ];
 });
 
+for (const [type, codec] of [["flac", "FLAC"], ["ogg", "Vorbis"]] as const) {
+  measure(`${codec} to WAV`, async () => {
+    const name = await input(type, 10);
+    const [ours, sandboxed, ffmpeg] = await bestSeconds(
+      [`convert ${name} out.wav`, `sandboxed ${name} out.wav`, `ffmpeg -i ${name} out.wav`],
+      3,
+    );
+    const work = `${codec} → WAV, ten minutes`;
+    return [
+      seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 1.5 }),
+      seconds(`${work}, with nothing installed`, sandboxed, "ffmpeg", ffmpeg, { atMost: 4 }),
+    ];
+  });
+}
+
+measure("WAV to FLAC", async () => {
+  const name = await input("wav", 10);
+  const lines = [`sandboxed ${name} out.flac`, `flac -s -5 ${name} -o out.flac`];
+  const sizes = [];
+  for (const line of lines) {
+    await run(line);
+    sizes.push(Deno.statSync(`${folder}/out.flac`).size / 1e6);
+  }
+  const [ours, flac] = await bestSeconds(lines, 2);
+  const work = "WAV → FLAC, ten minutes";
+  return [
+    seconds(work, ours, "flac -5", flac),
+    { work: `${work}: size`, unit: "MB", ours: sizes[0], baseline: "flac -5", theirs: sizes[1] },
+  ];
+});
+
 measure("WAV to Opus", async () => {
   const name = await input("wav", 10);
   const [ours, opusenc] = await bestSeconds([
@@ -129,7 +170,11 @@ measure("WAV to Opus", async () => {
   return [seconds("WAV → Opus, ten minutes", ours, "opusenc", opusenc, { atMost: 1.15 })];
 });
 
-for (const [from, to] of [["opus", "wav"], ["mp3", "wav"], ["wav", "opus"]] as const) {
+const CONVERSIONS = [["opus", "wav"], ["mp3", "wav"], ["flac", "wav"], ["ogg", "wav"], [
+  "wav",
+  "flac",
+], ["wav", "opus"]] as const;
+for (const [from, to] of CONVERSIONS) {
   const work = `convert .${from} → .${to}, an hour`;
   measure(work, async () => {
     const short = await run(`convert ${await input(from, 6)} out.${to}`);

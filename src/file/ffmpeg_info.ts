@@ -1,4 +1,5 @@
 import { AudioError } from "../core/errors.ts";
+import { requireDeno } from "../core/runtime.ts";
 
 /** The ffmpeg that reads what audiopipe does not. */
 export interface FfmpegInfo {
@@ -21,6 +22,7 @@ export interface FfmpegInfo {
  * ```
  */
 export async function ffmpegInfo(): Promise<FfmpegInfo> {
+  requireDeno("running ffmpeg");
   const { ffmpegCommand, spawnFfmpeg } = await import("./ffmpeg/program.ts");
   const command = ffmpegCommand();
   const { stdout } = await spawnFfmpeg(["-version"], "null").output();

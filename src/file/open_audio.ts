@@ -1,6 +1,7 @@
 import { abortable, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkBoolean, checkCallback, checkKeys, checkSignal } from "../core/checks.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { ByteCursor } from "../io/byte_cursor.ts";
@@ -91,7 +92,7 @@ async function open(
  * ```
  */
 export function openAudio(source: AudioSource, options: OpenAudioOptions = {}): Promise<AudioFile> {
-  return openWith(source, options, { useFfmpeg: "Deno" in globalThis });
+  return openWith(source, options, { useFfmpeg: IS_DENO });
 }
 
 export async function openWith(

@@ -1,6 +1,7 @@
 /** From any kind of source to its bytes. */
 import { onAbort } from "../core/abort.ts";
 import { invalidOption } from "../core/checks.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/byte_origin.ts";
 import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
 import type { Opening } from "./opening.ts";
@@ -23,7 +24,7 @@ async function originOf(source: AudioSource, opening: Opening): Promise<ByteOrig
   if (source instanceof Uint8Array) return memoryOrigin(source);
   if (source instanceof Blob) return blobOrigin(source);
   if (source instanceof ReadableStream) {
-    const identity = source === globalThis.Deno?.stdin.readable ? STANDARD_INPUT : undefined;
+    const identity = IS_DENO && source === Deno.stdin.readable ? STANDARD_INPUT : undefined;
     return { ...streamOrigin(source), identity };
   }
   if (!(source instanceof URL || source instanceof Response)) return refuseSource(source);

@@ -1,5 +1,6 @@
 /** A URL or a `Response` as bytes: a file that seeks, a file that does not, or a broadcast. */
 import { invalidOption } from "../core/checks.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { type ByteOrigin, memoryOrigin } from "./byte_origin.ts";
 import { NO_BYTES } from "./bytes.ts";
 import { Download, isEncoded, type RemoteFile, spanOf } from "./download.ts";
@@ -23,7 +24,7 @@ export interface HttpListener {
 
 /** A browser must ask a server's leave for such a header, and most servers would not give it. */
 function titleHeaders(): Record<string, string> {
-  return "Deno" in globalThis || "process" in globalThis ? { "icy-metadata": "1" } : {};
+  return IS_DENO || "process" in globalThis ? { "icy-metadata": "1" } : {};
 }
 
 /** The body of a response, read once. */

@@ -1,6 +1,7 @@
 /** One request, and the body of its answer. */
 import { onAbort } from "../core/abort.ts";
 import { AudioError, messageOf } from "../core/errors.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { type ByteOrigin, streamOrigin } from "./byte_origin.ts";
 import { Interruption, nameOf, requestError } from "./http_errors.ts";
 import { unlessSilent } from "./patience.ts";
@@ -22,7 +23,7 @@ async function send(
   } catch (cause) {
     const error = requestError(cause, url);
     // These are Deno's words for a status line that `fetch` cannot parse, such as `ICY 200 OK`.
-    const mayBeIcy = "Deno" in globalThis && /invalid HTTP (version|status)/.test(error.message);
+    const mayBeIcy = IS_DENO && /invalid HTTP (version|status)/.test(error.message);
     if (!mayBeIcy) throw error;
     const { icyRequest } = await import("./icy_request.ts");
     return await icyRequest(url, headers, signal).catch((cause) => {

@@ -1,4 +1,5 @@
 /** FLAC's metadata blocks (RFC 9639, section 8), which Ogg, Matroska and MP4 carry as well. */
+import { toBase64 } from "../../core/base64.ts";
 import { AudioError } from "../../core/errors.ts";
 import {
   type FlacSetup,
@@ -76,7 +77,7 @@ export function parseMetadata(
   }
   const info = parseStreamInfo(streamInfo);
   const comments = bodies(BlockType.comments).flatMap((body) => parseComments(body, warn));
-  const pictures = bodies(BlockType.picture).map((body): Tag => [PICTURE, body.toBase64()]);
+  const pictures = bodies(BlockType.picture).map((body): Tag => [PICTURE, toBase64(body)]);
   // The mask becomes the layout. As a tag it would be false once the channels are mixed.
   const isMask = ([name]: Tag) => name.toLowerCase() === MASK_TAG;
   const mask = Number(comments.find(isMask)?.[1]);

@@ -129,3 +129,16 @@ export function float(parent: Uint8Array, id: number): number | undefined {
 export function text(parent: Uint8Array, id: number): string {
   return new TextDecoder().decode(untilZero(child(parent, id) ?? NO_BYTES));
 }
+
+/** Stops at `limit`, so that a file with millions of elements is never held as a list. */
+export function firstMatches<T>(
+  items: Iterable<T>,
+  matches: (item: T) => boolean,
+  limit: number,
+): T[] {
+  const found: T[] = [];
+  for (const item of items) {
+    if (matches(item) && found.push(item) === limit) break;
+  }
+  return found;
+}
