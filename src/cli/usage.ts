@@ -50,7 +50,7 @@ interface Usage {
 export const COMMANDS = {
   play: {
     operands: ["IN"],
-    summary: "play a file, a URL or stdin (-)",
+    summary: "play a file, a URL, a list or stdin (-)",
     flags: [...DEVICE, "latency", "mode", "start", "volume", ...INPUT_FLAGS],
   },
   record: {

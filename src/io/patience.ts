@@ -25,17 +25,17 @@ class Silence extends Interruption {
 }
 
 export async function sleep(duration: number, signal: AbortSignal): Promise<void> {
-  const { promise, resolve } = Promise.withResolvers<void>();
-  const timer = setTimeout(resolve, duration);
-  await abortable(promise, signal).finally(() => clearTimeout(timer));
+  let timer: ReturnType<typeof setTimeout>;
+  const time = new Promise((resolve) => timer = setTimeout(resolve, duration));
+  await abortable(time, signal).finally(() => clearTimeout(timer));
 }
 
 /** Waits for `work` from the server `name`. After a failure, the caller must end that work. */
-export async function unlessSilent<T>(work: Promise<T>, limit: number, name: string): Promise<T> {
-  const { promise, resolve, reject } = Promise.withResolvers<T>();
-  const timer = setTimeout(() => reject(new Silence(name, limit)), limit);
-  work.then(resolve, reject);
-  return await promise.finally(() => clearTimeout(timer));
+export function unlessSilent<T>(work: Promise<T>, limit: number, name: string): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Silence(name, limit)), limit);
+    work.finally(() => clearTimeout(timer)).then(resolve, reject);
+  });
 }
 
 /** Runs `attempt` until no interruption ends it, with delays that double. */

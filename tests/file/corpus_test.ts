@@ -30,13 +30,19 @@ testWithData("each listed file has its stated length and the reference's content
   }
 });
 
-testWithData("real files of types that we do not read are named", async () => {
-  const names = {
-    "adpcm.wav": /ADPCM/,
-    "speech.m4a": /AAC/,
-  };
-  for (const [name, message] of Object.entries(names)) {
-    await assert.rejects(openAudio(dataPath(`other/${name}`)), { code: "unsupported", message });
+testWithData("real AAC and ALAC equal ffmpeg's samples, from a file and from bytes", async () => {
+  const rows = Deno.readTextFileSync(dataPath("formats/index.tsv")).split("\n");
+  const names = rows.map((row) => row.split("\t")).filter(([, kind]) => /aac|alac|adts/.test(kind));
+  assert.ok(names.length > 0);
+  for (const name of ["other/speech.m4a", ...names.map(([name]) => `formats/${name}`)]) {
+    const bytes = await Deno.readFile(dataPath(name));
+    const options = { as: { sampleFormat: "f32" }, strict: true };
+    const [expected, ...reads] = await Promise.all([
+      f.ffmpegPcm(bytes, "f32le"),
+      f.load(dataPath(name), options),
+      f.load(bytes, options),
+    ]);
+    for (const { pcm } of reads) f.assertSame(pcm, expected, name);
   }
 });
 

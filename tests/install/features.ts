@@ -96,5 +96,7 @@ export const FEATURES = {
 
   "`audiopipe convert`": ["convert", "FILE", "FOLDER/converted.opus"],
 
+  "`audiopipe info`, through ffmpeg": ["info", "FILE"],
+
   "`audiopipe play`": ["play", "FILE"],
 };

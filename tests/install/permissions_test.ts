@@ -22,11 +22,12 @@ async function prepare(feature, base = pathToFileURL(ROOT).href) {
   const stack = new AsyncDisposableStack();
   const dir = stack.use(tempDir()).path;
   const mp3 = await Deno.readFile(await toneFile(`${dir}/tone.mp3`, [440], 0.1));
+  const needsFfmpeg = feature === FEATURES["`audiopipe info`, through ffmpeg"];
   const server = stack.use(
     Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, () => new Response(mp3)),
   );
   const places = {
-    FILE: `${dir}/tone.mp3`,
+    FILE: needsFfmpeg ? await toneFile(`${dir}/tone.aac`, [440], 0.1) : `${dir}/tone.mp3`,
     PORT: server.addr.port,
     FOLDER: `${dir}/out`,
     MODULE: `${dir}/synth.js`,

@@ -111,10 +111,17 @@ class HlsTrack implements Track {
     const first = to ?? await this.#segments.peek(this.#opening);
     if (!first) return;
     const part = partOf(this.#opening);
+    const pieces = stretch(this.#segments, first, part);
     // It is read one segment ahead, so that the wait for the next one is not heard.
-    const pieces = ReadableStream.from(stretch(this.#segments, first, part))
-      .pipeThrough(new TransformStream<Uint8Array, Uint8Array>());
-    const bytes = streamOrigin(pieces);
+    const bytes = streamOrigin(
+      new ReadableStream<Uint8Array>({
+        async pull(controller) {
+          const { done, value } = await pieces.next();
+          if (done) controller.close();
+          else controller.enqueue(value);
+        },
+      }, { highWaterMark: 1 }),
+    );
     part.signal.addEventListener("abort", () => bytes.close());
     this.#current = { ...await openBytes(bytes, part), close: part.close };
   }

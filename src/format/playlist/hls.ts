@@ -52,24 +52,22 @@ function attributesOf(text: string): Attributes {
 /** Where the list with the best audio and the least video is, or `null` if this is no master list. */
 export function chooseVariant(lines: readonly string[]): string | null {
   const variants: Attributes[] = [];
-  const renditions: Attributes[] = [];
+  /** By group: its default audio, or else its first. */
+  const renditions = new Map<string, Attributes>();
   for (const line of lines) {
     const [name, value] = tagOf(line);
-    if (name === "EXT-X-MEDIA") renditions.push(attributesOf(value));
-    else if (name === "EXT-X-STREAM-INF") variants.push(attributesOf(value));
+    if (name === "EXT-X-MEDIA") {
+      const rendition = attributesOf(value);
+      const { TYPE, DEFAULT, "GROUP-ID": group = "" } = rendition;
+      const isBest = DEFAULT === "YES" || !renditions.has(group);
+      if (TYPE === "AUDIO" && isBest) renditions.set(group, rendition);
+    } else if (name === "EXT-X-STREAM-INF") variants.push(attributesOf(value));
     else if (!line.startsWith("#") && variants.length > 0) variants.at(-1)!.URI ??= line;
   }
   const bandwidthOf = (variant: Attributes) => Number(variant.BANDWIDTH) || 0;
   const ranked = variants.filter(({ URI }) => URI).sort((a, b) => bandwidthOf(b) - bandwidthOf(a));
-  const groups = Map.groupBy(
-    renditions.filter(({ TYPE }) => TYPE === "AUDIO"),
-    (rendition) => rendition["GROUP-ID"],
-  );
-  for (const [name, group] of groups) {
-    groups.set(name, [group.find(({ DEFAULT }) => DEFAULT === "YES") ?? group[0]]);
-  }
   for (const { AUDIO, RESOLUTION, CODECS = "", URI } of ranked) {
-    const audio = AUDIO === undefined ? undefined : groups.get(AUDIO)?.[0].URI;
+    const audio = AUDIO && renditions.get(AUDIO)?.URI;
     if (audio) return audio;
     if (!RESOLUTION && !/avc|hvc|hev|av01|vp0?9/.test(CODECS)) return URI!;
   }
@@ -83,7 +81,8 @@ function keyOf({ METHOD, URI, IV, KEYFORMAT = "identity" }: Attributes): Key | n
     throw new AudioError("unsupported", message);
   }
   const digits = /^0x([\da-f]{1,32})$/i.exec(IV ?? "")?.[1];
-  return { location: URI, iv: digits ? Uint8Array.fromHex(digits.padStart(32, "0")) : null };
+  const pairs = digits?.padStart(32, "0").match(/../g);
+  return { location: URI, iv: pairs ? Uint8Array.from(pairs, (pair) => parseInt(pair, 16)) : null };
 }
 
 /** With no offset, a range follows the one before it. */

@@ -17,7 +17,10 @@ function decode(bytes: Uint8Array): string {
 
 /** Without blank lines and the space around each. DOS ends a file with Ctrl+Z. */
 export function linesOf(bytes: Uint8Array): string[] {
-  const lines = decode(bytes).replace(/[\0\x1a]{1,4096}$/, "").split(/[\r\n]/);
+  const text = decode(bytes);
+  let end = text.length;
+  while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end--;
+  const lines = text.slice(0, end).split(/[\r\n]+/);
   return lines.map((line) => line.trim()).filter((line) => line !== "");
 }
 
