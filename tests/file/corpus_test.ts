@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { openAudio } from "../../src/file/mod.ts";
 import { dataPath, testWithData } from "../support/data.ts";
 import * as f from "./fixtures.ts";
 
