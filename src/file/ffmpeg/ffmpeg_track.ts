@@ -11,11 +11,9 @@ import { Run, type RunOptions } from "./run.ts";
 /** ffmpeg's names for the formats that have another here. */
 const TYPES: Readonly<Record<string, string>> = { mov: "mp4", matroska: "webm" };
 /** Formats whose timestamps count frames, so that a jump by time lands on the exact one. */
-const EXACT_DEMUXERS = ["mov", "wv", "tta", "ape"];
+const EXACT_DEMUXERS = ["mov", "wv", "tta"];
 /** Decoding this far takes about as long as starting ffmpeg anew. */
 const MAX_SKIPPED_SECONDS = 30;
-/** A lossy codec needs the packets before a jump's target to get the target right. */
-const PRE_ROLL_SECONDS = 1;
 /** Headers are often a little off, so only audio that falls this short of one counts as cut. */
 const CUT_SHARE = 0.9;
 const CUT_MILLISECONDS = 250;
@@ -137,7 +135,7 @@ export class FfmpegTrack implements Track {
     if (isAhead && !jumps) return;
     await this.#run.stop();
     if (!route.pieces && !byPath) await this.#leavePath();
-    const startSeconds = jumps ? Math.floor(frame / sampleRate) - PRE_ROLL_SECONDS : 0;
+    const startSeconds = jumps ? Math.floor(frame / sampleRate) : 0;
     this.#isCut = false;
     this.#position = startSeconds * sampleRate;
     this.#run = new Run({ ...this.#options, startSeconds });

@@ -14,6 +14,11 @@ import type { Route } from "./routes.ts";
 
 const QUIET = ["-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"];
 const AUDIO_ONLY = ["-vn", "-sn", "-dn", "-map_metadata", "-1", "-map_chapters", "-1"];
+/**
+ * A lossy codec needs the packets before a jump's target. ffmpeg drops them itself, by their
+ * timestamps, since some versions give nothing for the first one and counting would then be off.
+ */
+const PRE_ROLL_SECONDS = 1;
 const RIFF_HEADER_BYTES = 12;
 const CHUNK_HEADER_BYTES = 8;
 const MAX_LINE_CHARACTERS = 64 * 1024;
@@ -23,7 +28,7 @@ export interface RunOptions {
   readonly route: Route;
   /** The floats to ask for. */
   readonly bits: 32 | 64;
-  /** Where ffmpeg jumps to first. */
+  /** Where the audio starts. */
   readonly startSeconds?: number;
   readonly signal: AbortSignal;
 }
@@ -45,9 +50,10 @@ export class Run {
   /** Throws `permission-denied` or `library-missing`. */
   constructor({ source, route, bits, startSeconds, signal }: RunOptions) {
     signal.throwIfAborted();
-    const jump = startSeconds ? ["-ss", `${startSeconds}`] : [];
+    const jump = startSeconds ? ["-ss", `${startSeconds - PRE_ROLL_SECONDS}`] : [];
+    const trim = startSeconds ? ["-ss", `${PRE_ROLL_SECONDS}`] : [];
     const output = [...AUDIO_ONLY, "-c:a", `pcm_f${bits}le`, "-f", "wav", "pipe:1"];
-    const args = [...QUIET, ...jump, ...route.args, ...output];
+    const args = [...QUIET, ...jump, ...route.args, ...trim, ...output];
     const child = this.#child = spawnFfmpeg(args, route.pieces ? "piped" : "null");
     handleOpened();
     this.#pcm = new ByteCursor(streamOrigin(child.stdout));

@@ -20,7 +20,9 @@ const PRE_ROLL = 500;
 /** A bare segment of audio starts with a tag for its time, which on a station has the title too. */
 function withoutTags(segment: Uint8Array, { tags }: Opening): Uint8Array {
   for (let size; (size = id3Bytes(segment)) > 0; segment = segment.subarray(size)) {
-    tags.add(parseId3(segment.subarray(0, size)));
+    for (const [name, value] of parseId3(segment.subarray(0, size))) {
+      if (/^(title|artist|album)$/.test(name)) tags.set(name, value);
+    }
   }
   return segment;
 }
