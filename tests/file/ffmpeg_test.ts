@@ -155,8 +155,10 @@ Deno.test("a stream sounds before it ends, and ffmpeg ends on cancel, abort and 
     const stream = new ReadableStream({ start: (controller) => controller.enqueue(AAC) });
     const file = await openAudio(stream, { signal: abort.signal });
     await f.readSome(file, 100_000);
-    await end(file);
     const id = parseInt(watch.starts().at(-1));
+    // One that is stuck does not even notice that its pipes have closed.
+    Deno.kill(id, "SIGSTOP");
+    await end(file);
     for (let tries = 0; (await run("kill", ["-0", `${id}`])).code === 0; tries++) {
       assert.ok(tries < 500, "ffmpeg still runs");
     }
