@@ -1,13 +1,13 @@
 /**
  * `convert` runs as a whole process, start-up included, on ten seconds of stereo music repeated to
- * length: Opus at 96 kb/s and complexity 9, MP3 at 192 kb/s, Vorbis at quality 5, 16-bit FLAC
- * and WAV. The rows "with nothing installed" run without `--allow-ffi`, and so on wasm.
- * Times on ten minutes are
- * the best of three alternating runs (two for encoding); time and peak resident memory on an hour
- * and on six minutes come from one run each. The "alone" rows time only the calls into a decoder:
- * libopus is the floor for `convert`, since ffmpeg has a faster Opus decoder of its own, and
- * mpg123-decoder is what we fall back on without libmpg123. mediabunny has no codecs under Deno, so
- * it is compared on reading packets, from bytes in memory.
+ * length: Opus at 96 kb/s and complexity 9, MP3 at 192 kb/s, Vorbis at quality 5, 16-bit FLAC and
+ * WAV. The rows "with nothing installed" run without `--allow-ffi`, and so on wasm. Times on ten
+ * minutes are the best of three alternating runs (two for encoding); time and peak resident memory
+ * on an hour and on six minutes come from one run each. The "alone" rows time only the calls into a
+ * decoder: libopus is the floor for `convert`, since ffmpeg has a faster Opus decoder of its own,
+ * and mpg123-decoder is what we fall back on without libmpg123. ffmpeg also has a faster Vorbis
+ * decoder than libvorbis, which oggdec uses as we do. mediabunny has no codecs under Deno, so it is
+ * compared on reading packets, from bytes in memory.
  */
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -144,6 +144,13 @@ for (const [type, codec] of [["flac", "FLAC"], ["ogg", "Vorbis"]] as const) {
     ];
   });
 }
+
+measure("Vorbis against its library", async () => {
+  const name = await input("ogg", 10);
+  const lines = [`convert ${name} out.wav`, `oggdec -Q ${name} -o out.wav`];
+  const [ours, oggdec] = await bestSeconds(lines, 3);
+  return [seconds("Vorbis → WAV, ten minutes", ours, "oggdec", oggdec)];
+});
 
 measure("WAV to FLAC", async () => {
   const name = await input("wav", 10);

@@ -61,17 +61,32 @@ export class FrameReader {
   async next(limit = Infinity): Promise<Frame | null> {
     const reader = this.#reader;
     this.endedInFrame = false;
-    while (await reader.find("\xff", limit)) {
-      let header = this.#headerAt(reader.bytes, 0);
-      if (!header && reader.available < MAX_FRAME_HEADER_BYTES) {
-        await reader.fill(MAX_FRAME_HEADER_BYTES);
-        header = this.#headerAt(reader.bytes, 0);
-      }
-      const frame = header && await this.#measure(header);
+    for (let header; (header = await this.#findHeader(limit));) {
+      const frame = await this.#measure(header);
       if (frame) return frame;
-      const looked = header ? Math.min(reader.available, maxFrameBytes(header)) : 0;
+      const looked = Math.min(reader.available, maxFrameBytes(header));
       this.#wastedBytes += looked;
-      reader.take(this.#wastedBytes > MAX_WASTED_BYTES ? 1 + (looked >> 8) : 1);
+      reader.take(this.#wastedBytes > MAX_WASTED_BYTES ? 1 + (looked >> 5) : 1);
+    }
+    return null;
+  }
+
+  /** Moves to the next thing that looks like a frame's header. */
+  async #findHeader(limit: number): Promise<FrameHeader | null> {
+    const reader = this.#reader;
+    for (let hasMore = true; reader.position < limit;) {
+      const { bytes } = reader;
+      const end = Math.min(bytes.length, limit - reader.position);
+      for (let at = 0; at < end; at++) {
+        const header = bytes[at] === 0xff && this.#headerAt(bytes, at);
+        if (!header) continue;
+        reader.take(at);
+        return header;
+      }
+      if (!hasMore) break;
+      // The last bytes may be the start of a header.
+      reader.take(Math.min(end, Math.max(0, bytes.length - MAX_FRAME_HEADER_BYTES)));
+      hasMore = await reader.fill(reader.available + 1);
     }
     return null;
   }

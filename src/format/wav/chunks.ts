@@ -7,7 +7,6 @@ import {
   sameLayout,
   SAMPLE_BYTES,
   type SampleFormat,
-  SPEAKERS,
   usualLayout,
 } from "../../pcm/format.ts";
 import {
@@ -20,6 +19,7 @@ import {
   viewOf,
 } from "../../io/bytes.ts";
 import { MAX_TAGS, SEPARATOR, type Tag, valuesByName } from "../tags/tag_list.ts";
+import { layoutOfMask, maskOfLayout } from "../channel_mask.ts";
 import { adpcmCoding, type BlockCoding, pcmCoding } from "../raw/block_run.ts";
 import { checkClaims, unreadable } from "../track.ts";
 
@@ -81,13 +81,6 @@ export function buildChunk(id: string, ...parts: (Uint8Array | string)[]): Uint8
   return joinBytes([id, littleEndian(body.length, 4), body, new Uint8Array(body.length % 2)]);
 }
 
-function layoutOfMask(mask: number, channels: number): AudioFormat["layout"] {
-  const speakers = SPEAKERS.filter((_, bit) => mask >> bit & 1).slice(0, channels);
-  // Mono is often marked as front left, and meant for both sides all the same.
-  if (speakers.length === channels && !(channels === 1 && mask & 1)) return speakers;
-  return channels <= 2 || speakers.length > 0 ? usualLayout(channels) : null;
-}
-
 /** The table of predictors in a header of Microsoft ADPCM, if the header has a whole one. */
 function parseWeights(view: DataView, little: boolean): number[] | undefined {
   const count = view.byteLength < 22 ? 0 : 2 * view.getUint16(20, little);
@@ -135,12 +128,6 @@ export function parseFormat(body: Uint8Array, little: boolean): BlockCoding {
   return pcmCoding(audioFormat({ ...format, sampleFormat, byteOrder: little ? "little" : "big" }));
 }
 
-/** The nearest format that WAV can hold: little-endian, with the speakers in the mask's order. */
-export function storableFormat(format: AudioFormat): AudioFormat {
-  const layout = format.layout && SPEAKERS.filter((speaker) => format.layout!.includes(speaker));
-  return audioFormat({ ...format, byteOrder: "little", layout });
-}
-
 /** Everything but plain integer PCM needs a `fact` chunk. */
 export function needsFact(format: AudioFormat): boolean {
   return FORMAT_TAGS[format.sampleFormat] !== PCM;
@@ -153,7 +140,7 @@ export function buildFormat(format: AudioFormat): Uint8Array {
     !(layout === null || sameLayout(layout, usualLayout(channels)));
   const tag = littleEndian(FORMAT_TAGS[sampleFormat], 2);
   const bits = littleEndian(8 * SAMPLE_BYTES[sampleFormat], 2);
-  const mask = (layout ?? []).reduce((sum, speaker) => sum | 1 << SPEAKERS.indexOf(speaker), 0);
+  const mask = maskOfLayout(layout);
   const extension = extensible
     ? [littleEndian(22, 2), bits, littleEndian(mask, 4), tag, Uint8Array.from(GUID_TAIL)]
     : [new Uint8Array(needsFact(format) ? 2 : 0)];

@@ -1,10 +1,11 @@
 import { type AudioFormat, bytesPerFrame } from "../../pcm/format.ts";
 import { joinBytes, littleEndian, NO_BYTES } from "../../io/bytes.ts";
+import { storableFormat } from "../channel_mask.ts";
 import type { Emit, Muxer } from "../muxer.ts";
 import { RawMuxer } from "../raw/raw_muxer.ts";
 import { buildId3 } from "../tags/id3.ts";
 import type { Tag } from "../tags/tag_list.ts";
-import { buildChunk, buildFormat, buildInfo, needsFact, storableFormat } from "./chunks.ts";
+import { buildChunk, buildFormat, buildInfo, needsFact } from "./chunks.ts";
 
 /** In a size field: not known, or to be found in the `ds64` chunk. */
 const UNKNOWN = 0xffffffff;
