@@ -25,7 +25,7 @@ import { wavMuxer } from "../format/wav/wav_muxer.ts";
 export interface SaveAudioOptions {
   /** The format of the PCM that is given. */
   readonly format: AudioFormatInit;
-  /** By default told from the extension: `.wav`; `.flac`; `.opus`, `.ogg`, `.oga`; `.raw`, `.pcm`. */
+  /** By default from the extension: `.wav`; `.flac`; `.opus`, `.ogg`, `.oga`; `.raw`, `.pcm`. */
   readonly type?: "wav" | "flac" | "opus" | "raw";
   /**
    * What to store in place of `format`. WAV is always little-endian, FLAC stores floats as 24-bit

@@ -51,7 +51,7 @@ function checksum(bytes, polynomial, width) {
   return crc;
 }
 
-/** Gives another number to a frame whose own takes one byte, and whose header has no more fields. */
+/** Renumbers a frame whose number takes one byte, and whose header has no more fields. */
 export function renumber(frame, number, isVariable) {
   const header = concat([
     frame.subarray(0, 4),

@@ -56,6 +56,8 @@ Deno.test("blocks of varying size are read and sought, also without the flag for
     const frames = pieces.map(({ frames }, i) => renumber(frames[0], starts[i], hasFlag));
     await assertReads(concat([head, ...frames]), pcm);
     await f.assertSeeks(concat([head, ...frames]), pcm, [35_000, 4200, 29_200], EXACT);
+    const { file } = await f.load(concat([head, ...frames.toSpliced(3, 1)]));
+    assert.match(file.warnings.join(), / 96 ms of audio are missing/);
   }
 });
 

@@ -18,7 +18,7 @@ function decode(file, { bits = 16, flags = "-w" } = {}) {
   return f.through("flac", `-s ${flags} -d -c ${raw} IN`, file);
 }
 
-/** Sound, silence, noise, the widest swings, a lone click and unused low bits, a block of each. */
+/** Sound, silence, noise, the widest swings, a fall from top to bottom and unused low bits, a block of each. */
 function hardCases(channels, bits) {
   const size = bits / 8;
   const block = (byteAt) =>
@@ -33,7 +33,7 @@ function hardCases(channels, bits) {
     block(() => 0),
     f.noise(sound.length),
     block((sample, isTop) => isTop ? (isHigh(sample) ? 0x7f : 0x80) : isHigh(sample) ? 0xff : 0),
-    block((sample, isTop) => sample === 999 * channels && isTop ? 0x80 : 0),
+    block((sample, isTop) => !isTop ? 1 : sample === 999 * channels ? 0x80 : 0x7f),
     deepSweep(4096, channels, bits - 3),
     sound.subarray(0, 5 * channels * size),
   ]);

@@ -71,7 +71,9 @@ Deno.test("a first granule position below the audio cuts the start, and one abov
 
 Deno.test("a chain may change its rate, its channels and its codec", async () => {
   const slow = await oggenc("-q 2", { rate: 24_000, channels: 1, frames: 12_000 });
-  const opus = await f.opusenc([], { seconds: 2 });
+  const opus = await f.opusenc(["--bitrate", "500", "--hard-cbr", "--max-delay", "20"], {
+    seconds: 2,
+  });
   const chain = concat([OGG, slow, opus, OGG]);
   const { file, pcm, frames } = await f.load(chain, { strict: true });
   const [opusAt, lastAt] = [FRAMES + 24_000, FRAMES + 24_000 + 96_000];

@@ -1,4 +1,4 @@
-/** Writes from the highest bit of each byte down, into a buffer that is known to be large enough. */
+/** Writes from the highest bit of each byte down, into a buffer that must be large enough. */
 export class BitWriter {
   readonly bytes: Uint8Array;
   /** Whole bytes so far. */

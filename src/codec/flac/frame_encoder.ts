@@ -47,7 +47,7 @@ export class FrameEncoder {
     this.#subframes = new SubframeEncoder(this.#writer, BLOCK_FRAMES);
   }
 
-  /** Takes up to a block of little-endian PCM. The frame that it gives lasts until the next call. */
+  /** Takes up to a block of little-endian PCM. The result lasts until the next call. */
   encode(pcm: Uint8Array): Uint8Array {
     const { channels, bits } = this.#shape;
     const writer = this.#writer;

@@ -24,7 +24,7 @@ import {
 
 const MAX_BATCH = 64;
 
-/** The blocks that mean something to us. Padding and the rest are passed over without being held. */
+/** The blocks that mean something to us. Padding and the rest are passed over, and not held. */
 async function readBlocks({ reader, warn }: ReadContext): Promise<MetadataBlock[]> {
   const blocks: MetadataBlock[] = [];
   let room = MAX_TAG_BYTES;

@@ -10,7 +10,7 @@ import { PICTURE, type Tag } from "../tags/tag_list.ts";
 import { buildComments } from "../tags/vorbis_comments.ts";
 import { BlockType, LAST_BLOCK, MASK_TAG, MAX_STATED_BYTES } from "./metadata.ts";
 
-/** FLAC holds integers only. These hold all of G.711, and all that a 32-bit float has at full scale. */
+/** FLAC holds integers only. These keep all of G.711, and the precision of a loud `f32`. */
 const STORED_AS: Partial<Record<SampleFormat, SampleFormat>> = {
   mulaw: "s16",
   alaw: "s16",

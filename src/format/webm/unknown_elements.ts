@@ -1,4 +1,4 @@
-/** Later versions of Matroska may add elements, which a reader must skip. Damage looks much alike. */
+/** Later versions of Matroska may add elements, which a reader must skip. Damage looks alike. */
 import type { ByteCursor } from "../../io/byte_cursor.ts";
 import { Id, MAX_HEADER_BYTES, parseElement } from "./ebml.ts";
 

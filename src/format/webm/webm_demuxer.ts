@@ -12,7 +12,7 @@ import { child, type ElementHeader, Id, parseElement, signed } from "./ebml.ts";
 import { Segment } from "./segment.ts";
 import { isKnown, unknownBytes } from "./unknown_elements.ts";
 
-/** A block larger than this and than any packet is video or damage, and is passed over without being held. */
+/** A block above this and above the codec's largest packet is video or damage, and is not held. */
 const MAX_BLOCK_BYTES = 1024 * 1024;
 const MAX_BATCH = 64;
 const CLUSTER_ID = "\x1f\x43\xb6\x75";
