@@ -1,5 +1,6 @@
 import type { AudioFile } from "../file/audio_file.ts";
-import { type AudioSource, openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import { openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import type { AudioSource } from "../file/open_source.ts";
 import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
 import { checkPlaybackOptions, Playback, PLAYBACK_KEYS } from "./playback.ts";
@@ -40,18 +41,21 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
     "raw",
     "strict",
     "onWarning",
+    "onTags",
+    "followLists",
     "start",
     "onProgress",
   ]);
   checkPlaybackOptions(options);
-  const { raw, strict, onWarning, onProgress, signal } = options;
+  const { raw, strict, followLists, onWarning, onTags, onProgress, signal } = options;
   const start = checkNumber("start", options.start ?? 0, 0, Number.MAX_SAFE_INTEGER);
   checkCallback("onProgress", onProgress);
   requireDeno("an audio device");
   preloadProvider(options.provider);
   // Floats, so that lossy sound is rounded once, by the last step before the device.
   const as = { sampleFormat: "f32", byteOrder: "little" } as const;
-  const file = await openAudio(source, { as, raw, strict, onWarning, signal });
+  const reading = { as, raw, strict, followLists, onWarning, onTags, signal };
+  const file = await openAudio(source, reading);
   try {
     await playFile(file, start, options);
   } finally {

@@ -8,12 +8,13 @@ import { Connection, type PulseDevice } from "./connection.ts";
 import { PulseInputPort } from "./input_port.ts";
 import { Mainloop } from "./mainloop.ts";
 import { PulseOutputPort } from "./output_port.ts";
+import { PipeWireOutputPort } from "./pipewire_port.ts";
 import type { PulsePort } from "./port.ts";
 
 async function open<P extends PulsePort>(
   kind: DeviceInfo["kind"],
   request: PortRequest,
-  Port: new (connection: Connection, device: PulseDevice) => P,
+  portFor: (device: PulseDevice) => new (connection: Connection, device: PulseDevice) => P,
 ): Promise<P | null> {
   const connection = await Connection.open();
   let device: PulseDevice | undefined;
@@ -24,7 +25,7 @@ async function open<P extends PulsePort>(
     // Otherwise the port takes the connection over.
     if (!device) connection[Symbol.dispose]();
   }
-  return device ? await new Port(connection, device).start(request) : null;
+  return device ? await new (portFor(device))(connection, device).start(request) : null;
 }
 
 export const pulseProvider: Host = {
@@ -56,7 +57,8 @@ export const pulseProvider: Host = {
     }
   },
 
-  openOutput: (request) => open("output", request, PulseOutputPort),
-  openInput: (request) => open("input", request, PulseInputPort),
+  openOutput: (request) =>
+    open("output", request, ({ onPipeWire }) => onPipeWire ? PipeWireOutputPort : PulseOutputPort),
+  openInput: (request) => open("input", request, () => PulseInputPort),
   waiter: () => new Mainloop(),
 };
