@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { findResidual } from "../../src/codec/flac/predictor.ts";
 import { FlacEncoderStream, saveAudio } from "../../src/file/mod.ts";
 import { succeed, tempDir } from "../support/process.ts";
 import { bytesOf, concat, readAll } from "../support/streams.ts";
@@ -80,6 +81,16 @@ Deno.test("every way to pair two channels is exact, and within 2 % of the size t
   f.assertSame(await decode(file), pcm);
   const theirs = (await flac(pcm, "-5")).length;
   assert.ok(file.length < 1.02 * theirs, `${file.length} bytes against ${theirs}`);
+});
+
+Deno.test("no residual leaves the range that RFC 9639 allows, though flac would forgive it", () => {
+  const fits = (...samples) =>
+    findResidual(Int32Array.from(samples), 2, { weights: [1], shift: 0 }, new Uint32Array(2));
+  assert.deepEqual([fits(-1, -(2 ** 31)), fits(0, -(2 ** 31)), fits(-1, 2 ** 31 - 1)], [
+    true,
+    false,
+    false,
+  ]);
 });
 
 Deno.test("any length is kept, from none to thousands of blocks", async () => {

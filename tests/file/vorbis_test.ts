@@ -79,7 +79,16 @@ Deno.test("a chain may change its rate, its channels and its codec", async () =>
   const [opusAt, lastAt] = [FRAMES + 24_000, FRAMES + 24_000 + 96_000];
   assert.deepEqual([file.frames, frames], [lastAt + FRAMES, lastAt + FRAMES]);
   f.assertClose(pcm.subarray(4 * opusAt), concat([await f.opusdecPcm(opus), PCM]));
-  await f.assertSeeks(chain, pcm, [lastAt + 70_000, opusAt + 60_000, FRAMES - 3000, lastAt]);
+  const inOpus = Array.from({ length: 12 }, (_, i) => opusAt + 7777 * i);
+  await f.assertSeeks(chain, pcm, [lastAt + 70_000, FRAMES - 3000, lastAt, ...inOpus]);
+});
+
+Deno.test("a station's tags follow its links, and a file keeps those of its first", async () => {
+  const chain = concat([OGG, await oggenc("-t Next", { frames: 999 })]);
+  const seen = [];
+  await f.load(f.streamOf(chain), { onTags: (tags) => seen.push(tags) });
+  assert.deepEqual(seen, [{ title: "Title", artist: "One; Two" }, { title: "Next" }]);
+  assert.deepEqual((await f.load(chain)).file.tags, seen[0]);
 });
 
 Deno.test("the packets of a chain stay Opus", async () => {

@@ -2,6 +2,7 @@ import { AudioError } from "../../core/errors.ts";
 import { optionally } from "../../io/byte_cursor.ts";
 import type { CodecSetup } from "../../codec/packet.ts";
 import type { Demuxer, StoredPacket } from "../demuxer.ts";
+import { TagList } from "../tags/tag_list.ts";
 import { endsInHeader, type ReadContext, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
 import { Link, scaleOf } from "./link.ts";
@@ -44,6 +45,8 @@ export class OggDemuxer implements Demuxer {
   /** Damage was reported, which explains the next missing pages. */
   #damaged = false;
   #atEnd = false;
+  /** Of the link whose tags were taken last. */
+  #tagNames: string[] = [];
 
   private constructor(input: ReadContext) {
     this.#input = input;
@@ -86,7 +89,7 @@ export class OggDemuxer implements Demuxer {
   }
 
   async #readHeaders(): Promise<void> {
-    const { reader, tags } = this.#input;
+    const { reader } = this.#input;
     await this.#findFirstLink();
     while (!this.#link?.coding) {
       const packets = await this.#readPage();
@@ -94,7 +97,6 @@ export class OggDemuxer implements Demuxer {
       this.#early = packets;
     }
     this.setup = this.#link.coding.setup;
-    tags.add(this.#link.tags);
     const { size, remote = false } = reader.source;
     if (size === null) return;
     // The map starts from the first audio too, and finds it already read.
@@ -133,12 +135,28 @@ export class OggDemuxer implements Demuxer {
     this.#closeOpening();
     const link = this.#link!;
     if (page.serial !== link.serial) return [];
+    const wasInHeaders = !link.coding;
     const packets = link.push(page);
+    if (wasInHeaders && link.coding) this.#takeTags(link);
     if (link.lostPages && !this.#damaged) {
       warn("corrupt", `pages are missing from the Ogg file before byte ${page.offset}.`);
     }
     this.#damaged = false;
     return packets;
+  }
+
+  /** A file has its first link's tags. A station starts a link for each song, to tell its title. */
+  #takeTags(link: Link): void {
+    const { reader, tags } = this.#input;
+    if (this.setup && reader.source.size !== null) return;
+    const own = new TagList();
+    own.add(link.tags);
+    if (!this.setup) tags.add(link.tags);
+    else {
+      for (const name of this.#tagNames) tags.set(name, "");
+      for (const [name, value] of Object.entries(own.record)) tags.set(name, value);
+    }
+    this.#tagNames = Object.keys(own.record);
   }
 
   #openStream(page: Page): StoredPacket[] {
