@@ -69,9 +69,10 @@ async function open(
 }
 
 /**
- * Opens WAV, Ogg Opus, WebM Opus or MP3, told by its content, as soon as its header has arrived.
- * WAV keeps its own sample format; Opus and MP3 become 16-bit, and Opus 48 kHz, unless `as` asks
- * for something else. A stream or `Response` is taken over, and canceled when the file closes.
+ * Opens a file, a station or a list, told by its content, as soon as its header has arrived. What
+ * audiopipe has no decoder for, such as AAC, is read through the user's ffmpeg. Lossless audio
+ * keeps its depth; lossy audio becomes 16-bit, and Opus 48 kHz, unless `as` asks for something
+ * else. A stream or `Response` is taken over, and canceled when the file closes.
  *
  * Rejects with `invalid-option`, `not-found`, `permission-denied`, `io`, `network`, `unsupported`
  * (which names the type), `corrupt`, `truncated` or `limit-exceeded`. Reading can fail with the
