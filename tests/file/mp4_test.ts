@@ -42,6 +42,16 @@ Deno.test("Opus in MP4 has the samples and the length that it has in Ogg", async
   await assertGives(fragments, await f.ffmpegPcm(fragments, "s16le", "libopus"), { tolerance: 1 });
 });
 
+Deno.test("an Opus header in GStreamer's byte order costs no audio", async () => {
+  const swapped = entry(
+    "Opus",
+    {},
+    box("dOps", big(2, 2), big(0x3801, 2), f.u32(48000), big(0, 3)),
+  );
+  const { pcm } = await f.load(plain(swapped, PACKETS, PACKETS.map(() => 960)));
+  f.assertSame(pcm.subarray(0, OPUS_PCM.length), OPUS_PCM);
+});
+
 Deno.test("surround Opus in MP4 has each channel on its speaker", async () => {
   const mp4 = await f.ffmpeg("-c:a libopus -f mp4 OUT", { seconds: 0.1, channels: 6 });
   const expected = (await f.ffmpegPcm(mp4, "s16le", "libopus")).subarray(0, 4800 * 12);

@@ -2,7 +2,12 @@
 import { headerOfPacket, mp3Setup } from "../../codec/mp3/packet.ts";
 import { AudioError } from "../../core/errors.ts";
 import { joinBytes, NO_BYTES, viewOf } from "../../io/bytes.ts";
-import { type AudioFormat, audioFormat, type ChannelPosition } from "../../pcm/format.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type ChannelPosition,
+  MAX_SAMPLE_RATE,
+} from "../../pcm/format.ts";
 import { parseChannelLayout } from "../apple/channel_layout.ts";
 import { pcmCodingOf, type SampleType } from "../apple/sample_types.ts";
 import type { Coding } from "../coding.ts";
@@ -70,8 +75,11 @@ function objectTypeOf(esds: Uint8Array): number {
 
 /** A `dOps` box is an OpusHead with no name, and with its numbers highest byte first. */
 function opusEntry(dOps: Uint8Array): SampleEntry {
-  const reversed = (start: number, end: number) => dOps.slice(start, end).reverse();
-  const numbers = [reversed(2, 4), reversed(4, 8), reversed(8, 10)];
+  const numbers = [dOps.slice(2, 4), dOps.slice(4, 8), dOps.slice(8, 10)];
+  // GStreamer 1.22 leaves them lowest byte first, which shows in an input rate that cannot be.
+  // Read as they should be, they would make it drop the first 300 ms.
+  const isLowestFirst = fieldAt(dOps, 4) > MAX_SAMPLE_RATE;
+  if (!isLowestFirst) numbers.forEach((number) => number.reverse());
   const head = joinBytes(["OpusHead\x01", dOps.subarray(1, 2), ...numbers, dOps.subarray(10)]);
   // Recorders stamp packets by the clock. The nearest two lengths of a packet differ by a sixth.
   return { ...opusCoding(parseOpusHead(head)), frameBytes: 0, slack: 1 / 8, isLossy: true };
