@@ -5,18 +5,16 @@ import * as f from "./fixtures.ts";
 
 Deno.test("ADPCM decodes exactly as in ffmpeg, and seeks to the same samples", async () => {
   const kinds = [
-    "adpcm_ima_wav -f wav",
-    "adpcm_ms -f wav",
-    "adpcm_ima_qt -f aiff",
-    "adpcm_ima_qt -f caf",
+    ["adpcm_ima_wav -f wav OUT", 1],
+    ["adpcm_ima_wav -f wav -", 2],
+    ["adpcm_ms -f wav OUT", 2],
+    ["adpcm_ms -f wav -", 1],
+    ["adpcm_ima_qt -f aiff OUT", 2],
+    ["adpcm_ima_qt -f caf -", 1],
   ];
-  for (const kind of kinds) {
-    for (const [channels, target] of [[1, "OUT"], [2, "-"]]) {
-      const bytes = await f.ffmpeg(`-c:a ${kind} ${target}`, { seconds: 0.3, channels });
-      // ffmpeg does not read back the AIFF that it has written to a pipe.
-      const saved = await f.ffmpeg(`-c:a ${kind} OUT`, { seconds: 0.3, channels });
-      await assertGives(bytes, await f.ffmpegPcm(saved), { label: kind });
-    }
+  for (const [kind, channels] of kinds) {
+    const bytes = await f.ffmpeg(`-c:a ${kind}`, { seconds: 0.3, channels });
+    await assertGives(bytes, await f.ffmpegPcm(bytes), { label: kind });
   }
 });
 

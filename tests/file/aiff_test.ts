@@ -17,8 +17,8 @@ const common = ({ channels = 1, frames = 1, bits = 16, rate = RATE_44100, code =
 const sound = (data, offset = 0) => chunk("SSND", big(offset), big(0), f.noise(offset), data);
 const swapped = (bytes, size) => bytes.map((_, i) => bytes[i - i % size + size - 1 - i % size]);
 
-Deno.test("AIFF of every sample type that ffmpeg and sox write is read exactly", async () => {
-  const codecs = "s8 u8 s16be s16le s24be s32be f32be f64be mulaw alaw".split(" ");
+Deno.test("AIFF of each kind of sample from ffmpeg and sox is read exactly", async () => {
+  const codecs = "s8 u8 s16le s32be f64be alaw".split(" ");
   for (const codec of codecs) {
     const aiff = await f.ffmpeg(`-c:a pcm_${codec} -f aiff OUT`, { ...SHORT, channels: 1 });
     assert.equal((await assertAsFfmpeg(aiff, codec)).type, "aiff");

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { openAudio } from "../../src/file/mod.ts";
-import { assertAsFfmpeg, assertCut, assertGives, big, join, sox } from "./checks.ts";
+import { assertCut, assertGives, big, join, sox } from "./checks.ts";
 import * as f from "./fixtures.ts";
 
 const DATA = f.noise(100);
@@ -11,10 +11,13 @@ const au = (
 ) =>
   join(".snd", [offset, size, encoding, rate, channels].map((field) => big(field)), DATA, ...rest);
 
-Deno.test("AU of every encoding that ffmpeg writes is read exactly", async () => {
-  for (const codec of "s8 s16be s24be s32be f32be f64be mulaw alaw".split(" ")) {
-    const bytes = await f.ffmpeg(`-c:a pcm_${codec} -f au OUT`, { seconds: 0.05, channels: 3 });
-    assert.equal((await assertAsFfmpeg(bytes, codec)).type, "au");
+Deno.test("AU of every encoding is read as sox reads it", async () => {
+  const kinds = ["-b 8", "-b 24", "-b 32", "-e float", "-e float -b 64", "-e u-law", "-e a-law"];
+  for (const kind of kinds) {
+    const bytes = await sox(`${kind} -t au OUT`);
+    const expected = await f.through("sox", "-t au IN -t f64 -", bytes);
+    const file = await assertGives(bytes, expected, { as: { sampleFormat: "f64" }, label: kind });
+    assert.equal(file.type, "au");
   }
 });
 

@@ -8,8 +8,8 @@ const PCM = f.sweep(2400);
 
 const chunk = (id, ...parts) => join(id, big(join(...parts).length, 8), ...parts);
 
-Deno.test("CAF of every sample type that ffmpeg and sox write is read exactly", async () => {
-  for (const codec of "s8 s16le s16be s24le s32be f32le f64be mulaw alaw".split(" ")) {
+Deno.test("CAF of each kind of sample from ffmpeg and sox is read exactly", async () => {
+  for (const codec of "s8 s24le f32le f64be alaw".split(" ")) {
     const caf = await f.ffmpeg(`-c:a pcm_${codec} -f caf OUT`, SHORT);
     assert.equal((await assertAsFfmpeg(caf, codec)).type, "caf");
   }

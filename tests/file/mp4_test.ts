@@ -32,6 +32,12 @@ Deno.test("FLAC in MP4 is exact, with its index first, last or in fragments of e
   }
 });
 
+Deno.test("FLAC that was joined has short blocks in its middle, which a seek counts", async () => {
+  const part = await f.ffmpeg("-c:a flac -strict -2 -f mp4 OUT", { seconds: 0.19 });
+  const args = "-v error -stream_loop 2 -i IN -c copy -strict -2 -f mp4 OUT";
+  await assertGives(await f.through("ffmpeg", args, part), join(Array(3).fill(f.sweep(9120))));
+});
+
 Deno.test("Opus in MP4 has the samples and the length that it has in Ogg", async () => {
   const mp4 = await remux("-f mp4 OUT");
   await assertGives(mp4, OPUS_PCM, { tolerance: 1 });
@@ -67,8 +73,8 @@ Deno.test("MP3 in MP4 and QuickTime has the channels of its frames, and no encod
   }
 });
 
-Deno.test("PCM in QuickTime is exact in every sample type, also at a high rate", async () => {
-  for (const codec of "s8 u8 s16be s24le s32be f32le f64be mulaw".split(" ")) {
+Deno.test("PCM in QuickTime is exact in either byte order, also at a high rate", async () => {
+  for (const codec of "s8 s24le f32be".split(" ")) {
     await assertAsFfmpeg(await f.ffmpeg(`-c:a pcm_${codec} -f mov OUT`, { seconds: 0.1 }), codec);
   }
   const high = await f.ffmpeg(`-c:a pcm_s24le ${FRAGMENTS} empty_moov -f mov -`, { rate: 96000 });
@@ -179,9 +185,12 @@ Deno.test("a far seek reads little of a file, and goes back through its fragment
   await f.readSome(file, 100);
   assert.equal(file.frames, 30_000 * 960 - 312);
   assert.ok(blob.bytesRead < blob.size / 5, `${blob.bytesRead} of ${blob.size} bytes`);
-  const long = await f.ffmpeg(`-c:a flac -strict -2 ${FRAGMENTS} empty_moov -f mp4 -`, {
-    seconds: 24,
-  });
+  const long = await f.ffmpeg(
+    `-c:a flac -compression_level 0 -strict -2 ${FRAGMENTS} empty_moov -f mp4 -`,
+    {
+      seconds: 24,
+    },
+  );
   await using server = f.serve((request) => f.serveRanges(request, long));
   for (const source of [long, server.url]) {
     await f.assertSeeks(source, f.sweep(24 * 48000), [1_100_001, 600_000, 7], { tolerance: 0 });

@@ -139,11 +139,7 @@ export class SampleCursor {
     if (entry.frameBytes > 0) return Math.floor(sample.size / entry.frameBytes);
     const usual = this.#usualFrames;
     const stated = sample.duration * entry.setup.format.sampleRate / timescale;
-    // A fragment does not say that it is the last, so any packet of FLAC may be the short one.
-    const mayBeShort = !entry.isLossy && sample.isLast === undefined && stated !== usual;
-    return usual > 0 && !mayBeShort && Math.abs(stated - usual) <= entry.slack * usual
-      ? usual
-      : null;
+    return usual > 0 && Math.abs(stated - usual) <= entry.slack * usual ? usual : null;
   }
 
   #isImpossible({ offset, size }: Sample): boolean {

@@ -88,8 +88,7 @@ function opusEntry(dOps: Uint8Array): SampleEntry {
 function flacEntry(dfLa: Uint8Array, { tags, warn }: ReadContext): SampleEntry {
   const metadata = parseMetadata(splitBlocks(dfLa.subarray(VERSION_BYTES)), warn);
   tags.add(metadata.tags, { weak: true });
-  const coding = flacCoding(metadata.setup);
-  return { ...coding, frameBytes: 0, slack: coding.stepFrames ? Infinity : 0, isLossy: false };
+  return { ...flacCoding(metadata.setup), frameBytes: 0, slack: 0, isLossy: false };
 }
 
 /** The entry's own rate and channels are often wrong for MP3, so `withFirstPacket` corrects them. */

@@ -8,8 +8,8 @@ import { TagList } from "../tags/tag_list.ts";
 import type { ReadContext, Track } from "../track.ts";
 import { WavPart } from "./part.ts";
 
-/** Local audio of no stated size is searched this far for a second file: longer than a sentence. */
-const FIRST_SEARCH_BYTES = 4 * 1024 * 1024;
+/** Local audio of no stated size is searched this far for a second file: 20 s of speech. */
+const FIRST_SEARCH_BYTES = 1024 * 1024;
 /** Each file in a row costs a request, so over a network only this many are counted on opening. */
 const MAX_REMOTE_PARTS = 8;
 
