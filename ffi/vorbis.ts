@@ -1,5 +1,5 @@
 /** libvorbis's decoder, from `vorbis/codec.h`, and the packet that it takes, from `ogg/ogg.h`. */
-import { type Library, openLibrary, pathFromEnv } from "./library.ts";
+import { type Library, openLibrary, pathFromEnv, SYSTEM } from "./library.ts";
 
 const SYMBOLS = {
   vorbis_info_init: { parameters: ["pointer"], result: "void" },
@@ -26,7 +26,7 @@ export const STRUCT_BYTES = 256;
  * Offsets in an `ogg_packet`, after its pointer: the `long`s for its size, first and last packet,
  * then two 64-bit counts. A `long` has four bytes on Windows.
  */
-const PACKET = Deno.build.os === "windows"
+const PACKET = SYSTEM === "windows"
   ? { bytes: 8, isFirst: 12, granule: 24, number: 32 }
   : { bytes: 8, isFirst: 16, granule: 32, number: 40 };
 

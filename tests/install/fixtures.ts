@@ -8,12 +8,19 @@ import { levelAt, shorts } from "../support/signals.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CONFIG = JSON.parse(Deno.readTextFileSync(`${ROOT}/deno.json`));
+export const SOURCE_FILES = ["ffi", "src"]
+  .flatMap((top) => readdirSync(ROOT + top, { recursive: true }).map((file) => `${top}/${file}`))
+  .filter((file) => file.endsWith(".ts"))
+  .concat("mod.ts");
 
-/** All that a user may have to download: the two codecs, and what the MP3 decoder depends on. */
+/** All that a user may have to download: the embedded codecs, and what they depend on. */
 export const DEPENDENCIES = [
   "@eshaz/web-worker",
   "@evan/opus",
   "@wasm-audio-decoders/common",
+  "@wasm-audio-decoders/flac",
+  "@wasm-audio-decoders/ogg-vorbis",
+  "codec-parser",
   "mpg123-decoder",
   "simple-yenc",
 ];
@@ -31,10 +38,13 @@ export async function newMachine() {
     // The codecs from npm are the ones that an install can lose, so the system's are set aside.
     AUDIOPIPE_OPUS: "embedded",
     AUDIOPIPE_MPG123_PATH: `${path}/no-such-library`,
+    AUDIOPIPE_FLAC_PATH: `${path}/no-such-library`,
+    AUDIOPIPE_VORBIS_PATH: `${path}/no-such-library`,
     SDL_AUDIODRIVER: "disk",
     SDL_DISKAUDIOFILE: `${path}/played.raw`,
   };
   await toneFile(`${path}/tone.mp3`, [TONE.frequency, TONE.frequency], TONE.seconds, 44100);
+  await toneFile(`${path}/tone.ogg`, [TONE.frequency], TONE.seconds, 44100, ["-c:a", "libvorbis"]);
   return {
     ...dir,
     path,
@@ -57,6 +67,15 @@ export async function copyWorkingTree(target) {
   for (const file of (await succeed("git", list, { cwd: ROOT })).text.split("\0")) {
     if (file && existsSync(`${ROOT}/${file}`)) cpSync(`${ROOT}/${file}`, `${target}/${file}`);
   }
+}
+
+/** Packs the working tree with `deno pack`. Returns the path of the tarball, which is in `folder`. */
+export async function packTarball(folder) {
+  using source = tempDir();
+  await copyWorkingTree(source.path);
+  const tarball = `${folder}/audiopipe.tgz`;
+  await succeed(Deno.execPath(), ["pack", "--allow-dirty", "-o", tarball], { cwd: source.path });
+  return tarball;
 }
 
 /** Makes a project of the job, with `files` beside it as JSON. Returns its folder. */
@@ -90,6 +109,7 @@ async function assertTone(path, input = []) {
 /** ffmpeg finds the tone in what was encoded, what came over RTP, and what the device played. */
 export async function assertToneArrived({ path, env }) {
   await assertTone(`${path}/tone.opus`);
+  await assertTone(`${path}/from_flac.wav`);
   await assertTone(`${path}/received.wav`);
   await assertTone(env.SDL_DISKAUDIOFILE, ["-f", "f32le", "-ar", "48000", "-ac", "2"]);
 }
@@ -101,7 +121,7 @@ export async function assertJobRuns(machine, project, flags = []) {
     "--no-prompt",
     "--allow-ffi",
     "--allow-net=127.0.0.1",
-    "--allow-env=AUDIOPIPE_OPUS,AUDIOPIPE_MPG123_PATH",
+    "--allow-env=AUDIOPIPE_OPUS,AUDIOPIPE_MPG123_PATH,AUDIOPIPE_FLAC_PATH,AUDIOPIPE_VORBIS_PATH",
     `--allow-read=${machine.path}`,
     `--allow-write=${machine.path}`,
     ...flags,

@@ -3,8 +3,6 @@ import { holdHandle } from "../../../ffi/handles.ts";
 import { AudioError } from "../../core/errors.ts";
 import type { FlacLibrary } from "./library.ts";
 
-const { UnsafeCallback, UnsafePointerView } = Deno;
-
 /** What one call into libFLAC reads and writes. */
 interface Exchange {
   input: Uint8Array;
@@ -16,30 +14,38 @@ interface Exchange {
 /** libFLAC calls back only during a call into it, so one set of callbacks serves every decoder. */
 let exchange: Exchange;
 
-const onRead = new UnsafeCallback(CALLBACKS.read, (_, buffer, size) => {
-  const room = new Uint32Array(UnsafePointerView.getArrayBuffer(size!, 8));
+function read(buffer: Deno.PointerObject, size: Deno.PointerObject): number {
+  const room = new Uint32Array(Deno.UnsafePointerView.getArrayBuffer(size, 8));
   const piece = exchange.input.subarray(0, room[0]);
   room.set([piece.length, 0]);
   if (piece.length === 0) return FLAC.READ_ABORT;
-  new Uint8Array(UnsafePointerView.getArrayBuffer(buffer!, piece.length)).set(piece);
+  new Uint8Array(Deno.UnsafePointerView.getArrayBuffer(buffer, piece.length)).set(piece);
   exchange.input = exchange.input.subarray(piece.length);
   return FLAC.OK;
-});
+}
 
-const onWrite = new UnsafeCallback(CALLBACKS.write, (_, frame, channels) => {
-  const header = new UnsafePointerView(frame!);
+function write(frame: Deno.PointerObject, channels: Deno.PointerObject): number {
+  const header = new Deno.UnsafePointerView(frame);
   const [frames, channelCount] = [header.getUint32(0), header.getUint32(8)];
   const { planes } = exchange;
-  if (exchange.frames < 0 || frames !== planes[0]?.length || channelCount !== planes.length) {
-    return FLAC.OK;
-  }
-  const pointers = new UnsafePointerView(channels!);
-  planes.forEach((plane, i) => UnsafePointerView.copyInto(pointers.getPointer(8 * i)!, plane));
+  // A frame of another size than was expected would be read past its end.
+  const isExpected = frames === planes[0]?.length && channelCount === planes.length;
+  if (exchange.frames < 0 || !isExpected) return FLAC.OK;
+  const pointers = new Deno.UnsafePointerView(channels);
+  planes.forEach((plane, i) => Deno.UnsafePointerView.copyInto(pointers.getPointer(8 * i)!, plane));
   exchange.frames = frames;
   return FLAC.OK;
-});
+}
 
-const onError = new UnsafeCallback(CALLBACKS.error, () => void (exchange.frames = -1));
+let callbacks: Record<keyof typeof CALLBACKS, { readonly pointer: Deno.PointerValue }> | undefined;
+
+function makeCallbacks(): NonNullable<typeof callbacks> {
+  return {
+    read: new Deno.UnsafeCallback(CALLBACKS.read, (_, buffer, size) => read(buffer!, size!)),
+    write: new Deno.UnsafeCallback(CALLBACKS.write, (_, frame, planes) => write(frame!, planes!)),
+    error: new Deno.UnsafeCallback(CALLBACKS.error, () => void (exchange.frames = -1)),
+  };
+}
 
 /** Not a method, so that what it returns does not keep the decoder alive. */
 function freeing(library: LibFlac, handle: Deno.PointerValue): () => void {
@@ -56,9 +62,10 @@ export class SystemFlac implements FlacLibrary {
   constructor(start: Uint8Array) {
     if (this.#handle === null) throw new AudioError("library-missing", "libFLAC made no decoder.");
     this.close = holdHandle(this, freeing(this.#library, this.#handle));
+    const { read, write, error } = callbacks ??= makeCallbacks();
     // deno-fmt-ignore
     const status = this.#library.FLAC__stream_decoder_init_stream(
-      this.#handle, onRead.pointer, null, null, null, null, onWrite.pointer, null, onError.pointer, null,
+      this.#handle, read.pointer, null, null, null, null, write.pointer, null, error.pointer, null,
     );
     if (status === FLAC.OK && this.#process(start) === 0) return;
     this.close();

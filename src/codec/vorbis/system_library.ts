@@ -9,8 +9,6 @@ import {
 import type { VorbisLibrary } from "./library.ts";
 import { MAX_BLOCK_SIZE, MAX_PACKET_BYTES } from "./packet.ts";
 
-const { UnsafePointer, UnsafePointerView } = Deno;
-
 /** libvorbis wants a comment header. The format has read the real one, which may hold megabytes. */
 const NO_COMMENTS = "\x03vorbis\0\0\0\0\0\0\0\0\x01";
 
@@ -18,7 +16,7 @@ type Structs = Record<"info" | "comment" | "dsp" | "block", Deno.PointerValue>;
 
 /** A pointer keeps its buffer alive. */
 function newStruct(): Deno.PointerValue {
-  return UnsafePointer.of(new Uint8Array(STRUCT_BYTES));
+  return Deno.UnsafePointer.of(new Uint8Array(STRUCT_BYTES));
 }
 
 /** Not a method, so that what it returns does not keep the decoder alive. */
@@ -42,9 +40,9 @@ export class SystemVorbis implements VorbisLibrary {
     block: newStruct(),
   };
   readonly #input = new Uint8Array(MAX_PACKET_BYTES);
-  readonly #inputPointer = UnsafePointer.of(this.#input);
+  readonly #inputPointer = Deno.UnsafePointer.of(this.#input);
   readonly #packet = new DataView(new ArrayBuffer(STRUCT_BYTES));
-  readonly #packetPointer = UnsafePointer.of(this.#packet.buffer);
+  readonly #packetPointer = Deno.UnsafePointer.of(this.#packet.buffer);
   /** Where libvorbis notes the address of its pointers to the channels. */
   readonly #output = new BigUint64Array(1);
   #channels?: Deno.UnsafePointerView;
@@ -79,9 +77,9 @@ export class SystemVorbis implements VorbisLibrary {
 
   plane(channel: number, frames: number): Float32Array {
     // The pointers change with each packet, but their own place does not.
-    this.#channels ??= new UnsafePointerView(UnsafePointer.create(this.#output[0])!);
+    this.#channels ??= new Deno.UnsafePointerView(Deno.UnsafePointer.create(this.#output[0])!);
     const plane = this.#plane.subarray(0, frames);
-    UnsafePointerView.copyInto(this.#channels.getPointer(8 * channel)!, plane);
+    Deno.UnsafePointerView.copyInto(this.#channels.getPointer(8 * channel)!, plane);
     return plane;
   }
 

@@ -1,4 +1,5 @@
 /** Builds all that stands before the frames of a FLAC file. */
+import { fromBase64 } from "../../core/base64.ts";
 import { AudioError } from "../../core/errors.ts";
 import { MAX_FLAC_CHANNELS } from "../../codec/flac/packet.ts";
 import { type AudioFormat, sameLayout, type SampleFormat, usualLayout } from "../../pcm/format.ts";
@@ -46,17 +47,16 @@ export function buildTagBlocks(
   tags: readonly Tag[],
   { layout, channels }: AudioFormat,
 ): Uint8Array {
-  const { pictures = [], comments = [] } = Object.groupBy(
-    tags.filter(([name]) => name !== MASK_TAG),
-    ([name, value]) => name === PICTURE && parsePicture(value) ? "pictures" : "comments",
-  );
+  const isPicture = ([name, value]: Tag) => name === PICTURE && parsePicture(value) !== null;
+  const pictures = tags.filter(isPicture);
+  const comments = tags.filter((tag) => tag[0] !== MASK_TAG && !isPicture(tag));
   if (!sameLayout(layout, usualLayout(channels)) && (layout !== null || channels > 2)) {
     comments.push([MASK_TAG, `0x${maskOfLayout(layout).toString(16).toUpperCase()}`]);
   }
   return joinBytes([
     ...buildBlock(BlockType.comments, buildComments(comments), pictures.length === 0),
     ...pictures.flatMap(([, value], i) =>
-      buildBlock(BlockType.picture, Uint8Array.fromBase64(value), i === pictures.length - 1)
+      buildBlock(BlockType.picture, fromBase64(value), i === pictures.length - 1)
     ),
   ]);
 }

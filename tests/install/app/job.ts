@@ -1,6 +1,6 @@
 /**
  * A user's program, which the tests copy out of the checkout. It needs all that a package could
- * lose on the way: each kind of Worker, the kernels, the MP3 decoder and Opus.
+ * lose on the way: each kind of Worker, the kernels, and each embedded codec.
  */
 import { openAudio, openRenderer, opusInfo, play, saveAudio } from "@audiopipe/audiopipe";
 import { playPackets, receiveRtp, sendRtp } from "@audiopipe/audiopipe/live";
@@ -10,6 +10,11 @@ const [folder] = Deno.args;
 // A 44.1 kHz MP3 is resampled on its way into Opus.
 await using mp3 = await openAudio(`${folder}/tone.mp3`);
 await saveAudio(`${folder}/tone.opus`, mp3.readable, { format: mp3.format });
+
+await using vorbis = await openAudio(`${folder}/tone.ogg`, { as: { sampleRate: 48000 } });
+await saveAudio(`${folder}/tone.flac`, vorbis.readable, { format: vorbis.format });
+await using flac = await openAudio(`${folder}/tone.flac`);
+await saveAudio(`${folder}/from_flac.wav`, flac.readable, { format: flac.format });
 
 await using receiver = await receiveRtp("rtp://127.0.0.1:0", { output: "mix" });
 const { format, readable, port } = receiver;
