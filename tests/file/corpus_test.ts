@@ -32,7 +32,6 @@ testWithData("each listed file has its stated length and the reference's content
 
 testWithData("real files of types that we do not read are named", async () => {
   const names = {
-    "adpcm.wav": /ADPCM/,
     "speech.m4a": /AAC/,
   };
   for (const [name, message] of Object.entries(names)) {
@@ -55,5 +54,27 @@ testWithData("real FLAC equals ffmpeg's samples, and real Vorbis oggdec's", asyn
     assert.equal(file.frames, frames, path);
     if (isFlac) f.assertSame(pcm, await f.ffmpegPcm(bytes, "s32le"), path);
     else f.assertClose(pcm, await f.through("oggdec", "-Q -R IN -o OUT", bytes), 1, path);
+  }
+});
+
+testWithData("real AIFF, AU, CAF, WAV and MP4 files have ffmpeg's samples and length", async () => {
+  const rows = Deno.readTextFileSync(dataPath("formats/index.tsv")).split("\n")
+    .map((row) => row.split("\t"))
+    .filter(([, kind]) => /^(aiff|au-|wav-|caf-(pcm|ima4)|mp4-opus)/.test(kind));
+  const recorded = ["mic", "paused", "video"].map((name) => [`recorder-${name}.mp4`, "mp4-opus"]);
+  assert.ok(rows.length > 0);
+  for (const [name, kind] of [...rows, ...recorded]) {
+    const bytes = await Deno.readFile(dataPath(`formats/${name}`));
+    const isExact = !/opus|mp3/.test(kind);
+    const as = isExact ? { sampleFormat: "f64" } : undefined;
+    const { file, pcm, frames } = await f.load(bytes, { as, strict: true });
+    assert.equal(file.frames, frames, name);
+    const decoder = kind.includes("opus") ? "libopus" : "";
+    const expected = await f.ffmpegPcm(bytes, isExact ? "f64le" : "s16le", decoder);
+    // ffmpeg keeps the padding of the last block of ADPCM.
+    const padding = (expected.length - pcm.length) * frames / pcm.length;
+    assert.ok(padding >= 0 && padding <= (kind.includes("ima") ? 2040 : 0), name);
+    if (isExact) f.assertSame(pcm, expected.subarray(0, pcm.length), name);
+    else f.assertClose(pcm, expected, 1, name);
   }
 });

@@ -51,6 +51,13 @@ const PICTURE_TYPES: Readonly<Record<number, string>> = {
   27: "image/bmp",
 };
 
+/** As many as a file may have tags. */
+function firstOf<Item>(items: Iterable<Item>): Item[] {
+  const first: Item[] = [];
+  for (const item of items) if (first.push(item) === MAX_TAGS) break;
+  return first;
+}
+
 function textOf(item: string, kind: number, value: Uint8Array): string {
   if (kind === UTF8) return looseText(untilZero(value));
   if (kind === UTF16) return new TextDecoder("utf-16be").decode(value);
@@ -67,8 +74,8 @@ function* listTags(meta: Uint8Array | undefined): Generator<Tag> {
   if (!meta) return;
   // The box has a version in MP4, and none in QuickTime.
   const boxes = fieldAt(meta, 0) === 0 ? meta.subarray(VERSION_BYTES) : meta;
-  const keys = boxesIn(findBox(boxes, "keys")?.subarray(VERSION_BYTES + 4)).take(MAX_TAGS)
-    .map(([, key]) => looseText(key).replace(/^com\.apple\.quicktime\./, "")).toArray();
+  const keys = firstOf(boxesIn(findBox(boxes, "keys")?.subarray(VERSION_BYTES + 4)))
+    .map(([, key]) => looseText(key).replace(/^com\.apple\.quicktime\./, ""));
   for (const [item, body] of boxesIn(findBox(boxes, "ilst"))) {
     const keyNumber = [...item].reduce((sum, letter) => 256 * sum + letter.charCodeAt(0), 0);
     const name = item === "----"
@@ -100,7 +107,6 @@ export function readTags(moov: Uint8Array, { tags, warn }: ReadContext): void {
   }
   for (const found of [listTags(findBox(udta, "meta")), listTags(meta), userDataTags(udta)]) {
     // The gapless facts of one encoding would be false in any other file.
-    const kept = found.filter(([name]) => name !== "iTunSMPB").take(MAX_TAGS);
-    tags.add(kept.toArray(), { weak: true });
+    tags.add(firstOf(found).filter(([name]) => name !== "iTunSMPB"), { weak: true });
   }
 }

@@ -113,16 +113,18 @@ function chooseTrack(moov: Uint8Array): Uint8Array {
 }
 
 function checkSelfContained(minf: Uint8Array | undefined): void {
-  const references = boxesIn(findBox(minf, "dinf", "dref")?.subarray(VERSION_BYTES + 4));
-  const isElsewhere = (body: Uint8Array) => body.length > VERSION_BYTES + 1 && !(body[3] & 1);
-  if (!references.some(([, body]) => isElsewhere(body))) return;
-  const message = "this MP4 file only refers to audio in another file. Open that file.";
-  throw new AudioError("unsupported", message);
+  const references = findBox(minf, "dinf", "dref")?.subarray(VERSION_BYTES + 4);
+  for (const [, body] of boxesIn(references)) {
+    const isHere = (body[3] & 1) === 1 || body.length <= VERSION_BYTES + 1;
+    if (isHere) continue;
+    const message = "this MP4 file only refers to audio in another file. Open that file.";
+    throw new AudioError("unsupported", message);
+  }
 }
 
 function defaultsOf(mvex: Uint8Array): Map<number, SampleDefaults> {
   return new Map(
-    boxesOfType(mvex, "trex").map((trex) => {
+    Array.from(boxesOfType(mvex, "trex"), (trex) => {
       const [trackId, duration, size] = [4, 12, 16].map((at) => fieldAt(trex, at));
       return [trackId, { duration, size }];
     }),

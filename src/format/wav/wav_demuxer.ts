@@ -13,6 +13,12 @@ const FIRST_SEARCH_BYTES = 1024 * 1024;
 /** Each file in a row costs a request, so over a network only this many are counted on opening. */
 const MAX_REMOTE_PARTS = 8;
 
+const HEADER_FAULTS = ["corrupt", "truncated", "unsupported", "limit-exceeded"] as const;
+
+function isOfHeader(error: unknown): error is AudioError & { code: typeof HEADER_FAULTS[number] } {
+  return error instanceof AudioError && HEADER_FAULTS.some((code) => code === error.code);
+}
+
 /** A file, and the frame of the whole at which it starts. */
 interface Place {
   readonly part: WavPart;
@@ -93,9 +99,8 @@ class WavDemuxer implements Demuxer {
     try {
       part = await WavPart.open({ ...input, tags: new TagList() });
     } catch (error) {
-      const code = error instanceof AudioError && error.code;
-      if (code !== "corrupt" && code !== "truncated" && code !== "unsupported") throw error;
-      input.warn(code, `a later WAV file in this source was left out: ${(error as Error).message}`);
+      if (!isOfHeader(error)) throw error;
+      input.warn(error.code, `a later WAV file in this source was left out: ${error.message}`);
       return null;
     }
     const { codec } = part.run.coding.setup;
