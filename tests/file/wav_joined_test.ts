@@ -63,6 +63,17 @@ Deno.test("WAV files in a row play as one, with true sizes or with placeholders"
   }
 });
 
+Deno.test("a header is found however the stream is cut", async () => {
+  const pcm = join(f.noise(20), "RIFF", f.noise(20), "RI");
+  const bytes = join(Array(3).fill(wav(pcm, { size: 0xffffffff })));
+  for (const size of [1, 5, 16]) {
+    f.assertSame(
+      (await f.load(f.streamOf(bytes, [size]), { strict: true })).pcm,
+      join(pcm, pcm, pcm),
+    );
+  }
+});
+
 Deno.test("files of an odd size are joined with their padding and without it", async () => {
   const pcm = f.noise(101);
   for (const after of ["", "\0"]) {

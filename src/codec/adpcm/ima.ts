@@ -56,8 +56,7 @@ export function decodeImaBlock(
         if ((at & 3) === 0) at += turnBytes - 4;
       }
       const magnitude = held & sign - 1;
-      // Decoders round this in one of two ways, which differ by less than the codec's own noise.
-      // This is ffmpeg's, which rounds once.
+      // The IMA's reference rounds each term of this product. ffmpeg rounds once, and so do we.
       const change = (2 * magnitude + 1) * STEPS[index] >> bits - 1;
       output[i] = sample = clampSample(held & sign ? sample - change : sample + change);
       index = clampIndex(index + moves[magnitude]);
