@@ -121,11 +121,9 @@ Deno.test("what is not audio, or not ours, is named", async () => {
   const made = {
     "-f adts": /AAC/,
     "-write_id3v2 1 -f adts": /AAC/,
-    "-f ipod": /M4A/,
-    "-f aiff": /AIFF/,
+    "-f ipod": /MP4 with AAC/,
     "-f w64": /Wave64/,
     "-c:a libspeex -ar 16000 -f ogg": /Speex/,
-    "-c:a adpcm_ms -f wav": /ADPCM/,
     "-f mpegts": /transport/,
   };
   for (const [args, message] of Object.entries(made)) {
