@@ -249,3 +249,9 @@ Deno.test("an MP4 file that cannot be played says why", async () => {
     await assert.rejects(openAudio(bytes), { code, message });
   }
 });
+
+Deno.test("a stream with its index last is not held in memory past the limit", async () => {
+  using _ = f.withoutFfmpeg();
+  const stream = f.streamOf(join(FILE_TYPE, big(2 ** 26), "mdat", PCM));
+  await assert.rejects(openAudio(stream), { code: "unsupported", message: /index at the end/ });
+});

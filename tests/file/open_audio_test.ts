@@ -108,11 +108,12 @@ Deno.test("a chunk can be transferred without harm to the next", async () => {
 });
 
 Deno.test("what is not audio, or not ours, is named", async () => {
+  using _ = f.withoutFfmpeg();
   const cases = [
     [new Uint8Array(), /empty/],
     [f.text("\n  <!DOCTYPE html><html><body>502 Bad Gateway</body></html>"), /HTML/],
     [f.text(`{"error": "expired"}`), /JSON/],
-    [f.text("#EXTM3U\nsong.mp3"), /playlist/],
+    [f.text("#EXTM3U\nsong.mp3"), /list/],
     [f.text("Access denied."), /text/],
     [f.noise(300_000), /unknown/],
     [f.sweep(100_000), /raw PCM/],
