@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { findResidual } from "../../src/codec/flac/predictor.ts";
 import { FlacEncoderStream, saveAudio } from "../../src/file/mod.ts";
 import { succeed, tempDir } from "../support/process.ts";
 import { bytesOf, concat, readAll } from "../support/streams.ts";
@@ -18,7 +19,7 @@ function decode(file, { bits = 16, flags = "-w" } = {}) {
   return f.through("flac", `-s ${flags} -d -c ${raw} IN`, file);
 }
 
-/** Sound, silence, noise, the widest swings, a lone click and unused low bits, a block of each. */
+/** Sound, silence, noise, the widest swings, a fall from top to bottom and unused low bits, a block of each. */
 function hardCases(channels, bits) {
   const size = bits / 8;
   const block = (byteAt) =>
@@ -33,7 +34,7 @@ function hardCases(channels, bits) {
     block(() => 0),
     f.noise(sound.length),
     block((sample, isTop) => isTop ? (isHigh(sample) ? 0x7f : 0x80) : isHigh(sample) ? 0xff : 0),
-    block((sample, isTop) => sample === 999 * channels && isTop ? 0x80 : 0),
+    block((sample, isTop) => !isTop ? 1 : sample === 999 * channels ? 0x80 : 0x7f),
     deepSweep(4096, channels, bits - 3),
     sound.subarray(0, 5 * channels * size),
   ]);
@@ -80,6 +81,16 @@ Deno.test("every way to pair two channels is exact, and within 2 % of the size t
   f.assertSame(await decode(file), pcm);
   const theirs = (await flac(pcm, "-5")).length;
   assert.ok(file.length < 1.02 * theirs, `${file.length} bytes against ${theirs}`);
+});
+
+Deno.test("no residual leaves the range that RFC 9639 allows, though flac would forgive it", () => {
+  const fits = (...samples) =>
+    findResidual(Int32Array.from(samples), 2, { weights: [1], shift: 0 }, new Uint32Array(2));
+  assert.deepEqual([fits(-1, -(2 ** 31)), fits(0, -(2 ** 31)), fits(-1, 2 ** 31 - 1)], [
+    true,
+    false,
+    false,
+  ]);
 });
 
 Deno.test("any length is kept, from none to thousands of blocks", async () => {
