@@ -1,5 +1,11 @@
 import { AudioError } from "../../core/errors.ts";
-import type { PcmBlock, ReadContext, Track, Unreadable } from "../../format/track.ts";
+import {
+  type PcmBlock,
+  type ReadContext,
+  type Track,
+  type Unreadable,
+  unreadable,
+} from "../../format/track.ts";
 import type { Rewindable } from "../../io/rewindable.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, NATIVE_ORDER } from "../../pcm/format.ts";
 import type { AudioFile } from "../audio_file.ts";
@@ -103,7 +109,9 @@ export class FfmpegTrack implements Track {
     if (/does not contain any stream/.test(why)) {
       throw new AudioError("unsupported", "this file has no audio track. Check the source.");
     }
-    throw refuse(refusal, `ffmpeg cannot read it either: ${why}.`);
+    const what = refusal.what ?? `a file of the type "${run!.report.demuxer}"`;
+    const wayOut = source.size === null ? " Save it and open the file." : "";
+    throw refuse(unreadable(what), `ffmpeg cannot read it: ${why}.${wayOut}`);
   }
 
   async read(): Promise<PcmBlock | null> {

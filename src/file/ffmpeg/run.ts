@@ -52,9 +52,7 @@ export class Run {
     signal.throwIfAborted();
     const jump = startSeconds ? ["-ss", `${startSeconds - PRE_ROLL_SECONDS}`] : [];
     const trim = startSeconds ? ["-ss", `${PRE_ROLL_SECONDS}`] : [];
-    // Large writes cost far less, but a live stream cannot wait for one to fill.
-    const flush = ["-flush_packets", source.size === null ? "1" : "0"];
-    const output = [...AUDIO_ONLY, ...flush, "-c:a", `pcm_f${bits}le`, "-f", "wav", "pipe:1"];
+    const output = [...AUDIO_ONLY, "-c:a", `pcm_f${bits}le`, "-f", "wav", "pipe:1"];
     const args = [...QUIET, ...jump, ...route.args, ...trim, ...output];
     const child = this.#child = spawnFfmpeg(args, route.pieces ? "piped" : "null");
     handleOpened();
