@@ -3,6 +3,13 @@
  * of the fewest bytes that hold them: `u8`, `s16`, `s24` or `s32`, lowest byte first.
  */
 
+/** Most music is 16-bit stereo, for which one store takes both channels. */
+function pairUp(left: Int32Array, right: Int32Array, pairs: Int32Array): void {
+  for (let i = 0, count = pairs.length; i < count; i++) {
+    pairs[i] = left[i] & 0xffff | right[i] << 16;
+  }
+}
+
 /** Samples that do not fill their bytes are moved to the top, which keeps their level. */
 export function interleave(
   planes: readonly Int32Array[],
@@ -14,13 +21,8 @@ export function interleave(
   const shift = 8 * sampleBytes - bits;
   const frameBytes = planes.length * sampleBytes;
   const view = new DataView(pcm);
-  if (sampleBytes === 2 && planes.length === 2) {
-    // Most music is this, and one store for both channels halves the time.
-    const [left, right] = planes;
-    for (let i = 0; i < frames; i++) {
-      view.setInt32(4 * i, left[i] << shift & 0xffff | right[i] << shift + 16, true);
-    }
-    return;
+  if (bits === 16 && planes.length === 2) {
+    return pairUp(planes[0], planes[1], new Int32Array(pcm, 0, frames));
   }
   planes.forEach((plane, channel) => {
     for (let i = 0, at = channel * sampleBytes; i < frames; i++, at += frameBytes) {

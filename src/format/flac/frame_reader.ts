@@ -31,6 +31,7 @@ export class FrameReader {
   readonly #reader: ByteCursor;
   readonly #stream: SampleShape;
   #wastedBytes = 0;
+  #lastSize = 0;
 
   constructor(reader: ByteCursor, stream: SampleShape) {
     this.#reader = reader;
@@ -45,16 +46,11 @@ export class FrameReader {
     const { bytes } = this.#reader;
     const header = this.#headerAt(bytes, 0);
     if (!header) return null;
-    const last = Math.min(bytes.length - 1, maxFrameBytes(header));
-    const second = bytes[1];
-    // Of any two bytes in a row one is looked at, and a header starts with two telling ones.
-    for (let at = header.headerBytes + 1; at < last; at += 2) {
-      if (bytes[at] < 0xf8) continue;
-      const start = bytes[at] === 0xff ? at : at - 1;
-      const next = bytes[start + 1] === second && this.#headerAt(bytes, start);
-      if (next) return follows(header, next) ? this.#take(header, start) : null;
-    }
-    return null;
+    // Frames in a row are of much the same size, so most of this one need not be searched.
+    const likely = Math.max(header.headerBytes, this.#lastSize - (this.#lastSize >> 3));
+    const size = this.#endOf(header, bytes, likely) ??
+      this.#endOf(header, bytes, header.headerBytes);
+    return size === null ? null : this.#take(header, size);
   }
 
   /** The next frame that starts before `limit`, past any other bytes. */
@@ -67,6 +63,20 @@ export class FrameReader {
       const looked = Math.min(reader.available, maxFrameBytes(header));
       this.#wastedBytes += looked;
       reader.take(this.#wastedBytes > MAX_WASTED_BYTES ? 1 + (looked >> 5) : 1);
+    }
+    return null;
+  }
+
+  /** Where the first header from `from` on lies, if it is that of the frame after `header`. */
+  #endOf(header: FrameHeader, bytes: Uint8Array, from: number): number | null {
+    const last = Math.min(bytes.length - 1, maxFrameBytes(header));
+    const second = bytes[1];
+    // Of any two bytes in a row one is looked at, and a header starts with two telling ones.
+    for (let at = from + 1; at < last; at += 2) {
+      if (bytes[at] < 0xf8) continue;
+      const start = bytes[at] === 0xff ? at : at - 1;
+      const next = bytes[start + 1] === second && this.#headerAt(bytes, start);
+      if (next) return follows(header, next) ? start : null;
     }
     return null;
   }
@@ -121,6 +131,7 @@ export class FrameReader {
   }
 
   #take(header: FrameHeader, size: number): Frame {
+    this.#lastSize = size;
     return { offset: this.#reader.position, header, data: this.#reader.take(size) };
   }
 }
