@@ -59,6 +59,12 @@ export async function devices(args: Arguments): Promise<void> {
   printLines(describeDevices(list));
 }
 
+/** Nobody needs to be told to install what their system cannot have. */
+function isForThisSystem({ name }: { name: string }): boolean {
+  const isWindows = Deno.build.os === "windows";
+  return name === "wasapi" || name === "xaudio2" ? isWindows : name !== "pulse" || !isWindows;
+}
+
 function problem(error: unknown): { problem: string } {
   if (error instanceof AudioError) return { problem: error.message };
   throw error;
@@ -83,7 +89,7 @@ export async function doctor(args: Arguments): Promise<void> {
     "problem" in ffmpeg
       ? `ffmpeg: AAC, ALAC and the like cannot be read, since ${ffmpeg.problem}`
       : `ffmpeg: ${ffmpeg.version} (${ffmpeg.command}) decodes AAC, ALAC and the like`,
-    ...providers.map((one) =>
+    ...providers.filter(isForThisSystem).map((one) =>
       `${one.name}: ${one.found ? `${one.version} (${one.path})` : one.problem}`
     ),
     "problem" in priority

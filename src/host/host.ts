@@ -1,5 +1,5 @@
 /** What a built-in provider offers the engine beyond the public contract. */
-import type { AudioProvider, OutputPort } from "./provider.ts";
+import type { AudioProvider, OutputPort, Port } from "./provider.ts";
 
 /** The one place where a thread sleeps until its devices, or any handle that it watches, have news. */
 export interface Waiter extends Disposable {
@@ -7,6 +7,11 @@ export interface Waiter extends Disposable {
   wait(timeout: number): void;
   /** Has `wait` call `ready` while the handle can be read, until the result is called. */
   watch(handle: number, ready: () => void): () => void;
+}
+
+export interface HostPort extends Port {
+  /** How the system told that the device is gone, for the error's message. */
+  readonly problem?: string;
 }
 
 /** A queue of which the device leaves unplayed what is less than a period. */
@@ -20,6 +25,8 @@ export interface Host extends AudioProvider {
   describe(): { version: string; path: string };
   /** Whether it should be the default here, given that its library loads. */
   answers?(): Promise<boolean>;
+  /** Called before a Worker starts, to see that its devices stop before the process ends. */
+  guardExit?(): Promise<void>;
   /** Where a host has this, its ports only move during a `wait`, and the engine can block. */
   waiter?(): Waiter;
 }
