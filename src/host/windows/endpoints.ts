@@ -73,7 +73,7 @@ export function mixFormat(
     return copy;
   });
   // A WAV file's format chunk is this very struct.
-  return { format: parseFormat(wave, true), wave };
+  return { format: parseFormat(wave, true).setup.format, wave };
 }
 
 /** Gives `undefined` where a device that is failing, or being unplugged, does not answer. */
