@@ -2,6 +2,7 @@
 import { SYSTEM } from "../../ffi/library.ts";
 import { preloadPulse } from "../../ffi/pulse.ts";
 import { preloadSdl } from "../../ffi/sdl.ts";
+import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
@@ -18,13 +19,14 @@ import { pulseProvider } from "./pulse/provider.ts";
 import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo } from "./provider.ts";
 import { describeSdl, sdlProvider } from "./sdl/provider.ts";
+import { wasapiProvider, xaudio2Provider } from "./windows/provider.ts";
 
 /** Which device to open, and how. */
 export interface DeviceOptions {
   /** A device's name, or a part of it that only one has. The default device if left out. */
   readonly device?: string;
-  /** By default PulseAudio where its server or PipeWire answers, else SDL2, else OpenAL. */
-  readonly provider?: "pulse" | "sdl2" | "openal" | AudioProvider;
+  /** By default WASAPI on Windows, PulseAudio where it or PipeWire answers, else SDL2, else OpenAL. */
+  readonly provider?: "pulse" | "sdl2" | "openal" | "wasapi" | "xaudio2" | AudioProvider;
   /** Frames in each of the device's turns, 32 to 8,192. The device may grant another count. */
   readonly periodFrames?: number;
   /** When the device goes away, wait for the default one and go on, instead of failing. */
@@ -54,6 +56,8 @@ const HOSTS: readonly Host[] = [
   { ...sdlProvider, describe: describeSdl },
   { ...openAlProvider, describe: describeOpenAl },
   pulseProvider,
+  wasapiProvider,
+  xaudio2Provider,
 ];
 
 /** The system's own API comes first, where it answers. */
@@ -104,20 +108,19 @@ async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<Au
   for (const host of BY_PREFERENCE) {
     try {
       host.describe();
-      if (host.answers && !await host.answers()) continue;
     } catch (error) {
       // Without a server of its own, to install such a host's library would not help.
       if (!host.answers) problem ??= error;
       continue;
     }
-    yield host;
+    if (await host.answers?.() ?? true) yield host;
   }
   throw problem;
 }
 
 /** Loading a library takes about as long as opening a file, so the two can overlap. */
 export function preloadProvider(choice: DeviceOptions["provider"]): void {
-  const name = choice ?? (SYSTEM === "linux" ? "pulse" : "sdl2");
+  const name = choice ?? { linux: "pulse", darwin: "sdl2", windows: "wasapi" }[SYSTEM];
   if (name === "pulse") preloadPulse();
   else if (name === "sdl2") preloadSdl();
 }
@@ -155,9 +158,17 @@ export interface ChosenDevice {
  * Throws `device-not-found`. A name that the best provider does not list is looked for in the
  * others, since each has names of its own.
  */
-export async function chooseDevice(
+export function chooseDevice(
   kind: DeviceInfo["kind"],
-  { provider: choice, device }: Pick<DeviceOptions, "provider" | "device">,
+  { provider, device, signal }: Pick<DeviceOptions, "provider" | "device" | "signal">,
+): Promise<ChosenDevice> {
+  return abortable(choose(kind, provider, device), signal);
+}
+
+async function choose(
+  kind: DeviceInfo["kind"],
+  choice: DeviceOptions["provider"],
+  device: string | undefined,
 ): Promise<ChosenDevice> {
   requireDeno("an audio device");
   let first: unknown;
@@ -212,7 +223,8 @@ export async function listDevices(
  * import { providerInfo } from "@audiopipe/audiopipe";
  * import assert from "node:assert/strict";
  *
- * assert.deepEqual(providerInfo().map(({ name }) => name), ["sdl2", "openal", "pulse"]);
+ * const names = providerInfo().map(({ name }) => name);
+ * assert.deepEqual(names, ["sdl2", "openal", "pulse", "wasapi", "xaudio2"]);
  * ```
  */
 export function providerInfo(): ProviderInfo[] {
