@@ -7,8 +7,16 @@ import type { OpusHeader } from "../format/opus_header.ts";
  * It closes by itself when that stream ends, fails or is canceled.
  */
 export interface AudioFile extends AsyncDisposable {
-  /** Told from the content. `"ogg"` and `"webm"` hold Opus. */
-  readonly type: "wav" | "ogg" | "webm" | "mp3" | "raw";
+  /**
+   * The container, told from the content. `"webm"` stands for all of Matroska, `"aac"` for bare
+   * frames of it, and `"other"` for the rest that ffmpeg reads. A list has its first entry's.
+   */
+  // deno-fmt-ignore
+  readonly type:
+    | "wav" | "ogg" | "webm" | "mp3" | "flac" | "mp4" | "aiff" | "au" | "caf"
+    | "aac" | "hls" | "other" | "raw";
+  /** Who turns it into PCM: audiopipe and its libraries, or the user's own ffmpeg. */
+  readonly decoder: "audiopipe" | "ffmpeg";
   /** The format of `readable`. */
   readonly format: AudioFormat;
   /** The exact length in frames of `format`; `null` if only reading it all would tell. */

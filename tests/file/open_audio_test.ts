@@ -11,6 +11,7 @@ const FILES = {
   wav: await f.ffmpeg("-f wav OUT", { seconds: 3 }),
   ogg: await f.opusenc([], { seconds: 3 }),
   webm: await f.ffmpeg("-live 1 -f webm -", { seconds: 3 }),
+  flac: await f.ffmpeg("-f flac OUT", { seconds: 3 }),
   mp3: await f.ffmpeg("-f mp3 OUT", { seconds: 3 }),
 };
 
@@ -107,26 +108,23 @@ Deno.test("a chunk can be transferred without harm to the next", async () => {
 });
 
 Deno.test("what is not audio, or not ours, is named", async () => {
+  using _ = f.withoutFfmpeg();
   const cases = [
     [new Uint8Array(), /empty/],
     [f.text("\n  <!DOCTYPE html><html><body>502 Bad Gateway</body></html>"), /HTML/],
     [f.text(`{"error": "expired"}`), /JSON/],
-    [f.text("#EXTM3U\nsong.mp3"), /playlist/],
+    [f.text("#EXTM3U\nsong.mp3"), /list/],
     [f.text("Access denied."), /text/],
     [f.noise(300_000), /unknown/],
     [f.sweep(100_000), /raw PCM/],
     [new Uint8Array(5000), /unknown/],
   ];
   const made = {
-    "-f flac": /FLAC/,
     "-f adts": /AAC/,
     "-write_id3v2 1 -f adts": /AAC/,
-    "-f ipod": /M4A/,
-    "-f aiff": /AIFF/,
+    "-f ipod": /MP4 with AAC/,
     "-f w64": /Wave64/,
-    "-c:a flac -f ogg": /Ogg FLAC/,
-    "-c:a libvorbis -f ogg": /Vorbis/,
-    "-c:a adpcm_ms -f wav": /ADPCM/,
+    "-c:a libspeex -ar 16000 -f ogg": /Speex/,
     "-f mpegts": /transport/,
   };
   for (const [args, message] of Object.entries(made)) {

@@ -23,7 +23,9 @@ export async function portableProject() {
   await ffmpeg(["-f", "lavfi", "-i", "color=red:s=16x16", "-frames:v", "1", `${path}/cover.png`]);
   await ffmpeg([
     ...["-i", `${path}/tone.wav`, "-i", `${path}/cover.png`],
-    ...["mp3", "opus", "webm"].flatMap((type) => ["-map", "0", `${path}/tone.${type}`]),
+    ...["mp3", "opus", "webm", "flac", "ogg"].flatMap((
+      type,
+    ) => ["-map", "0", `${path}/tone.${type}`]),
     ...["-map", "0", "-map", "1", "-c:v", "copy", "-metadata", "title=Tøne", `${path}/cover.mp3`],
   ]);
   return dir;
@@ -57,7 +59,7 @@ const VERDICTS = {
   rtpMixer: ["RTP datagrams become sound", (samples) => assertTone(samples, 50)],
 
   files: ["files are read from a stream, a Blob, a Response, bytes and a URL", (decoded) => {
-    assert.equal(Object.keys(decoded).length, 5);
+    assert.equal(Object.keys(decoded).length, 7);
     for (const [name, samples] of Object.entries(decoded)) {
       assert.equal(samples.length, FRAMES, name);
       assertTone(samples, 59, name);

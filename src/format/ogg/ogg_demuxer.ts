@@ -1,18 +1,19 @@
 import { AudioError } from "../../core/errors.ts";
-import { hasText } from "../../io/bytes.ts";
 import { optionally } from "../../io/byte_cursor.ts";
-import type { OpusHeader } from "../opus_header.ts";
-import { type OpusDemuxer, PRE_ROLL_FRAMES, type StoredPacket } from "../opus_demuxer.ts";
+import type { CodecSetup } from "../../codec/packet.ts";
+import type { Demuxer, StoredPacket } from "../demuxer.ts";
+import { TagList } from "../tags/tag_list.ts";
 import { endsInHeader, type ReadContext, unreadable } from "../track.ts";
 import { findPage, mapChain, type MappedLink } from "./chain.ts";
-import { Link } from "./link.ts";
+import { Link, scaleOf } from "./link.ts";
+import { type Mapping, mappingOf, otherCodecOf } from "./mappings.ts";
 import {
+  CONTINUED,
   findHeader,
   FIRST,
   HEADER_BYTES,
   type Page,
   readPage,
-  startsOpus,
   takePage,
 } from "./page.ts";
 
@@ -21,17 +22,6 @@ const MAX_MAPPED_BYTES = { local: 16 * 1024 * 1024, remote: 2 * 1024 * 1024 };
 
 const MAX_HEADLESS_BYTES = 32 * 1024 * 1024;
 
-const OTHER_CODECS = [
-  ["\x01vorbis", "Vorbis"],
-  ["\x7fFLAC", "FLAC"],
-  ["Speex", "Speex"],
-  ["\x80theora", "Theora video"],
-];
-
-function codecOf(page: Page): string | undefined {
-  return OTHER_CODECS.find(([magic]) => hasText(page.body, 0, magic))?.[1];
-}
-
 function noFirstPage(): AudioError {
   return new AudioError(
     "corrupt",
@@ -39,22 +29,24 @@ function noFirstPage(): AudioError {
   );
 }
 
-/** The first Opus stream of each link of an Ogg file, one link after the other. */
-export class OggDemuxer implements OpusDemuxer {
-  header!: OpusHeader;
+/** One audio stream of each link of an Ogg file, one link after the other. */
+export class OggDemuxer implements Demuxer {
+  setup!: CodecSetup;
   frames: number | null = null;
   readonly #input: ReadContext;
   /** Where the first link starts. */
   #offset = 0;
   #chain: MappedLink[] | null = null;
   #link?: Link;
-  /** While among the first pages of a link's streams: whether one was Opus, and what else. */
-  #opening?: { hasOpus: boolean; others: string[] };
+  /** While among the first pages of a link's streams: the best mapping so far, and other codecs. */
+  #opening?: { mapping?: Mapping; others: string[] };
   /** Packets that were read along with the headers. */
   #early: StoredPacket[] = [];
   /** Damage was reported, which explains the next missing pages. */
   #damaged = false;
   #atEnd = false;
+  /** Of the link whose tags were taken last. */
+  #tagNames: string[] = [];
 
   private constructor(input: ReadContext) {
     this.#input = input;
@@ -72,7 +64,7 @@ export class OggDemuxer implements OpusDemuxer {
     return packets;
   }
 
-  async seek(frame: number): Promise<void> {
+  async seek(frame: number, preRollFrames: number): Promise<void> {
     const { reader, warn } = this.#input;
     this.#early = [];
     this.#opening = undefined;
@@ -83,23 +75,28 @@ export class OggDemuxer implements OpusDemuxer {
       this.#link = undefined;
       return reader.jump(this.#offset);
     }
-    const { firstGranule, header, startFrame } = link;
-    const granule = firstGranule + header.preSkip + frame - startFrame - PRE_ROLL_FRAMES;
-    const page = await findPage(reader.scout(0), link, granule);
+    const { firstGranule, coding, startFrame } = link;
+    const into = Math.floor((frame - startFrame) / scaleOf(link, coding));
+    // The pre-roll is that of the first link's codec. For another, only its start is sure to do.
+    const lead = coding.setup.codec === this.setup.codec ? preRollFrames : Infinity;
+    const granule = firstGranule + coding.preSkip + into - lead;
+    const scout = reader.scout(0);
+    let page = await findPage(scout, link, granule);
+    // An end trim is counted on from a whole packet, and this page may hold only the tail of one.
+    if (page && page.flags & CONTINUED) page = await findPage(scout, link, page.granule - 1);
     this.#link = new Link(link, warn);
     reader.jump(page?.offset ?? link.offset);
   }
 
   async #readHeaders(): Promise<void> {
-    const { reader, tags } = this.#input;
+    const { reader } = this.#input;
     await this.#findFirstLink();
-    while (!this.#link?.tags) {
+    while (!this.#link?.coding) {
       const packets = await this.#readPage();
       if (!packets) throw endsInHeader("Ogg");
       this.#early = packets;
     }
-    this.header = this.#link.header;
-    tags.add(this.#link.tags);
+    this.setup = this.#link.coding.setup;
     const { size, remote = false } = reader.source;
     if (size === null) return;
     // The map starts from the first audio too, and finds it already read.
@@ -138,7 +135,9 @@ export class OggDemuxer implements OpusDemuxer {
     this.#closeOpening();
     const link = this.#link!;
     if (page.serial !== link.serial) return [];
+    const wasInHeaders = !link.coding;
     const packets = link.push(page);
+    if (wasInHeaders && link.coding) this.#takeTags(link);
     if (link.lostPages && !this.#damaged) {
       warn("corrupt", `pages are missing from the Ogg file before byte ${page.offset}.`);
     }
@@ -146,23 +145,38 @@ export class OggDemuxer implements OpusDemuxer {
     return packets;
   }
 
-  #openStream(page: Page): StoredPacket[] {
-    const opening = this.#opening ??= { hasOpus: false, others: [] };
-    if (opening.hasOpus) return [];
-    if (startsOpus(page)) {
-      opening.hasOpus = true;
-      this.#link = Link.startingAt(page, this.#link?.endFrame ?? 0, this.#input.warn);
-    } else {
-      const codec = codecOf(page);
-      if (codec && !opening.others.includes(codec)) opening.others.push(codec);
+  /** A file has its first link's tags. A station starts a link for each song, to tell its title. */
+  #takeTags(link: Link): void {
+    const { reader, tags } = this.#input;
+    if (this.setup && reader.source.size !== null) return;
+    const own = new TagList();
+    own.add(link.tags);
+    if (!this.setup) tags.add(link.tags);
+    else {
+      for (const name of this.#tagNames) tags.set(name, "");
+      for (const [name, value] of Object.entries(own.record)) tags.set(name, value);
     }
+    this.#tagNames = Object.keys(own.record);
+  }
+
+  #openStream(page: Page): StoredPacket[] {
+    const opening = this.#opening ??= { others: [] };
+    const mapping = mappingOf(page, opening.mapping);
+    if (mapping) {
+      opening.mapping = mapping;
+      const place = this.#link?.nextPlace ?? { startFrame: 0 };
+      this.#link = new Link({ ...place, serial: page.serial, mapping }, this.#input.warn);
+      return this.#link.push(page);
+    }
+    const codec = otherCodecOf(page);
+    if (codec && !opening.others.includes(codec)) opening.others.push(codec);
     return [];
   }
 
   #closeOpening(): void {
     const opening = this.#opening;
     this.#opening = undefined;
-    if (opening && !opening.hasOpus) {
+    if (opening && !opening.mapping) {
       const what = `Ogg ${opening.others.join(" and ") || "with an unknown codec"}`;
       if (!this.#link) throw unreadable(what);
       this.#input.warn("unsupported", `a part of the chain is ${what}, and was skipped.`);
@@ -175,7 +189,7 @@ export class OggDemuxer implements OpusDemuxer {
     if (this.#opening) this.#closeOpening();
     const { reader, warn } = this.#input;
     // Before the headers are whole, the end is an error and not a warning.
-    if (!this.header || this.#link?.ended) return null;
+    if (!this.setup || this.#link?.ended) return null;
     const rest = reader.position + reader.available - end;
     warn(
       "truncated",
@@ -185,3 +199,5 @@ export class OggDemuxer implements OpusDemuxer {
     return null;
   }
 }
+
+export const open = OggDemuxer.open;

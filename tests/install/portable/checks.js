@@ -58,6 +58,7 @@ async function streamCases(load) {
     ["LengthPrefixDecoderStream", [], framed],
     ["Mp3DecoderStream", [CD], [await load("tone.mp3")]],
     ["WavEncoderStream", [CD], pcm],
+    ["FlacEncoderStream", [CD], pcm],
     ["OggOpusEncoderStream", [CD], pcm],
     ["OggOpusWriterStream", [{ channels: 1 }], packets],
     ["PcmConverterStream", [CD, MONO], pcm],
@@ -111,6 +112,8 @@ const CHECKS = {
       "tone.opus": (bytes) => new Blob([bytes]),
       "tone.webm": (bytes) => new Response(bytes),
       "tone.wav": (bytes) => bytes,
+      "tone.flac": (bytes) => bytes,
+      "tone.ogg": (bytes) => bytes,
       "cover.mp3": () => `${base}cover.mp3`,
     };
     const decoded = {};
