@@ -6,7 +6,9 @@ import { connectRtkit } from "../../ffi/rtkit.ts";
 import * as linux from "../../ffi/scheduler.ts";
 import { messageOf } from "../core/errors.ts";
 
+/** The priority that a thread has been given. */
 export interface PriorityInfo {
+  /** Whether it runs ahead of all normal threads. */
   readonly realtime: boolean;
   /** Such as "SCHED_FIFO 3, by RLIMIT_RTPRIO", "QoS user-interactive" or "normal". */
   readonly how: string;
