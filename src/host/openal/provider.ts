@@ -3,8 +3,6 @@ import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { ALC, deviceInteger, loadOpenAl } from "../../../ffi/openal.ts";
 import { fromCString, fromCStringList, toCString } from "../../../ffi/strings.ts";
 import type { AudioProvider, DeviceInfo, PortRequest } from "../provider.ts";
-import { openCapture } from "./input_port.ts";
-import { OpenAlOutputPort } from "./output_port.ts";
 
 const LISTS = [
   ["output", ALC.ALL_DEVICES_SPECIFIER, ALC.DEFAULT_ALL_DEVICES_SPECIFIER],
@@ -28,6 +26,7 @@ export const openAlProvider: AudioProvider = {
   },
 
   async openOutput(request) {
+    const { OpenAlOutputPort } = await import("./output_port.ts");
     const al = loadOpenAl().symbols;
     const device = withAlsaSilenced(() => al.alcOpenDevice(nameOf(request)));
     if (device === null) return null;
@@ -39,7 +38,8 @@ export const openAlProvider: AudioProvider = {
     }
   },
 
-  openInput: async (request) => openCapture(loadOpenAl().symbols, nameOf(request), request),
+  openInput: async (request) =>
+    (await import("./input_port.ts")).openCapture(loadOpenAl().symbols, nameOf(request), request),
 };
 
 export function describeOpenAl(): { version: string; path: string } {
