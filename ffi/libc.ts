@@ -22,6 +22,9 @@ const SYMBOLS = {
   sendto: { parameters: ["i32", "buffer", "usize", "i32", "buffer", "u32"], result: "i32" },
 } as const;
 
+// `errno` has to be read before anything else can change it.
+const HOT = ["__errno_location", "memcpy", "recv", "sendto"] as const;
+
 export const AF_INET = 2, AF_INET6 = 10, SOCK_DGRAM = 2;
 /** `O_NONBLOCK | O_CLOEXEC`, as `socket` and `eventfd` take them. */
 export const NONBLOCKING = 0o4000 | 0o2000000;
@@ -31,7 +34,7 @@ let library: Library<typeof SYMBOLS> | undefined;
 export function libc(): Library<typeof SYMBOLS>["symbols"] {
   const paths = { linux: ["libc.so.6"], darwin: [], windows: [] };
   const install = { linux: "it is part of Linux", darwin: "", windows: "" };
-  return (library ??= openLibrary({ name: "libc", overrides: {}, paths, install }, SYMBOLS))
+  return (library ??= openLibrary({ name: "libc", overrides: {}, paths, install }, SYMBOLS, HOT))
     .symbols;
 }
 

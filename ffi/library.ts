@@ -78,10 +78,36 @@ export function preloadLibrary({ overrides, paths }: LibrarySearch): void {
   pin((Object.values(overrides).find(Boolean) ?? paths[SYSTEM])[0], true);
 }
 
-/** Opens the first candidate that loads, for good. Throws `permission-denied` or `library-missing`. */
+/** Deno compiles a stub for each function that it binds, and forty take 5 ms. A pointer needs none. */
+function bindSparingly<S extends Deno.ForeignLibraryInterface>(
+  path: string,
+  symbols: S,
+  hot: readonly (keyof S)[],
+): Library<S>["symbols"] {
+  const names = Object.keys(symbols);
+  const asked = names.map((
+    name,
+  ) => [name, hot.includes(name) ? symbols[name] : { type: "pointer" }]);
+  const found: Record<string, unknown> = Deno.dlopen(path, Object.fromEntries(asked)).symbols;
+  const bind = (name: string) => {
+    if (hot.includes(name)) return found[name];
+    const pointer = new Deno.UnsafeFnPointer(
+      found[name] as never,
+      symbols[name] as Deno.ForeignFunction,
+    );
+    return pointer.call.bind(pointer);
+  };
+  return Object.fromEntries(names.map((name) => [name, bind(name)])) as Library<S>["symbols"];
+}
+
+/**
+ * Opens the first candidate that loads, for good. Throws `permission-denied` or `library-missing`.
+ * If `hot` names the functions that run in every period, the others are quicker to bind and slower to call.
+ */
 export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   search: LibrarySearch,
   symbols: S,
+  hot?: readonly (keyof S)[],
 ): Library<S> {
   requireDeno(`loading ${search.name}`);
   const override = Object.entries(search.overrides).find(([, paths]) => paths !== undefined);
@@ -90,7 +116,10 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   let unfit: string | undefined;
   for (const path of override?.[1] ?? search.paths[SYSTEM]) {
     try {
-      const library = { path, symbols: Deno.dlopen(path, symbols).symbols };
+      const library = {
+        path,
+        symbols: hot ? bindSparingly(path, symbols, hot) : Deno.dlopen(path, symbols).symbols,
+      };
       pin(path);
       return library;
     } catch (error) {

@@ -56,6 +56,17 @@ const SYMBOLS = {
   pa_stream_drop: { parameters: [P], result: "i32" },
 } as const;
 
+const HOT = [
+  "pa_mainloop_prepare",
+  "pa_mainloop_poll",
+  "pa_mainloop_dispatch",
+  "pa_context_is_pending",
+  "pa_stream_writable_size",
+  "pa_stream_write",
+  "pa_stream_peek",
+  "pa_stream_drop",
+] as const;
+
 export type Pulse = Library<typeof SYMBOLS>["symbols"];
 
 export const CONTEXT = { ready: 4, noAutospawn: 1 } as const;
@@ -92,7 +103,7 @@ function search(): LibrarySearch {
 }
 
 export function loadPulse(): Library<typeof SYMBOLS> {
-  return library ??= openLibrary(search(), SYMBOLS);
+  return library ??= openLibrary(search(), SYMBOLS, HOT);
 }
 
 export function preloadPulse(): void {

@@ -47,7 +47,7 @@ export class Playback {
   /** Told when the last frame of a mixer's source has sounded. */
   onHeard: (id: number) => void = () => {};
 
-  readonly #queue = new SharedQueueWriter((news) => this.task.send({ type: "segment", news }));
+  readonly #queue = new SharedQueueWriter((news) => this.task.tell({ type: "segment", news }));
   readonly #board = new Board(outputTask.STATUS);
   readonly #bytesPerMs: number;
   #volume: number;

@@ -28,6 +28,8 @@ export interface RunningTask<Ready, In> {
   /** Settles once the task has stopped and its Worker is gone. Never an unhandled rejection. */
   readonly finished: Promise<void>;
   send(message: In): void;
+  /** Sends what needs no turn of its own, because a `wake` follows. */
+  tell(message: In): void;
   /** Sends, and returns once the task has handled the message. */
   ask(message: In): void;
   /** Has the engine take a turn: at once on this thread, and soon on a Worker. */
@@ -41,6 +43,8 @@ export interface RunningTask<Ready, In> {
 /** The way to a task, wherever it runs. */
 export interface TaskLink<In> {
   post(message: ToTask<In>): void;
+  /** As `post`, where that would cost a turn. */
+  postQuietly?(message: ToTask<In>): void;
   wake(): void;
   /** Waits until what was posted has been handled. */
   sync(): void;
@@ -54,6 +58,7 @@ function linkInThread<In>(
   let letExit: (() => void) | undefined;
   return {
     post: (message) => engine.wake(() => receive(message)),
+    postQuietly: receive,
     wake: () => engine.wake(),
     sync() {},
     keepAlive(alive) {
@@ -107,6 +112,7 @@ export async function startTask<Init, Ready, In, Out>(
     inThread,
     finished: finished.promise,
     send: (message) => post({ message }),
+    tell: (message) => over || (link.postQuietly ?? link.post)({ message }),
     ask(message) {
       post({ message });
       if (!over) link.sync();
