@@ -35,6 +35,7 @@ export const CASES = [
   },
   { Stream: audio.Mp3DecoderStream, args: [CD], input: cut(MP3, [2000]), handles: 1 },
   { Stream: audio.WavEncoderStream, args: [CD], input: PCM, stray: true },
+  { Stream: audio.FlacEncoderStream, args: [CD], input: PCM, stray: true },
   {
     Stream: audio.OggOpusEncoderStream,
     args: [CD, { pageDelay: 0 }],
