@@ -45,6 +45,8 @@ Deno.test("the command installed from a clone converts, streams and plays", asyn
 
   assert.match((await audiopipe("doctor")).text, /@evan\/opus/);
   await audiopipe("convert", "tone.mp3", "tone.opus");
+  await audiopipe("convert", "tone.opus", "tone.flac");
+  await audiopipe("convert", "tone.flac", "from_flac.wav");
   const port = freePort();
   const url = `rtp://127.0.0.1:${port}`;
   const args = ["receive", url, "--out", "received.wav"];

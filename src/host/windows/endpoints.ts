@@ -41,25 +41,38 @@ function idOf(device: Device): string {
   return readFrom(device.GetId, fromWideString);
 }
 
+/** What a `using` declaration does, which Node could not parse in this package. */
+function borrow<T extends Disposable, Result>(resource: T, use: (resource: T) => Result): Result {
+  try {
+    return use(resource);
+  } finally {
+    resource[Symbol.dispose]();
+  }
+}
+
 function friendlyName(device: Device): string {
-  using store = objectFrom(
-    IPropertyStore,
-    (out) => device.OpenPropertyStore(WASAPI.STGM_READ, out),
+  return borrow(
+    objectFrom(
+      IPropertyStore,
+      (out) => device.OpenPropertyStore(WASAPI.STGM_READ, out),
+    ),
+    (store) => {
+      const key = Uint8Array.of(
+        ...guid(PKEY_Device_FriendlyName.set),
+        PKEY_Device_FriendlyName.id,
+        0,
+        0,
+        0,
+      );
+      // A PROPVARIANT is three words. Its type is in the low bits of the first, and its value is next.
+      const value = new BigUint64Array(3);
+      store.GetValue(key, value);
+      const isText = Number(value[0] & 0xffffn) === WASAPI.VT_LPWSTR;
+      const name = isText ? fromWideString(Deno.UnsafePointer.create(value[1])) : "";
+      ole32().PropVariantClear(value);
+      return name;
+    },
   );
-  const key = Uint8Array.of(
-    ...guid(PKEY_Device_FriendlyName.set),
-    PKEY_Device_FriendlyName.id,
-    0,
-    0,
-    0,
-  );
-  // A PROPVARIANT is three words. Its type is in the low bits of the first, and its value is next.
-  const value = new BigUint64Array(3);
-  store.GetValue(key, value);
-  const isText = Number(value[0] & 0xffffn) === WASAPI.VT_LPWSTR;
-  const name = isText ? fromWideString(Deno.UnsafePointer.create(value[1])) : "";
-  ole32().PropVariantClear(value);
-  return name;
 }
 
 /** What Windows mixes in, and so converts nothing from. `wave` is the same as a WAVEFORMATEX. */
@@ -105,41 +118,52 @@ export class Endpoints implements Disposable {
 
   /** Devices that share a name are numbered from the second on, as SDL numbers them. */
   list(kind: Kind): Endpoint[] {
-    using all = objectFrom(
-      IMMDeviceCollection,
-      (out) => this.#enumerator.EnumAudioEndpoints(FLOWS[kind], WASAPI.DEVICE_STATE_ACTIVE, out),
+    return borrow(
+      objectFrom(
+        IMMDeviceCollection,
+        (out) => this.#enumerator.EnumAudioEndpoints(FLOWS[kind], WASAPI.DEVICE_STATE_ACTIVE, out),
+      ),
+      (all) => {
+        const seen = new Map<string, number>();
+        return Array.from({ length: countFrom(all.GetCount) }, (_, index) => {
+          return borrow(objectFrom(IMMDevice, (out) => all.Item(index, out)), (device) => {
+            const id = idOf(device);
+            const name = ifAnswered(() => friendlyName(device)) || id;
+            const count = (seen.get(name) ?? 0) + 1;
+            seen.set(name, count);
+            return { id, name: count > 1 ? `${name} (${count})` : name };
+          });
+        });
+      },
     );
-    const seen = new Map<string, number>();
-    return Array.from({ length: countFrom(all.GetCount) }, (_, index) => {
-      using device = objectFrom(IMMDevice, (out) => all.Item(index, out));
-      const id = idOf(device);
-      const name = ifAnswered(() => friendlyName(device)) || id;
-      const count = (seen.get(name) ?? 0) + 1;
-      seen.set(name, count);
-      return { id, name: count > 1 ? `${name} (${count})` : name };
-    });
   }
 
   /** Gives `undefined` if there is no device of that kind. */
   defaultId(kind: Kind): string | undefined {
     return ifAnswered(() => {
-      using device = objectFrom(
-        IMMDevice,
-        (out) => this.#enumerator.GetDefaultAudioEndpoint(FLOWS[kind], WASAPI.eConsole, out),
+      return borrow(
+        objectFrom(
+          IMMDevice,
+          (out) => this.#enumerator.GetDefaultAudioEndpoint(FLOWS[kind], WASAPI.eConsole, out),
+        ),
+        idOf,
       );
-      return idOf(device);
     });
   }
 
   /** A client that is not yet initialized. */
   activate(id: string): AudioClient {
-    using device = objectFrom(
-      IMMDevice,
-      (out) => this.#enumerator.GetDevice(toWideString(id), out),
-    );
-    return objectFrom(
-      IAudioClient,
-      (out, iid) => device.Activate(iid, WASAPI.CLSCTX_INPROC_SERVER, null, out),
+    return borrow(
+      objectFrom(
+        IMMDevice,
+        (out) => this.#enumerator.GetDevice(toWideString(id), out),
+      ),
+      (device) => {
+        return objectFrom(
+          IAudioClient,
+          (out, iid) => device.Activate(iid, WASAPI.CLSCTX_INPROC_SERVER, null, out),
+        );
+      },
     );
   }
 
@@ -149,15 +173,17 @@ export class Endpoints implements Disposable {
 }
 
 export function listEndpoints(): DeviceInfo[] {
-  using endpoints = new Endpoints();
-  return (["output", "input"] as const).flatMap((kind) => {
-    const preferred = endpoints.defaultId(kind);
-    return endpoints.list(kind).map(({ id, name }) => {
-      const format = ifAnswered(() => {
-        using client = endpoints.activate(id);
-        return mixFormat(client).format;
+  return borrow(new Endpoints(), (endpoints) => {
+    return (["output", "input"] as const).flatMap((kind) => {
+      const preferred = endpoints.defaultId(kind);
+      return endpoints.list(kind).map(({ id, name }) => {
+        const format = ifAnswered(() => {
+          return borrow(endpoints.activate(id), (client) => {
+            return mixFormat(client).format;
+          });
+        });
+        return { kind, name, isDefault: id === preferred, format: format ?? null };
       });
-      return { kind, name, isDefault: id === preferred, format: format ?? null };
     });
   });
 }
