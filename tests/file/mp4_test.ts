@@ -209,6 +209,21 @@ Deno.test("a cut MP4 file gives its whole packets, if it has its index", async (
   }
 });
 
+Deno.test("a cut in the video of a fragment is reported, since later audio is lost", async () => {
+  const video = "-f lavfi -i testsrc=d=3:s=160x120:r=10 -map 0 -map 1 -c:v mpeg4 -g 10";
+  const output = "-c:a copy -strict -2 -movflags frag_keyframe+empty_moov -f mp4 -";
+  const mp4 = await f.through("ffmpeg", `-v error -i IN ${video} ${output}`, OGG);
+  const middle = mp4.length >> 1;
+  const nextFragment = middle + f.indexOf(mp4.subarray(middle), "moof");
+  const cut = mp4.subarray(0, nextFragment - 100);
+  for (const source of [cut, f.streamOf(cut)]) {
+    const { pcm, codes } = await f.load(source);
+    assert.deepEqual(codes, ["truncated"]);
+    assert.ok(pcm.length > 0.3 * OPUS_PCM.length && pcm.length < 0.7 * OPUS_PCM.length);
+  }
+  assert.deepEqual((await f.load(mp4)).codes, []);
+});
+
 Deno.test("a damaged fragment is reported, and those after it play", async () => {
   const mp4 = await f.ffmpeg(`-c:a pcm_s16le ${FRAGMENTS} empty_moov -f mov -`);
   const at = 10_000 + f.indexOf(mp4.subarray(10_000), "moof");

@@ -63,7 +63,14 @@ export async function readFragment(
 ): Promise<{ moof: Uint8Array; offset: number; next: number } | null> {
   const { reader, warn } = input;
   if (position === Infinity) return null;
-  await moveTo(reader, position);
+  // Where a fragment's video follows its audio, a cut there spoils no packet of the audio.
+  if (!await moveTo(reader, position) && position > reader.position) {
+    warn(
+      "truncated",
+      "the MP4 file is cut short: it ends in a fragment, and any after it are lost.",
+    );
+    return null;
+  }
   for (let box; (box = await peekHeader(reader));) {
     const offset = reader.position;
     if (box.type === "moof" && box.size > box.headerBytes && box.size <= MAX_INDEX_BYTES) {
