@@ -197,6 +197,14 @@ Deno.test("what is whole comes first: then a warning for a cut, or the error tha
   await assert.rejects(f.readSome(killed, Infinity), { code: "io", message: /SIGKILL/ });
 });
 
+Deno.test("a CAF file that has lost its packet table is cut short, not unsupported", async () => {
+  const caf = await f.through("ffmpeg", "-v error -i IN -c copy -f caf OUT", ALAC);
+  const cut = caf.subarray(0, caf.length >> 1);
+  for (const source of [cut, f.streamOf(cut)]) {
+    await assert.rejects(openAudio(source), { code: "truncated", message: /packet table/ });
+  }
+});
+
 Deno.test("without ffmpeg or its flag, the error names the codec and the way out", async () => {
   using folder = saved(AAC);
   const info = (flags, env) =>

@@ -109,6 +109,13 @@ export class FfmpegTrack implements Track {
     if (/does not contain any stream/.test(why)) {
       throw new AudioError("unsupported", "this file has no audio track. Check the source.");
     }
+    if (/^Missing packet table/.test(why)) {
+      throw new AudioError(
+        "truncated",
+        "the CAF file is cut short: its packet table is missing, and the audio cannot be found " +
+          "without it. Fetch it again.",
+      );
+    }
     const what = refusal.what ?? `a file of the type "${run!.report.demuxer}"`;
     const wayOut = source.size === null ? " Save it and open the file." : "";
     throw refuse(unreadable(what), `ffmpeg cannot read it: ${why}.${wayOut}`);
