@@ -1,6 +1,7 @@
 /** One ffmpeg process, which is sent a source and gives floats. */
 import { handleClosed, handleOpened } from "../../../ffi/handles.ts";
 import { ignore, onAbort } from "../../core/abort.ts";
+import { deferred } from "../../core/deferred.ts";
 import { AudioError } from "../../core/errors.ts";
 import { BLOCK_BYTES, type PcmBlock } from "../../format/track.ts";
 import { parseFormat } from "../../format/wav/chunks.ts";
@@ -39,7 +40,7 @@ export class Run {
   format!: AudioFormat;
   readonly #child: Deno.ChildProcess;
   readonly #pcm: ByteCursor;
-  readonly #described = Promise.withResolvers<void>();
+  readonly #described = deferred();
   readonly #exited: Promise<Deno.CommandStatus>;
   readonly #fed: Promise<void>;
   readonly #stopListening: () => void;

@@ -22,6 +22,12 @@ function unescaped(name: string): string {
   }
 }
 
+async function namesIn(folder: string): Promise<string[]> {
+  const names: string[] = [];
+  for await (const { name } of Deno.readDir(folder)) names.push(name);
+  return names;
+}
+
 async function search(path: string): Promise<string | null> {
   if (await exists(path)) return path;
   const slash = path.lastIndexOf("/");
@@ -29,9 +35,9 @@ async function search(path: string): Promise<string | null> {
   if (folder === null || !mayRead(folder)) return null;
   const name = path.slice(slash + 1);
   const spellings = [folded(name), folded(unescaped(name))];
-  const files = await Array.fromAsync(Deno.readDir(folder)).catch(() => []);
-  const matches = files.filter((file) => spellings.includes(folded(file.name)));
-  return matches.length === 1 ? `${folder}/${matches[0].name}` : null;
+  const names = await namesIn(folder).catch(() => []);
+  const matches = names.filter((other) => spellings.includes(folded(other)));
+  return matches.length === 1 ? `${folder}/${matches[0]}` : null;
 }
 
 /** Longer than any system allows, which also bounds the search. */
