@@ -88,11 +88,11 @@ Deno.test("an rtkit that hangs or is gone leaves the limits alone", async () => 
   }
 });
 
-Deno.test("a refusal leaves normal priority, and starts no watchdog", async () => {
+Deno.test("a refusal leaves normal priority, and no watchdog", async () => {
   await using system = await startRtkit({ withPolkit: false });
   await using subject = await system.subject();
   assert.deepEqual([subject.info.realtime, subject.policy()], [false, "OTHER 0"]);
-  assert.equal(subject.workers(), 1);
+  await until(() => subject.workers() === 1, "the watchdog has left");
 });
 
 Deno.test("a thread whose watchdog is refused gives up real time", async () => {

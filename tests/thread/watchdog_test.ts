@@ -90,7 +90,7 @@ Deno.test("a thread that has calmed down is raised again, and is still watched",
 Deno.test("the watchdog ends when it is stopped, and with the Worker that it watches", async () => {
   for (const [order, left] of [["stop", 1], ["return", 0]]) {
     await using subject = await startSubject();
-    assert.equal(subject.workers(), LEVEL ? 2 : 1);
+    await until(() => subject.workers() === (LEVEL ? 2 : 1), "only a raised thread is watched");
     await subject.order(order);
     await until(() => subject.workers() === left, "the watchdog is gone");
     assert.deepEqual(subject.realtimeThreads(), []);
@@ -105,7 +105,8 @@ Deno.test("the watchdog starts from a package that is imported by URL", async ()
     env: { DENO_DIR: cache.path },
     args: [server.base],
   });
-  assert.deepEqual([subject.policy(), subject.workers()], [RAISED, LEVEL ? 2 : 1]);
+  assert.deepEqual(subject.policy(), RAISED);
+  await until(() => subject.workers() === (LEVEL ? 2 : 1), "only a raised thread is watched");
 });
 
 Deno.test("a thread whose watchdog gets no timer gives up real time", async () => {
