@@ -14,6 +14,8 @@ const MAX_TRAILER_BYTES = 2048;
 const MAX_RECOUNTED_BYTES = 64 * 1024 * 1024;
 /** Inside another format, the first frame is looked for this far. */
 const MAX_LEAD_BYTES = 128 * 1024;
+/** A longer batch outlives V8's small collections, which then take 25 MB more for themselves. */
+const BATCH_PACKETS = 16;
 
 interface Length {
   readonly frames: number | null;
@@ -91,7 +93,7 @@ export async function open(input: ReadContext, skipWrapping?: SkipWrapping): Pro
     async read() {
       const packets: StoredPacket[] = [];
       while (packets.length === 0 && await walker.fill()) {
-        for (let packet; (packet = walker.next());) packets.push(packet);
+        for (let packet; packets.length < BATCH_PACKETS && (packet = walker.next());) packets.push(packet);
       }
       return packets.length > 0 ? packets : null;
     },
