@@ -7,6 +7,8 @@ import { install, missingPackages } from "./system_packages.ts";
 
 const SOURCE = ["mod.ts", "ffi", "src", "examples", "tools", "bench"];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "src"];
+/** These use no device and no real time, so they can share the machine with the tests of files. */
+const CLOCKLESS = ["codec", "core", "dsp", "jitter", "pcm", "rtp"].map((name) => `tests/${name}`);
 const ENTRIES = Object.values<string>(JSON.parse(await Deno.readTextFile("deno.json")).exports);
 
 if (Deno.args.some((arg) => arg !== "--all")) {
@@ -16,17 +18,28 @@ if (Deno.args.some((arg) => arg !== "--all")) {
 
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
-async function deno(args: string[], env: Record<string, string> = {}): Promise<boolean> {
-  console.log(`\n$ deno ${args.join(" ")}`);
-  return (await new Deno.Command(Deno.execPath(), { args, env, stdin: "null" }).spawn().status)
-    .success;
+interface RunOptions {
+  readonly env?: Record<string, string>;
+  /** Prints the output only once this has settled, so that two runs do not mix theirs. */
+  readonly after?: Promise<void>;
+}
+
+async function deno(args: string[], { env, after }: RunOptions = {}): Promise<boolean> {
+  const title = `\n$ deno ${args.join(" ")}`;
+  if (!after) console.log(title);
+  const stdout = after ? "piped" : "inherit";
+  const options = { args, env, stdin: "null", stdout, stderr: "inherit" } as const;
+  const result = await new Deno.Command(Deno.execPath(), options).output();
+  await after;
+  if (after) console.log(`${title}\n${new TextDecoder().decode(result.stdout)}`);
+  return result.success;
 }
 
 async function check(...args: string[]): Promise<void> {
   if (!await deno(args)) totals.failed++;
 }
 
-async function test(args: string[], env?: Record<string, string>): Promise<void> {
+async function test(args: string[], options?: RunOptions): Promise<void> {
   const report = await Deno.makeTempFile({ suffix: ".xml" });
   const succeeded = await deno([
     "test",
@@ -34,7 +47,7 @@ async function test(args: string[], env?: Record<string, string>): Promise<void>
     "--lock=tools/deno.lock",
     `--junit-path=${report}`,
     ...args,
-  ], env);
+  ], options);
   const xml = await Deno.readTextFile(report);
   await Deno.remove(report);
   const count = (pattern: RegExp) => xml.match(pattern)?.length ?? 0;
@@ -52,9 +65,12 @@ if (await install(await missingPackages())) {
   await check("lint");
   await check("check", ...SOURCE);
   await check("doc", "--lint", ...ENTRIES);
-  await test(["--no-check", "--ignore=tests/peers", "tests"]);
+  const files = test(["--no-check", "tests/file"]);
+  await Promise.all([files, test(["--no-check", ...CLOCKLESS], { after: files })]);
+  const elsewhere = ["tests/file", ...CLOCKLESS, "tests/peers"];
+  await test(["--no-check", `--ignore=${elsewhere.join(",")}`, "tests"]);
   // Examples in the docs play to SDL's stand-in for a sound card.
-  await test(["--doc", ...DOCUMENTED], { SDL_AUDIODRIVER: "dummy" });
+  await test(["--doc", ...DOCUMENTED], { env: { SDL_AUDIODRIVER: "dummy" } });
   if (Deno.args.includes("--all")) {
     if (await installPeers()) await test(["--no-check", "tests/peers"]);
     else totals.failed++;

@@ -93,7 +93,9 @@ export async function open(input: ReadContext, skipWrapping?: SkipWrapping): Pro
     async read() {
       const packets: StoredPacket[] = [];
       while (packets.length === 0 && await walker.fill()) {
-        for (let packet; packets.length < BATCH_PACKETS && (packet = walker.next());) packets.push(packet);
+        for (let packet; packets.length < BATCH_PACKETS && (packet = walker.next());) {
+          packets.push(packet);
+        }
       }
       return packets.length > 0 ? packets : null;
     },
