@@ -6,6 +6,8 @@
  */
 export * from "./src/file/mod.ts";
 export * from "./src/device/mod.ts";
+export * from "./src/player/mod.ts";
+export * from "./src/player/sounds/mod.ts";
 export { AudioError, type AudioErrorCode } from "./src/core/errors.ts";
 export {
   LengthPrefixDecoderStream,

@@ -7,8 +7,9 @@ import { succeed, tempDir } from "./support/process.ts";
 /** From the bottom up. A folder imports only from those before it, types included. */
 // deno-fmt-ignore
 const LAYERS = [
-  "core", "ffi", "pipe", "message", "pcm", "dsp", "codec", "io", "format", "file",
-  "thread", "host", "engine", "device", "jitter", "rtp", "live", "testing", "top", "cli",
+  "core", "ffi", "pipe", "message", "pcm", "dsp", "voice", "codec", "io", "format", "file",
+  "thread", "host", "engine", "device", "player", "jitter", "rtp", "live", "testing",
+  "top", "cli",
 ];
 
 const ROOT_URL = pathToFileURL(ROOT).href;

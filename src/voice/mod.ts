@@ -1,0 +1,6 @@
+/**
+ * Echo cancellation, noise suppression, gain control and voice activity.
+ *
+ * @module
+ */
+export {};
