@@ -2,6 +2,7 @@ import { Block } from "../core/block.ts";
 import type { InputPort, Port, PortRequest } from "../host/provider.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import type { VoiceOptions } from "../voice/options.ts";
 import type { Engine, Part } from "./engine.ts";
 import { PortKeeper } from "./port_keeper.ts";
 import type { DeviceSpec } from "./speaker.ts";
@@ -12,6 +13,8 @@ const SLICE_FRAMES = 4096;
 export interface MicrophoneOptions extends DeviceSpec {
   /** Whether to let the device call back, where its provider can. */
   readonly callback: boolean;
+  /** What to do to the sound. Echo cancellation removes whatever this process plays. */
+  readonly voice?: VoiceOptions;
   /** The format to give, once that of the first port is known. */
   format(device: AudioFormat): AudioFormat;
   /** Gets whole frames, lent until it returns, and the time at which the first was in the air. */

@@ -3,4 +3,4 @@
  *
  * @module
  */
-export {};
+export type { VoiceOptions } from "./options.ts";
