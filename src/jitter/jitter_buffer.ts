@@ -1,11 +1,14 @@
 import { OpusDecoder } from "../codec/opus/decoder.ts";
 import { Block } from "../core/block.ts";
 import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { AudioError } from "../core/errors.ts";
 import { readAll, type Source, Turn } from "../dsp/source.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { JitterSource } from "./jitter_source.ts";
 import { checkPosition, type PacketPosition } from "./packet_queue.ts";
 import type { StreamStats } from "./stats.ts";
+
+const MAX_LATENCY = 5000;
 
 /** What `new JitterBuffer` takes. */
 export interface JitterBufferOptions {
@@ -14,10 +17,25 @@ export interface JitterBufferOptions {
    * that would wait longer is dropped. The buffer always keeps enough for one pull.
    */
   readonly latency?: number;
+  /**
+   * The least delay that the buffer aims for, in milliseconds: from 0, the default, up to `latency`.
+   * Jitter that fits within it is absorbed with no stretching.
+   */
+  readonly minDelay?: number;
 }
 
 export function checkLatency(latency: number | undefined): number {
-  return checkNumber("latency", latency ?? 500, 1, 5000);
+  return checkNumber("latency", latency ?? 500, 1, MAX_LATENCY);
+}
+
+/** `latency` has been checked. */
+export function checkMinDelay(minDelay: number | undefined, latency: number): number {
+  const least = checkNumber("minDelay", minDelay ?? 0, 0, MAX_LATENCY);
+  if (least <= latency) return least;
+  throw new AudioError(
+    "invalid-option",
+    `minDelay is ${least} ms, but latency allows at most ${latency} ms. Raise latency as well.`,
+  );
 }
 
 export function checkArrival(bytes: Uint8Array, arrivalTime: number): void {
@@ -71,7 +89,7 @@ export class JitterBuffer {
 
   /** The decoder must give `f32`. It stays the caller's to close, and serves this buffer alone. */
   constructor(decoder: OpusDecoder, options: JitterBufferOptions = {}) {
-    checkKeys("JitterBuffer", options, ["latency"]);
+    checkKeys("JitterBuffer", options, ["latency", "minDelay"]);
     if (!(decoder instanceof OpusDecoder)) {
       throw invalidOption("decoder", "an OpusDecoder", decoder);
     }
@@ -79,7 +97,8 @@ export class JitterBuffer {
     if (sampleFormat !== "f32") {
       throw invalidOption("the decoder's sampleFormat", '"f32"', sampleFormat);
     }
-    this.#source = new JitterSource(decoder, checkLatency(options.latency));
+    const latency = checkLatency(options.latency);
+    this.#source = new JitterSource(decoder, latency, checkMinDelay(options.minDelay, latency));
   }
 
   /** A copy of the statistics as they are now. */

@@ -46,14 +46,16 @@ export class JitterSource implements Source {
   readonly #corrector: DriftCorrector;
   readonly #pacer: Pacer;
   readonly #latency: number;
+  readonly #minDelay: number;
   readonly #framesPerMs: number;
   /** That of the last turn. */
   #reserve = 0;
 
   /** The decoder must give `f32`, and stays the caller's to close. */
-  constructor(decoder: OpusDecoder, latency: number) {
+  constructor(decoder: OpusDecoder, latency: number, minDelay = 0) {
     const { channels, sampleRate } = this.format = decoder.format;
     this.#latency = latency;
+    this.#minDelay = minDelay;
     this.#framesPerMs = sampleRate / 1000;
     this.#decoder = new StreamDecoder(decoder, this.#queue, this.#stats);
     this.#corrector = new DriftCorrector(this.#decoder.audio, channels, sampleRate);
@@ -149,7 +151,7 @@ export class JitterSource implements Source {
   }
 
   get #targetDelay(): number {
-    const wanted = this.#lead + this.#network.spread + this.#margin;
+    const wanted = Math.max(this.#minDelay, this.#lead + this.#network.spread + this.#margin);
     return Math.max(this.#lead + this.#leastMargin, Math.min(wanted, this.#latency));
   }
 

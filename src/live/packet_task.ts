@@ -19,6 +19,7 @@ export interface PositionedPacket extends PacketPosition {
 interface PacketInit extends Reporting<StreamStats> {
   readonly device: LiveDevice;
   readonly latency: number;
+  readonly minDelay: number;
 }
 
 /** A message is a packet, or `null` after the last. */
@@ -28,9 +29,10 @@ export const start: TaskStart<PacketInit, null, PositionedPacket | null> = withS
   stack,
 ) => {
   const { engine } = context;
-  const { device, latency } = init;
+  const { device, latency, minDelay } = init;
   const { format } = device.request;
-  const buffer = new JitterSource(stack.use(await OpusDecoder.create({ format })), latency);
+  const decoder = stack.use(await OpusDecoder.create({ format }));
+  const buffer = new JitterSource(decoder, latency, minDelay);
   let ending = false;
   const source: Source = {
     format,

@@ -3,7 +3,7 @@ import { Playback } from "../device/playback.ts";
 import { Output } from "../device/output.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
 import { checkChoice, checkKeys, invalidOption } from "../core/checks.ts";
-import { checkLatency } from "../jitter/jitter_buffer.ts";
+import { checkLatency, checkMinDelay } from "../jitter/jitter_buffer.ts";
 import { checkPosition } from "../jitter/packet_queue.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
 import * as packetTask from "./packet_task.ts";
@@ -20,7 +20,14 @@ export interface PlayPacketsOptions extends LiveDeviceOptions {
   readonly delivery: "live" | "lossless";
   /** The most audio that waits to be played: 1 to 5,000 ms, and 500 by default. */
   readonly latency?: number;
+  /**
+   * With `"live"`, the least delay that the buffer aims for, in milliseconds: from 0, the default,
+   * up to `latency`. Jitter that fits within it is absorbed with no stretching.
+   */
+  readonly minDelay?: number;
 }
+
+const KEYS = [...DEVICE_KEYS, "delivery", "latency", "minDelay", "lowDelay"];
 
 type Packets = ReadableStream<Uint8Array | packetTask.PositionedPacket>;
 
@@ -51,15 +58,19 @@ export async function playPackets(
   options: PlayPacketsOptions,
 ): Promise<LiveSession<StreamStats>> {
   checkReadable("packets", packets);
-  checkKeys("playPackets", options, [...DEVICE_KEYS, "delivery", "latency", "lowDelay"]);
+  checkKeys("playPackets", options, KEYS);
   const delivery = checkChoice("delivery", options.delivery, ["live", "lossless"]);
   const latency = checkLatency(options.latency);
+  const minDelay = checkMinDelay(options.minDelay, latency);
   checkLiveOptions(options);
-  if (delivery === "lossless") return await playLosslessly(packets, options, latency);
+  if (delivery === "lossless") {
+    if (minDelay > 0) throw invalidOption("minDelay", 'left out with "lossless"', minDelay);
+    return await playLosslessly(packets, options, latency);
+  }
 
   const { provider, device } = await chooseLiveDevice("output", options, decodeFormat({}), latency);
   const { realtime, signal } = options;
-  const session = await startSession(packetTask, { device, latency }, {
+  const session = await startSession(packetTask, { device, latency, minDelay }, {
     provider,
     realtime,
     signal,

@@ -384,3 +384,13 @@ Deno.test("wrong arguments are refused with the reason", async () => {
   assert.throws(() => buffer.push("packet", 0), { code, message: /Uint8Array/ });
   assert.throws(() => buffer.push(packets[0], 0, 7), { code, message: /position/ });
 });
+
+Deno.test("minDelay is refused below zero and above latency", async () => {
+  using decoder = await OpusDecoder.create({ format: MONO });
+  const code = "invalid-option";
+  for (const minDelay of [-1, NaN, "100", 5001]) {
+    assert.throws(() => new JitterBuffer(decoder, { minDelay }), { code, message: /minDelay/ });
+  }
+  assert.throws(() => new JitterBuffer(decoder, { minDelay: 501 }), { code, message: /latency/ });
+  assert.doesNotThrow(() => new JitterBuffer(decoder, { minDelay: 800, latency: 800 }));
+});
