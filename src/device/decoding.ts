@@ -1,5 +1,9 @@
 /** Makes a stream that turns an output's encoded input into its PCM. */
-export type DecoderFactory = () => ReadableWritablePair<Uint8Array, Uint8Array>;
+export interface DecoderFactory {
+  (): ReadableWritablePair<Uint8Array, Uint8Array>;
+  /** The milliseconds that a chunk lasts, for an encoding whose chunks tell that undecoded. */
+  readonly durationOf?: (chunk: Uint8Array) => number;
+}
 
 /** One run of a decoder in front of an output, from its start or a `clear` to the next. */
 export class Decoding {

@@ -4,7 +4,9 @@ import { Output } from "./output.ts";
 import type { AudioOutput, OutputOptions, PlaybackOptions } from "./output_types.ts";
 import { checkBoolean, checkChoice, checkKeys } from "../core/checks.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
-import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
+import { OPUS_RATE, packetFrames } from "../codec/opus/packet.ts";
+import type { DecoderFactory } from "./decoding.ts";
+import { type AudioFormat, audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 
 /** Options of {@linkcode openOutput} for input that it decodes by itself. */
 export interface EncodedOutputOptions extends PlaybackOptions {
@@ -14,7 +16,16 @@ export interface EncodedOutputOptions extends PlaybackOptions {
   readonly format?: AudioFormatInit;
 }
 
-const DECODERS = { opus: OpusDecoderStream, mp3: Mp3DecoderStream };
+/** A chunk that is no packet counts for nothing here. The decoder reports it. */
+function packetDuration(chunk: Uint8Array): number {
+  return chunk instanceof Uint8Array ? Math.max(0, packetFrames(chunk)) * 1000 / OPUS_RATE : 0;
+}
+
+const DECODERS = {
+  opus: (format: AudioFormat): DecoderFactory =>
+    Object.assign(() => new OpusDecoderStream(format), { durationOf: packetDuration }),
+  mp3: (format: AudioFormat): DecoderFactory => () => new Mp3DecoderStream(format),
+};
 const DECODED = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
 
 /**
@@ -44,14 +55,14 @@ export async function openOutput(
   options: Partial<OutputOptions & EncodedOutputOptions>,
 ): Promise<AudioOutput | null> {
   checkKeys("openOutput", options, [...PLAYBACK_KEYS, "format", "exact", "encoding"]);
-  const Decoder = options.encoding === undefined
+  const decoderFor = options.encoding === undefined
     ? undefined
     : DECODERS[checkChoice("encoding", options.encoding, ["opus", "mp3"] as const)];
-  const format = audioFormat(options.format ?? (Decoder && DECODED)!);
+  const format = audioFormat(options.format ?? (decoderFor && DECODED)!);
   const playback = await Playback.open(
     format,
     checkBoolean("exact", options.exact ?? false),
     options,
   );
-  return playback && new Output(playback, options.signal, Decoder && (() => new Decoder(format)));
+  return playback && new Output(playback, options.signal, decoderFor?.(format));
 }

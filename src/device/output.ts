@@ -14,7 +14,14 @@ function closedError(): AudioError {
 }
 
 /** Where a chunk of PCM ends in the queue, or a chunk that is yet to be decoded. */
-type Ticket = number | { readonly chunk: Uint8Array; readonly clears: number };
+type Ticket = number | Undecoded;
+
+interface Undecoded {
+  readonly chunk: Uint8Array;
+  readonly duration: number;
+  /** The count of clears when it was written. */
+  readonly clears: number;
+}
 
 /** The stream and the controls in front of a `Playback`. */
 export class Output implements AudioOutput {
@@ -27,6 +34,8 @@ export class Output implements AudioOutput {
   #decoding: Decoding | undefined;
   #writer: OutputWriter | undefined;
   #clears = 0;
+  /** Milliseconds that were written since the last `clear` and wait for the decoder. */
+  #undecoded = 0;
   #closed: Promise<void> | undefined;
   #ending: Promise<void> | undefined;
 
@@ -37,7 +46,7 @@ export class Output implements AudioOutput {
     this.#inlet = new Inlet<Ticket>({
       accept: (chunk) =>
         decoder
-          ? { chunk: chunk as Uint8Array, clears: this.#clears }
+          ? this.#holdForDecoder(chunk as Uint8Array)
           : playback.push(pcmBytes(chunk, format)),
       settle: (ticket) => this.#settle(ticket),
       // What came before a bad chunk is good, and is played.
@@ -77,7 +86,9 @@ export class Output implements AudioOutput {
   }
 
   get delay(): number {
-    return this.playback.delay;
+    const { playback } = this;
+    const held = playback.ended ? 0 : this.#undecoded + playback.durationOf(this.#heldPcmBytes);
+    return playback.delay + held;
   }
 
   get underruns(): number {
@@ -123,8 +134,10 @@ export class Output implements AudioOutput {
     this.checkOpen();
     this.#clears++;
     this.#dropDecoder();
-    const heldBytes = this.#writer?.clear() ?? 0;
-    return this.playback.clear(this.#decoder ? 0 : heldBytes);
+    this.#undecoded = 0;
+    const heldBytes = this.#heldPcmBytes;
+    this.#writer?.clear();
+    return this.playback.clear(heldBytes);
   }
 
   close(): Promise<void> {
@@ -137,6 +150,16 @@ export class Output implements AudioOutput {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  get #heldPcmBytes(): number {
+    return this.#decoder ? 0 : this.#writer?.heldBytes ?? 0;
+  }
+
+  #holdForDecoder(chunk: Uint8Array): Undecoded {
+    const duration = this.#decoder!.durationOf?.(chunk) ?? 0;
+    this.#undecoded += duration;
+    return { chunk, duration, clears: this.#clears };
   }
 
   async #close(): Promise<void> {
@@ -160,7 +183,9 @@ export class Output implements AudioOutput {
     playback.check();
     if (ticket.clears !== this.#clears) return undefined;
     this.#decoding ??= new Decoding(this.#decoder!, (pcm) => playback.write(pcm));
-    return this.#decoding.write(ticket.chunk);
+    return this.#decoding.write(ticket.chunk).then(() => {
+      if (ticket.clears === this.#clears) this.#undecoded -= ticket.duration;
+    });
   }
 
   async #drain(): Promise<void> {

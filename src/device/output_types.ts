@@ -53,7 +53,10 @@ export interface AudioOutput extends AsyncDisposable {
   readonly writer: PipeWriter;
   /** Frames that have left the speaker. Silence for want of audio does not count. */
   readonly playedFrames: number;
-  /** Milliseconds of audio that are queued and not yet heard. */
+  /**
+   * Milliseconds that were written and have not been heard, also of writes that still wait. MP3
+   * counts once it is decoded.
+   */
   readonly delay: number;
   /** Times that the device ran dry and more audio followed, pauses and clears apart. */
   readonly underruns: number;

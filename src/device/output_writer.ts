@@ -39,10 +39,13 @@ export class OutputWriter extends SinkWriter {
     this.#tally.written += bytes.byteLength;
   }
 
-  /** Returns the count of bytes that this call dropped. */
-  clear(): number {
+  /** Bytes that were written, and have neither left the pipe nor been dropped. */
+  get heldBytes(): number {
     const { written, passed, cleared } = this.#tally;
-    this.#tally.cleared = written;
     return written - Math.max(passed, cleared);
+  }
+
+  clear(): void {
+    this.#tally.cleared = this.#tally.written;
   }
 }

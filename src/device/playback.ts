@@ -114,12 +114,10 @@ export class Playback {
     return this.#status.playedFrames;
   }
 
-  /** Milliseconds that are queued and not yet heard. What a write still waits with is left out. */
+  /** Milliseconds that have been pushed and not yet heard, however far beyond the latency. */
   get delay(): number {
-    const status = this.#status;
-    const waiting = this.#stopped ? 0 : this.#waiting(this.#queue.position, status);
-    return status.unplayed - status.waiting +
-      Math.min(this.device.latency, Math.max(waiting, status.waiting));
+    const { unplayed, readBytes } = this.#status;
+    return unplayed + (this.#stopped ? 0 : this.durationOf(this.#queue.position - readBytes));
   }
 
   get underruns(): number {
@@ -127,6 +125,11 @@ export class Playback {
     // A Worker may not have seen the sound yet that makes its dry spell an underrun.
     const follows = !this.paused && this.#queue.position - readBytes >= bytesPerFrame(this.format);
     return underruns + (follows ? dry : 0);
+  }
+
+  /** Milliseconds that the whole frames among so many bytes last. */
+  durationOf(bytes: number): number {
+    return (bytes - bytes % bytesPerFrame(this.format)) / this.#bytesPerMs;
   }
 
   /** Throws what stopped it, if anything has. */
@@ -206,20 +209,12 @@ export class Playback {
     return this.#board.read();
   }
 
-  /** Milliseconds before `position` that the device has not taken. */
-  #waiting(
-    position: number,
-    { readBytes, waiting }: { readBytes: number; waiting: number },
-  ): number {
-    const unread = position - readBytes;
-    return waiting + (unread - unread % bytesPerFrame(this.format)) / this.#bytesPerMs;
-  }
-
   #timeUntilRoom(position: number): number {
     this.check();
     this.#queue.reclaim();
     const { latency } = this.device;
-    const excess = this.#waiting(position, this.#board.read()) - latency;
+    const { readBytes, waiting } = this.#board.read();
+    const excess = waiting + this.durationOf(position - readBytes) - latency;
     if (position <= this.#cleared.position || excess < 1e-6) return 0;
     // A deep queue is topped up in a few large steps, and a shallow one as often as timers allow.
     return this.paused ? WATCH_INTERVAL : Math.max(1, excess, latency / 16);

@@ -45,13 +45,13 @@ for (const mode of ["queue", "callback"]) {
     );
   });
 
-  test("it queues no more than the latency, and holds the writer back", async () => {
+  test("it holds the writer back to the latency, and `delay` counts what waits", async () => {
     const { provider, output, writer } = await rig({ mode, latency: 20 });
     let done = false;
     writer.write(steady(4800)).then(() => done = true);
     for (let time = 1; time < 80; time++) {
       await provider.advance(1);
-      assert(output.delay > 15 && output.delay <= 20 && !done);
+      assert(Math.abs(output.delay - (100 - time)) <= 2 && !done);
     }
     await provider.advance(5);
     assert(done);
@@ -235,6 +235,24 @@ Deno.test("clear drops what the pipe writer holds, and close plays it", async ()
   output.writer.write(next);
   await provider.advanceUntil(output.close());
   assert.deepEqual(shorts(provider.played).slice(2 * 2496).filter(Boolean), next);
+});
+
+Deno.test("`delay` counts what the pipe writer holds, and packets that wait to be decoded", async () => {
+  const provider = new VirtualProvider({ clock: "manual", periodFrames: 96 });
+  await using piped = await openOutput({ provider, format: S16, latency: 20 });
+  piped.writer.write(steady(48000));
+  assert.equal(piped.delay, 1000);
+  piped.clear();
+  assert.equal(piped.delay, 0);
+
+  const opus = await rig({ encoding: "opus", latency: 20 });
+  const writes = Array.from({ length: 50 }, () => opus.writer.write(Uint8Array.of(0xf8, 255, 254)));
+  assert.equal(opus.output.delay, 1000);
+  await opus.provider.advanceUntil(writes[25]);
+  assert(Math.abs(opus.output.delay + opus.output.playedFrames / 48 - 1000) <= 40);
+  opus.output.clear();
+  assert(opus.output.delay < 10);
+  await opus.provider.advanceUntil(opus.output.close());
 });
 
 Deno.test("close does not wait for a resume or a device, when nothing would come of it", async () => {
