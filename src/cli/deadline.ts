@@ -32,6 +32,11 @@ export class Deadline implements Disposable {
     this.#end.abort();
   }
 
+  /** Counts the duration from now, for sound that does not pass through `limit`. */
+  restart(): void {
+    this.#endIn(this.#duration);
+  }
+
   /** Gives `undefined` if the end comes first. Unlike `Promise.race`, it keeps nothing afterwards. */
   race<T>(work: Promise<T>): Promise<T | undefined> {
     const { signal } = this.#end;

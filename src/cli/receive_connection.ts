@@ -1,0 +1,130 @@
+/** `receive` on `tcp://` and `ws://`. */
+import { bytesPerFrame, openOutput, OpusDecoderStream } from "../../mod.ts";
+import { playPackets } from "../live/mod.ts";
+import { listen, networkError } from "./connections.ts";
+import { describe, type Job, save } from "./receive_job.ts";
+import { deviceSettings, warnUnused, type WriteSettings } from "./settings.ts";
+import { printJson, showPosition, tell, watchProgress } from "./terminal.ts";
+
+const FLOATS = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
+/** Of an Opus packet's first byte. */
+const STEREO_BIT = 4;
+/** Milliseconds of silence ahead of the first packet, so that the next may be that late. */
+const CUSHION = { usual: 40, lowDelay: 5 };
+
+/** Fails before a sender has come for nothing. `saveAudio` would only look once it has. */
+async function checkOutput(out: WriteSettings): Promise<void> {
+  const { destination } = out;
+  await save({ ...out, destination: new WritableStream() }, FLOATS, ReadableStream.from([]));
+  if (typeof destination !== "string") return;
+  const probe = await Deno.open(destination, { write: true, createNew: true }).catch((cause) => {
+    if (cause instanceof Deno.errors.AlreadyExists) return null;
+    const reason = cause instanceof Deno.errors.NotFound
+      ? "its folder does not exist."
+      : cause.message;
+    throw new Error(`cannot write "${destination}": ${reason}`, { cause });
+  });
+  if (probe) {
+    probe.close();
+    await Deno.remove(destination);
+  } else if (!out.save.overwrite) {
+    throw new Error(`"${destination}" already exists. Choose another name, or pass --force.`);
+  }
+}
+
+/** The first packet, and a stream that still starts with it. Both end at the deadline. */
+async function arrival(accepted: Promise<ReadableStream<Uint8Array>>, { url, deadline }: Job) {
+  const reader = (await deadline.race(accepted))?.getReader();
+  const next = async () => {
+    const read = reader?.read().catch((error) =>
+      Promise.reject(networkError(url, "receive on", error))
+    );
+    return read && (await deadline.race(read))?.value;
+  };
+  const first = await next();
+  const packets = async function* () {
+    for (let packet = first; packet; packet = await next()) yield packet;
+  };
+  return { first, packets: ReadableStream.from(packets()) };
+}
+
+/** A sender that runs ahead is held back, and nothing is dropped. */
+async function receiveLosslessly(job: Job): Promise<void> {
+  const { url, args, out, deadline } = job;
+  const lowDelay = args.has("low-delay");
+  const latency = args.number("latency") ?? (lowDelay ? 15 : undefined);
+  await using speaker = out ? null : await openOutput({
+    ...await deviceSettings(args),
+    format: FLOATS,
+    latency,
+    signal: deadline.interrupt,
+  });
+  await using listener = listen(url);
+  const writer = speaker?.writable.getWriter();
+  // The speaker may go away while nothing comes.
+  writer?.closed.catch(() => deadline.end());
+  const { first, packets } = await arrival(listener.accepted, job);
+
+  const mono = out && first?.length && !(first[0] & STEREO_BIT) && !(out.as.channels! > 1);
+  const decoder = new OpusDecoderStream({ ...FLOATS, channels: mono ? 1 : 2 });
+  const pcm = deadline.limit(packets.pipeThrough(decoder), decoder.format, showPosition);
+  try {
+    if (!speaker || !writer) return await save(out!, decoder.format, pcm);
+    const cushion = Math.min(lowDelay ? CUSHION.lowDelay : CUSHION.usual, speaker.latency / 2);
+    await writer.write(new Uint8Array(Math.round(cushion * 48) * bytesPerFrame(FLOATS)));
+    for await (const chunk of pcm) await writer.write(chunk);
+    // Unlike `close`, this tells why a stream has failed.
+    await writer.ready;
+    await writer.close();
+  } finally {
+    const { decodedPackets, corruptPackets, concealedPackets, rebuiltPackets } = decoder.stats;
+    const received = decodedPackets + concealedPackets + rebuiltPackets;
+    const { frames } = deadline;
+    if (corruptPackets > 0) tell(`warning: ${corruptPackets} corrupt packets were concealed.`);
+    if (args.has("json")) {
+      printJson({ received, ...decoder.stats, frames, underruns: speaker?.underruns });
+    }
+  }
+}
+
+/** What piles up in a stall is caught up with or dropped, so the delay comes back down. */
+async function receiveLive(job: Job): Promise<void> {
+  const { url, args, deadline } = job;
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
+  await using player = await playPackets(readable, {
+    ...await deviceSettings(args),
+    delivery: "live",
+    latency: args.number("latency"),
+    minDelay: args.number("min-delay"),
+    lowDelay: args.has("low-delay"),
+    signal: deadline.interrupt,
+  });
+  await using listener = listen(url);
+  using _progress = watchProgress(() => describe(player.stats));
+  // The speaker may go away while nothing comes.
+  player.finished.catch(() => deadline.end());
+  const { first, packets } = await arrival(listener.accepted, job);
+  if (first) deadline.restart();
+  // The player reports a failure of either side.
+  packets.pipeTo(writable).catch(() => {});
+  try {
+    await player.finished;
+  } finally {
+    const { dropped } = player.stats;
+    if (dropped > 0) {
+      tell(`warning: ${dropped} packets came in a burst, and were dropped to keep the delay low.`);
+    }
+    if (args.has("json")) printJson(player.stats);
+  }
+}
+
+export async function receiveConnection(job: Job): Promise<void> {
+  const { args, out } = job;
+  if (args.has("live")) return await receiveLive(job);
+  args.refuse(["min-delay"], "needs --live on tcp:// and ws://");
+  if (out) {
+    await checkOutput(out);
+    warnUnused(args, "latency", "on a lossless recording");
+  }
+  await receiveLosslessly(job);
+}
