@@ -4,6 +4,8 @@ import { install, missingPackages, type Needs, succeeds } from "./system_package
 
 const FROM_APT: Needs = {
   "chromium": { command: ["chromium", "--version"] },
+  "janus": { command: ["janus", "--version"] },
+  "gstreamer1.0-plugins-bad": { command: ["gst-inspect-1.0", "srtpenc"] },
   "rtkit": { command: ["test", "-x", "/usr/libexec/rtkit-daemon"] },
   "polkitd": { command: ["test", "-x", "/usr/lib/polkit-1/polkitd"] },
   "dbus-daemon": { command: ["dbus-daemon", "--version"] },
@@ -21,6 +23,7 @@ const FROM_CONDA = {
   "sdl2-compat": ["sdl2>=2.32.56", "sdl3>=3.4.12"],
   // This SDL3 notices that a device is gone only while its events are pumped.
   "sdl2-compat-old": ["sdl2>=2.32.56", "sdl3=3.4.4"],
+  "mediamtx": ["mediamtx"],
 };
 
 export function peerFolder(name: keyof typeof FROM_CONDA | "windows"): string {

@@ -21,6 +21,7 @@ const NEEDS: Needs = {
   "gstreamer1.0-tools": { command: ["gst-launch-1.0", "--version"] },
   "gstreamer1.0-plugins-base": { command: ["gst-inspect-1.0", "opusenc"] },
   "gstreamer1.0-plugins-good": { command: ["gst-inspect-1.0", "rtpopuspay"] },
+  "espeak-ng": { command: ["espeak-ng", "--version"] },
   "python3": { command: ["python3", "--version"] },
   "git": { command: ["git", "--version"] },
   "npm": { command: ["npm", "--version"] },
