@@ -1,3 +1,4 @@
+import { quantity } from "./units.ts";
 import { type CommandName, COMMANDS, type Flag, FLAGS, synopsis } from "./usage.ts";
 
 /** The command line is wrong, as opposed to the job having failed. */
@@ -26,12 +27,14 @@ export class Arguments {
       else if (arg === "-" || !arg.startsWith("-")) this.operands.push(arg);
       else {
         const [name, attached] = arg.split(/=(.*)/s);
-        const flag = flags.find((flag) => name === `--${flag}`);
+        const flag = flags.find((flag) => name.toLowerCase() === `--${flag}`);
         if (!flag) throw new UsageError(`${command} has no option ${name}. See: ${command} --help`);
         this.#values.set(flag, valueOf(flag, attached, rest));
       }
     }
-    if (this.operands.length !== COMMANDS[command].operands.length) {
+    const wanted: readonly string[] = COMMANDS[command].operands;
+    const most = wanted.at(-1)?.endsWith("...") ? Infinity : wanted.length;
+    if (this.operands.length < wanted.length || this.operands.length > most) {
       throw new UsageError(`usage: audiopipe ${synopsis(command)} [options]`);
     }
   }
@@ -44,27 +47,35 @@ export class Arguments {
     return this.#values.get(flag);
   }
 
-  /** Not negative. A `k` multiplies by a thousand. */
+  /** For a value in which letter case means nothing. */
+  word(flag: Flag): string | undefined {
+    return this.text(flag)?.toLowerCase();
+  }
+
+  /** Not negative. The name of the value in `FLAGS` says which units it may have. */
   number(flag: Flag): number | undefined {
     const text = this.text(flag);
     if (text === undefined) return undefined;
-    const match = /^(\d+\.?\d*|\.\d+)(k?)$/i.exec(text);
-    if (match) return Number(match[1] + (match[2] ? "e3" : ""));
-    throw new UsageError(`--${flag} must be a number that is not negative, not "${text}".`);
+    const { parse, accepts } = quantity(FLAGS[flag][0]);
+    // A space may stand beside a unit, but "1 2" is not twelve.
+    const value = parse(text.toLowerCase().trim().replace(/(?<=[^\d.\s])\s+|\s+(?=[^\d.\s])/g, ""));
+    if (value !== undefined) return value;
+    throw new UsageError(`--${flag} must be ${accepts}, not "${text}".`);
   }
 
-  /** An option in seconds, in the milliseconds that the library takes. */
+  /** A position or a length, in the milliseconds that the library takes. */
   milliseconds(flag: Flag): number | undefined {
-    const seconds = this.number(flag);
-    if (seconds === undefined) return undefined;
-    if (seconds <= MAX_SECONDS) return seconds * 1000;
-    throw new UsageError(`--${flag} must be at most ${MAX_SECONDS} seconds, not ${seconds}.`);
+    const time = this.number(flag);
+    if (time === undefined || time <= MAX_SECONDS * 1000) return time;
+    throw new UsageError(`--${flag} must be at most ${MAX_SECONDS} seconds, not ${time / 1000}.`);
   }
 
   choice<T extends string>(flag: Flag, choices: readonly T[]): T | undefined {
-    const text = this.text(flag);
-    if (text === undefined || choices.includes(text as T)) return text as T | undefined;
-    throw new UsageError(`--${flag} must be one of ${choices.join(", ")}, not "${text}".`);
+    const word = this.word(flag);
+    if (word === undefined || choices.includes(word as T)) return word as T | undefined;
+    throw new UsageError(
+      `--${flag} must be one of ${choices.join(", ")}, not "${this.text(flag)}".`,
+    );
   }
 
   /** Refuses options that would have no effect. `why` completes "--flag …". */

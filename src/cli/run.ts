@@ -4,6 +4,7 @@ import { Arguments, UsageError } from "./arguments.ts";
 import { catchInterrupt } from "./interrupt.ts";
 import { clearProgress, tell, writeError } from "./terminal.ts";
 import { type CommandName, COMMANDS, help } from "./usage.ts";
+import { VERSION } from "./version.ts";
 
 type Command = (args: Arguments, signal: AbortSignal) => Promise<void>;
 
@@ -40,14 +41,25 @@ function report(error: unknown): number {
   return misused || error instanceof UsageError ? 2 : 1;
 }
 
+function commandNamed(name = ""): CommandName | undefined {
+  const word = name.toLowerCase();
+  return Object.hasOwn(COMMANDS, word) ? word as CommandName : undefined;
+}
+
 export async function run(argv: string[]): Promise<number> {
   const [name, ...rest] = argv;
-  const command = Object.hasOwn(COMMANDS, name) ? name as CommandName : undefined;
+  const command = commandNamed(name);
   const options = argv.includes("--") ? argv.slice(0, argv.indexOf("--")) : argv;
-  if (name === "help" || options.includes("--help") || options.includes("-h")) {
-    console.log(
-      help(Object.hasOwn(COMMANDS, rest[0]) && !command ? rest[0] as CommandName : command),
-    );
+  const asks = (word: string, short: string) =>
+    name?.toLowerCase() === word ||
+    options.some((option) => [`--${word}`, short].includes(option.toLowerCase()));
+  if (asks("help", "-h")) {
+    console.log(help(command ?? commandNamed(rest[0])));
+    return 0;
+  }
+  // After a command, -v would more likely be meant as "verbose" or "volume".
+  if (asks("version", command ? "--version" : "-v")) {
+    console.log(`audiopipe ${VERSION}`);
     return 0;
   }
   if (!command) {

@@ -9,14 +9,15 @@ import type {
   SampleFormat,
   SaveAudioOptions,
 } from "../../mod.ts";
+import type { VoiceOptions } from "../voice/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { stdoutError, tell } from "./terminal.ts";
 import type { Flag } from "./usage.ts";
 
 const ORDERS = { le: "little", be: "big" } as const;
-const TYPES = ["wav", "flac", "opus", "raw"] as const;
 const EXTENSIONS: Record<string, SaveAudioOptions["type"]> = {
   wav: "wav",
+  wave: "wav",
   flac: "flac",
   opus: "opus",
   ogg: "opus",
@@ -25,6 +26,9 @@ const EXTENSIONS: Record<string, SaveAudioOptions["type"]> = {
   pcm: "raw",
 };
 
+/** People ask for these, and should hear that the fault is not in how they asked. */
+const READ_ONLY = /^(mp[234]|m4[ab]|aac|alac|wma|webm|mk[av]|aif[fc]?|au|caf|vorbis|w64|amr|ac3)$/;
+
 function defined<T extends object>(object: T): T {
   return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as T;
 }
@@ -32,7 +36,9 @@ function defined<T extends object>(object: T): T {
 function samples(args: Arguments, flag: "format" | "raw-format"): Partial<AudioFormatInit> {
   const text = args.text(flag);
   if (text === undefined) return {};
-  const match = /^(?:(u8|mulaw|alaw)|(s16|s24|s32|f32|f64)(le|be)?)$/.exec(text);
+  // As ffmpeg, ALSA and telephone people write them: pcm_s16le, S16_LE, u-law.
+  const name = text.toLowerCase().replace(/^pcm_|[-_]/g, "").replace(/^[uµμ]law$/, "mulaw");
+  const match = /^(?:(u8|mulaw|alaw)|(s16|s24|s32|f32|f64)(le|be)?)$/.exec(name);
   if (!match) {
     const accepts = "u8, mulaw, alaw, or s16, s24, s32, f32 or f64 with le or be";
     throw new UsageError(`--${flag} must be ${accepts}, not "${text}".`);
@@ -75,9 +81,18 @@ export function warnUnused(args: Arguments, flag: Flag, why: string): void {
   if (args.has(flag)) tell(`warning: --${flag} has no effect ${why}.`);
 }
 
+/** Only those that were given, so that a command can have defaults of its own. */
+export function voiceSettings(args: Arguments): VoiceOptions {
+  return defined({
+    echoCancellation: args.has("echo-cancellation") || undefined,
+    noiseSuppression: args.has("noise-suppression") || undefined,
+    autoGainControl: args.has("auto-gain-control") || undefined,
+  });
+}
+
 export function opusSettings(args: Arguments): OpusEncoderSettings {
   return defined({
-    bitrate: args.text("bitrate") === "auto" ? "auto" : args.number("bitrate"),
+    bitrate: args.word("bitrate") === "auto" ? "auto" : args.number("bitrate"),
     frameDuration: args.number("frame") as OpusEncoderSettings["frameDuration"],
   });
 }
@@ -101,16 +116,25 @@ export interface WriteSettings {
   readonly save: Pick<SaveAudioOptions, "type" | "opus" | "overwrite">;
 }
 
-export function writeSettings(args: Arguments, operand: string): WriteSettings {
-  const extension = /\.(\w+)$/.exec(operand)?.[1].toLowerCase() ?? "";
-  const type = args.choice("to", TYPES) ??
-    (operand === "-" ? "raw" : Object.hasOwn(EXTENSIONS, extension) && EXTENSIONS[extension]);
-  if (!type) {
-    throw new UsageError(
-      `cannot tell what to write to "${operand}". End it in .wav, .flac, .opus, .ogg or .raw, ` +
-        "or pass --to.",
-    );
+function outputType(args: Arguments, operand: string): SaveAudioOptions["type"] {
+  const extension = operand === "-" ? "raw" : /\.(\w+)$/.exec(operand)?.[1].toLowerCase() ?? "";
+  const name = args.word("to")?.replace(/^\./, "") ?? extension;
+  if (Object.hasOwn(EXTENSIONS, name)) return EXTENSIONS[name];
+  const wayOut = args.has("to")
+    ? "--to must be one of wav, flac, opus, raw."
+    : "End the name in .wav, .flac, .opus, .ogg or .raw, or pass --to.";
+  if (READ_ONLY.test(name)) {
+    throw new UsageError(`cannot write ${name.toUpperCase()}, only read it. ${wayOut}`);
   }
+  throw new UsageError(
+    args.has("to")
+      ? `cannot write "${args.text("to")}". ${wayOut}`
+      : `cannot tell what to write to "${operand}". ${wayOut}`,
+  );
+}
+
+export function writeSettings(args: Arguments, operand: string): WriteSettings {
+  const type = outputType(args, operand);
   if (operand === "-" && Deno.stdout.isTerminal() && !args.has("force")) {
     throw new UsageError("stdout is a terminal. Redirect it, or pass --force.");
   }

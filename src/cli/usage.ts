@@ -6,19 +6,19 @@ export const FLAGS = {
   "provider": ["NAME", "pulse, wasapi, xaudio2, sdl2, openal, or virtual (no sound)"],
   "latency": ["MS", "the most audio to hold back"],
   "mode": ["MODE", "queue or callback"],
-  "start": ["SECONDS", "where to begin"],
-  "volume": ["GAIN", "0 to 16; 1 leaves it as it is"],
+  "start": ["SECONDS", "where to begin, such as 90 or 1:30"],
+  "volume": ["GAIN", "0 to 16, or such as 50% or -6dB; 1 leaves it as it is"],
   "duration": ["SECONDS", "stop after this long"],
-  "rate": ["HZ", "the output's sample rate"],
-  "channels": ["N", "the output's channels"],
+  "rate": ["HZ", "the output's sample rate, such as 44100 or 44.1kHz"],
+  "channels": ["CHANNELS", "the output's channels: a number, mono or stereo"],
   "format": ["FORMAT", "u8, s16le, s16be, s24le, s32le, f32le, f64le, mulaw, alaw, …"],
-  "bitrate": ["BITS", "Opus bits per second, such as 64000 or 64k"],
+  "bitrate": ["BITS", "Opus bits per second, such as 64000 or 64kbps"],
   "frame": ["MS", "Opus frame length, 2.5 to 120"],
   "to": ["TYPE", "wav, flac, opus or raw; otherwise told from the extension"],
   "force": [null, "overwrite the output"],
   "raw-format": ["FORMAT", "read PCM with no header (default s16le)"],
   "raw-rate": ["HZ", "its sample rate (default 48000)"],
-  "raw-channels": ["N", "its channels (default 2)"],
+  "raw-channels": ["CHANNELS", "its channels (default 2)"],
   "strict": [null, "fail on a damaged file instead of warning"],
   "low-delay": [null, "pick the settings for the least delay"],
   "live": [null, "over tcp:// and ws://, keep to real time instead of losing nothing"],
@@ -26,12 +26,17 @@ export const FLAGS = {
   "payload-type": ["N", "RTP payload type (default 111)"],
   "sdp": ["FILE", "write the RTP session's description there"],
   "out": ["FILE", "write there instead of playing"],
+  "echo-cancellation": [null, "remove from the microphone what this command plays"],
+  "noise-suppression": [null, "remove from the microphone what is not speech"],
+  "auto-gain-control": [null, "bring quiet and loud speech to one level"],
+  "key-file": ["FILE", "the key for srtp://, as the key command writes it"],
   "json": [null, "print JSON"],
 } as const;
 
 export type Flag = keyof typeof FLAGS;
 
 const DEVICE = ["device", "provider"] as const;
+export const VOICE_FLAGS = ["echo-cancellation", "noise-suppression", "auto-gain-control"] as const;
 export const INPUT_FLAGS = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
 export const OUTPUT_FLAGS = [
   "rate",
@@ -58,12 +63,12 @@ export const COMMANDS = {
   record: {
     operands: ["OUT"],
     summary: "record the microphone, until --duration or Ctrl+C",
-    flags: [...DEVICE, "duration", ...OUTPUT_FLAGS],
+    flags: [...DEVICE, "duration", ...VOICE_FLAGS, ...OUTPUT_FLAGS],
   },
   convert: {
     operands: ["IN", "OUT"],
     summary: "write IN as .wav, .flac, .opus, .ogg or .raw, or to stdout (-)",
-    flags: ["start", ...OUTPUT_FLAGS, ...INPUT_FLAGS],
+    flags: ["start", "duration", ...OUTPUT_FLAGS, ...INPUT_FLAGS],
   },
   send: {
     operands: ["IN", "URL"],
@@ -116,7 +121,7 @@ export function help(name?: CommandName): string {
     const names = Object.keys(COMMANDS) as CommandName[];
     const rows = names.map((name) => [synopsis(name), COMMANDS[name].summary] as const);
     return `Usage: audiopipe COMMAND [options]\n\n${table(rows)}\n\n` +
-      "audiopipe COMMAND --help lists a command's options.";
+      "audiopipe COMMAND --help lists a command's options, and audiopipe --version tells the version.";
   }
   const { summary, flags }: Usage = COMMANDS[name];
   const rows = flags.map((flag) => [`--${flag} ${FLAGS[flag][0] ?? ""}`, FLAGS[flag][1]] as const);

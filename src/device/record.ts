@@ -2,7 +2,7 @@ import { saveAudio, type SaveAudioOptions } from "../file/save_audio.ts";
 import { checkDeviceOptions } from "../host/choose.ts";
 import { INPUT_KEYS, type InputOptions, openInput } from "./open_input.ts";
 import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
-import { bytesPerFrame } from "../pcm/format.ts";
+import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 
 /** Options of {@linkcode record}. */
 export interface RecordOptions
@@ -24,6 +24,8 @@ export interface RecordResult {
   readonly frames: number;
   /** What is missing because the destination stalled for more than a minute. */
   readonly droppedFrames: number;
+  /** The format in which it was captured, which is the microphone's unless another was asked for. */
+  readonly format: AudioFormat;
 }
 
 /** In milliseconds. A recording would rather be late than have a hole. */
@@ -102,7 +104,7 @@ export async function record(
       live: true,
       signal: stalled.signal,
     });
-    return { frames, droppedFrames: input.droppedFrames };
+    return { frames, droppedFrames: input.droppedFrames, format };
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener("abort", stop);

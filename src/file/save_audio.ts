@@ -5,12 +5,19 @@ import {
   checkCallback,
   checkChoice,
   checkKeys,
+  checkNumber,
   checkSignal,
   invalidOption,
 } from "../core/checks.ts";
 import { requireDeno } from "../core/runtime.ts";
 import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
-import { audioFormat, type AudioFormatInit, bytesPerFrame, type PcmChunk } from "../pcm/format.ts";
+import {
+  audioFormat,
+  type AudioFormatInit,
+  bytesPerFrame,
+  pcmBytes,
+  type PcmChunk,
+} from "../pcm/format.ts";
 import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
 import { FileTarget } from "../io/file_target.ts";
 import type { Emit, Muxer } from "../format/muxer.ts";
@@ -36,6 +43,8 @@ export interface SaveAudioOptions {
   readonly opus?: OpusEncoderSettings;
   /** Left out of raw PCM, which has no place for them. */
   readonly tags?: TagsInit;
+  /** Takes only this many milliseconds, to the frame, and cancels the rest. */
+  readonly duration?: number;
   /** Replaces a file that exists. Also needed to write to a FIFO or a device. */
   readonly overwrite?: boolean;
   /** For a recording: writes in place and promptly, and keeps what it has however it ends. */
@@ -52,6 +61,7 @@ const OPTIONS = [
   "as",
   "opus",
   "tags",
+  "duration",
   "overwrite",
   "live",
   "onProgress",
@@ -102,6 +112,7 @@ function plan(
 ): (emit: Emit, rewritable: boolean) => Muxer | Promise<Muxer> {
   checkKeys("saveAudio", options, OPTIONS);
   checkBoolean("overwrite", options.overwrite ?? false);
+  checkNumber("duration", options.duration ?? Infinity, 0, Infinity);
   checkSignal(options.signal);
   checkCallback("onProgress", options.onProgress);
   const pageDelay = checkBoolean("live", options.live ?? false) ? LIVE_PAGE_DELAY : undefined;
@@ -124,17 +135,22 @@ async function pump(
   muxer: Muxer,
   sink: ByteTarget,
   stop: AbortSignal,
-  { format, onProgress }: SaveAudioOptions,
+  { format: init, duration = Infinity, onProgress }: SaveAudioOptions,
 ): Promise<void> {
+  const format = audioFormat(init);
   const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
-  for (let bytes = 0;;) {
+  const wanted = Math.round(duration * format.sampleRate / 1000) * bytesPerFrame(format);
+  for (let bytes = 0; bytes < wanted;) {
     const { done, value } = await reader.read();
     if (done || stop.aborted) return;
-    muxer.push(value);
-    bytes += value.byteLength;
+    const kept = pcmBytes(value, format).subarray(0, wanted - bytes);
+    muxer.push(kept);
+    bytes += kept.length;
     onProgress?.(bytes / bytesPerMs);
     await sink.ready();
   }
+  // A source that is slow to let go must not hold up the file.
+  reader.cancel().catch(() => {});
 }
 
 /**

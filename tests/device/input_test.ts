@@ -97,7 +97,8 @@ Deno.test("record keeps exactly its duration, or what it has when it is stopped 
     });
     const outcome = await provider.advanceUntil(done).catch((error) => error.code);
     const frames = ending === "duration" ? 5928 : 9600;
-    assert.deepEqual(outcome, ending === "unplug" ? "device-lost" : { frames, droppedFrames: 0 });
+    if (ending === "unplug") assert.equal(outcome, "device-lost");
+    else assert.deepEqual([outcome.frames, outcome.droppedFrames], [frames, 0]);
     assert.deepEqual(
       shorts(await readAll((await openAudio(path)).readable)),
       signal.slice(0, 2 * frames),
