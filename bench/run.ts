@@ -11,6 +11,7 @@ const PAGE = "docs/performance.md";
 
 const SECTIONS: Record<string, { title: string; plot?: string }> = {
   call: { title: "Microphone to speaker over RTP" },
+  srtp: { title: "SRTP" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },
   delay: { title: "Write to speaker" },
   playback: { title: "Playback" },

@@ -34,7 +34,8 @@ export class Arguments {
     }
     const wanted: readonly string[] = COMMANDS[command].operands;
     const most = wanted.at(-1)?.endsWith("...") ? Infinity : wanted.length;
-    if (this.operands.length < wanted.length || this.operands.length > most) {
+    const least = wanted.filter((name) => !name.startsWith("[")).length;
+    if (this.operands.length < least || this.operands.length > most) {
       throw new UsageError(`usage: audiopipe ${synopsis(command)} [options]`);
     }
   }

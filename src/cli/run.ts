@@ -15,6 +15,7 @@ const LOAD: Record<CommandName, () => Promise<Command>> = {
   convert: async () => (await import("./convert.ts")).run,
   send: async () => (await import("./send.ts")).run,
   receive: async () => (await import("./receive.ts")).run,
+  key: async () => (await import("./key.ts")).run,
   info: async () => (await import("./reports.ts")).info,
   devices: async () => (await import("./reports.ts")).devices,
   doctor: async () => (await import("./reports.ts")).doctor,
@@ -25,6 +26,8 @@ const AS_FLAGS: readonly (readonly [RegExp, string])[] = [
   [/^(latency|volume|bitrate|duration) must/, "--$1 must"],
   [/^frameDuration must/, "--frame must"],
   [/^payloadType must/, "--payload-type must"],
+  [/^key must/, "the key in --key-file must"],
+  [/createSrtpKey\(\) makes one\./, "Make one with: audiopipe key FILE"],
   [/^sampleRate must/, "the rate must"],
   [
     /For raw PCM, state its format/,

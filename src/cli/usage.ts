@@ -30,6 +30,7 @@ export const FLAGS = {
   "noise-suppression": [null, "remove from the microphone what is not speech"],
   "auto-gain-control": [null, "bring quiet and loud speech to one level"],
   "key-file": ["FILE", "the key for srtp://, as the key command writes it"],
+  "gcm": [null, "make it for AES-GCM instead of AES-CM with HMAC-SHA1"],
   "json": [null, "print JSON"],
 } as const;
 
@@ -99,6 +100,11 @@ export const COMMANDS = {
       ...DEVICE,
       ...OUTPUT_FLAGS,
     ],
+  },
+  key: {
+    operands: ["[FILE]"],
+    summary: "make a fresh key for srtp://, and write it to FILE or stdout",
+    flags: ["gcm"],
   },
   info: { operands: ["IN"], summary: "describe a file", flags: ["json", ...INPUT_FLAGS] },
   devices: { operands: [], summary: "list outputs and inputs", flags: ["json", "provider"] },

@@ -24,6 +24,8 @@ export {
   sendRtp,
   type SendRtpOptions,
 } from "./send_rtp.ts";
+export { createSrtpKey, type SrtpSuite } from "../rtp/srtp/key.ts";
+export type { SrtpStats } from "../rtp/srtp/session.ts";
 export type { LiveDeviceOptions } from "./live_device.ts";
 export type { LiveSession } from "./session.ts";
 export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
