@@ -1,11 +1,10 @@
-import type { OpusDecoder } from "../codec/opus/decoder.ts";
-import { packetHasFec } from "../codec/opus/packet.ts";
 import type { Block } from "../core/block.ts";
 import type { Source, Turn } from "../dsp/source.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { DelayEstimator } from "./delay_estimator.ts";
 import { DriftCorrector } from "./drift_corrector.ts";
 import { DriftEstimator } from "./drift_estimator.ts";
+import { type LiveCodec, type LiveDecoder, OPUS } from "./live_codec.ts";
 import { OutputClock } from "./output_clock.ts";
 import { Pacer } from "./pacer.ts";
 import { type PacketPosition, PacketQueue } from "./packet_queue.ts";
@@ -52,7 +51,7 @@ export class JitterSource implements Source {
   #reserve = 0;
 
   /** The decoder must give `f32`, and stays the caller's to close. */
-  constructor(decoder: OpusDecoder, latency: number, minDelay = 0) {
+  constructor(decoder: LiveDecoder, latency: number, minDelay = 0) {
     const { channels, sampleRate } = this.format = decoder.format;
     this.#latency = latency;
     this.#minDelay = minDelay;
@@ -66,6 +65,11 @@ export class JitterSource implements Source {
     return { ...this.#stats, drift: this.#drift.drift * 1e6 };
   }
 
+  /** For a transport that has more to tell or to ask about the sender's numbers. */
+  get queue(): PacketQueue {
+    return this.#queue;
+  }
+
   /** Milliseconds of received audio that have not been read. */
   get buffered(): number {
     const decoded = this.#decoder.filledTicks > 0 ? 0 : this.#decoder.audio.pending;
@@ -76,11 +80,16 @@ export class JitterSource implements Source {
     return this.#decoder.filledTicks === 0 && this.#queue.lastTicks > 0;
   }
 
-  push(packet: Uint8Array, arrivalTime: number, position?: PacketPosition): void {
+  push(
+    packet: Uint8Array,
+    arrivalTime: number,
+    position?: PacketPosition,
+    codec: LiveCodec = OPUS,
+  ): void {
     const queue = this.#queue;
     const { sequencer } = queue;
     const { missing } = sequencer;
-    const placement = queue.add(packet, arrivalTime, position);
+    const placement = queue.add(packet, arrivalTime, position, codec);
     if (placement === "duplicate" || placement === "stray") return;
     this.#clock.arrive(arrivalTime);
     // A packet that is late with a late pull did no harm. A device that runs by itself ran dry,
@@ -92,7 +101,7 @@ export class JitterSource implements Source {
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
     // To the buffer, FEC is the packet before this one arriving one packet late.
-    if (sequencer.missing > missing && packetHasFec(packet)) {
+    if (sequencer.missing > missing && codec.hasFec(packet)) {
       this.#network.observePeak(queue.transit + packetMs);
     }
     const room = Math.max(this.#latency, packetMs) + this.#lead + this.#leastMargin + packetMs;

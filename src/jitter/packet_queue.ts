@@ -1,6 +1,6 @@
-import { packetFrames, packetHasFec } from "../codec/opus/packet.ts";
 import { Block } from "../core/block.ts";
 import { invalidOption } from "../core/checks.ts";
+import { type LiveCodec, OPUS } from "./live_codec.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 import type { StreamStats } from "./stats.ts";
 import { MIN_PACKET_TICKS, type Placement, Sequencer } from "./sequencer.ts";
@@ -37,6 +37,8 @@ export class QueuedPacket {
   index = 0;
   start = 0;
   ticks = 0;
+  arrival = 0;
+  codec: LiveCodec = OPUS;
   #store = new Uint8Array(0);
   #length = 0;
 
@@ -98,7 +100,8 @@ export class PacketQueue {
   get rebuildableTicks(): number {
     const head = this.#packets[0];
     const gap = this.gapTicks;
-    return gap >= head.ticks && this.lostTicks === gap && packetHasFec(head.bytes) ? head.ticks : 0;
+    const isLoss = gap >= head.ticks && this.lostTicks === gap;
+    return isLoss && head.codec.hasFec(head.bytes) ? head.ticks : 0;
   }
 
   /** The length of the queued packets that come before any missing one. */
@@ -114,10 +117,15 @@ export class PacketQueue {
   }
 
   /** Counts the packet, and queues a copy unless its turn has passed. */
-  add(packet: Uint8Array, arrival: number, position?: PacketPosition): Placement {
+  add(
+    packet: Uint8Array,
+    arrival: number,
+    position?: PacketPosition,
+    codec: LiveCodec = OPUS,
+  ): Placement {
     const { sequencer } = this;
     const stats = this.#stats;
-    const ticks = packet.length > MAX_PACKET_BYTES ? -1 : packetFrames(packet);
+    const ticks = packet.length > MAX_PACKET_BYTES ? -1 : codec.ticks(packet);
     const placement = ticks > 0
       ? sequencer.place(ticks, arrival, position?.sequence, position?.timestamp)
       : "stray";
@@ -131,7 +139,7 @@ export class PacketQueue {
       this.transit = transit;
       stats.lost = sequencer.missing;
       if (sequencer.index < this.#nextIndex) stats.late++;
-      else this.#insert(packet, ticks);
+      else this.#insert(packet, ticks, arrival, codec);
     }
     return placement;
   }
@@ -152,12 +160,14 @@ export class PacketQueue {
     this.#stats.dropped++;
   }
 
-  #insert(bytes: Uint8Array, ticks: number): void {
+  #insert(bytes: Uint8Array, ticks: number, arrival: number, codec: LiveCodec): void {
     const packets = this.#packets;
     const packet = this.#spare.pop() ?? new QueuedPacket();
     packet.index = this.sequencer.index;
     packet.start = this.sequencer.start;
     packet.ticks = ticks;
+    packet.arrival = arrival;
+    packet.codec = codec;
     packet.copy(bytes);
     let at = packets.length;
     for (; at > 0 && packets[at - 1].index > packet.index; at--) packets[at] = packets[at - 1];

@@ -1,5 +1,5 @@
 import { Block } from "../core/block.ts";
-import type { OpusDecoder } from "../codec/opus/decoder.ts";
+import type { LiveDecoder } from "./live_codec.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 import type { StreamStats } from "./stats.ts";
 import type { PacketQueue } from "./packet_queue.ts";
@@ -31,14 +31,14 @@ export class StreamDecoder {
   /** Whether the last packet was quiet. */
   quiet = true;
 
-  readonly #decoder: OpusDecoder;
+  readonly #decoder: LiveDecoder;
   readonly #queue: PacketQueue;
   readonly #stats: StreamStats;
   readonly #framesPerTick: number;
   #gain = 0;
   #peakPower = 0;
 
-  constructor(decoder: OpusDecoder, queue: PacketQueue, stats: StreamStats) {
+  constructor(decoder: LiveDecoder, queue: PacketQueue, stats: StreamStats) {
     const { channels, sampleRate } = decoder.format;
     this.audio = new Stretcher(channels, sampleRate);
     this.#decoder = decoder;
@@ -64,21 +64,24 @@ export class StreamDecoder {
       stats.concealed += ticks / TICKS_PER_MS;
     }
     this.filledTicks = 0;
-    const { bytes, ticks } = queue.take();
-    const frames = Math.round(ticks * this.#framesPerTick);
-    audio.reserve(2 * frames);
+    const { bytes, ticks, codec } = queue.take();
+    this.#decoder.select?.(codec);
+    // G.711 at 12 kHz may have half a frame, which the decoder gives with every other packet.
+    const room = Math.ceil(ticks * this.#framesPerTick);
+    audio.reserve(2 * room);
     const start = audio.write;
-    const space = this.#space(frames);
-    if (rebuild && this.#decoder.decodeFec(bytes, frames, space) > 0) {
+    const space = this.#space(room);
+    if (rebuild && this.#decoder.decodeFec(bytes, room, space) > 0) {
       audio.append(space);
       stats.rebuilt++;
     }
-    if (this.#decoder.decode(bytes, space) < 0) {
-      if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
+    let frames = this.#decoder.decode(bytes, space);
+    if (frames >= 0) audio.append(this.#space(frames));
+    else {
+      frames = this.#conceal(room);
       stats.ignored++;
       stats.concealed += ticks / TICKS_PER_MS;
     }
-    audio.append(space);
     if (this.#gain < 1 && started) {
       this.#ramp(start, Math.round(MIN_PACKET_TICKS * this.#framesPerTick), 1);
     }
@@ -99,10 +102,7 @@ export class StreamDecoder {
     if (this.#gain === 0) audio.append(this.#space(frames).fill(0));
     else {
       const ticks = Math.min(this.#queue.lastTicks, CONCEAL_TICKS);
-      frames = Math.round(ticks * this.#framesPerTick);
-      const space = this.#space(frames);
-      if (this.#decoder.conceal(frames, space) < 0) space.fill(0);
-      audio.append(space);
+      frames = this.#conceal(Math.ceil(ticks * this.#framesPerTick));
       // Cutting noise short is inaudible; cutting sound short would click.
       const cut = this.quiet ? Math.max(0, frames - wanted) : 0;
       audio.write -= cut;
@@ -111,6 +111,7 @@ export class StreamDecoder {
       const end = (this.filledTicks + ticks) / TICKS_PER_MS;
       const gain = Math.max(0, Math.min(this.#gain, (to - end) / (to - from)));
       if (gain < 1) this.#ramp(audio.write - frames, frames, gain);
+      if (gain === 0) this.#decoder.rest?.();
     }
     this.filledTicks += frames / this.#framesPerTick;
   }
@@ -118,6 +119,13 @@ export class StreamDecoder {
   /** Whether gaps are now plain silence, which can be made in any length. */
   get silent(): boolean {
     return this.#gain === 0;
+  }
+
+  /** Appends about `frames` of concealment, and returns their count. */
+  #conceal(frames: number): number {
+    const made = this.#decoder.conceal(frames, this.#space(frames + 1));
+    this.audio.append(made > 0 ? this.#space(made) : this.#space(frames).fill(0));
+    return made > 0 ? made : frames;
   }
 
   #space(frames: number): Float32Array {

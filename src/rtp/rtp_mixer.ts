@@ -50,7 +50,7 @@ export class RtpMixer implements Disposable {
   }
 
   private constructor(backend: OpusBackend, options: RtpMixerOptions) {
-    checkKeys("RtpMixer", options, [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency"]);
+    checkKeys("RtpMixer", options, [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency", "minDelay"]);
     this.format = decodeFormat(options);
     this.#source = new RtpSource(backend, this.format, checkLatency(options.latency), options);
   }

@@ -1,15 +1,20 @@
 import type { OpusBackend } from "../codec/opus/codec.ts";
-import { OpusDecoder } from "../codec/opus/decoder.ts";
 import type { Block } from "../core/block.ts";
 import { Mix } from "../dsp/mix.ts";
 import type { Source, Turn } from "../dsp/source.ts";
+import { checkMinDelay } from "../jitter/jitter_buffer.ts";
 import { JitterSource } from "../jitter/jitter_source.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { EXPIRY_MS, RtpSpeakers, type SpeakerOptions } from "./rtp_speakers.ts";
+import { SenderDecoder } from "./sender_decoder.ts";
 import type { RtpStats } from "./stats.ts";
 
 /** How often senders that have gone silent are looked for, in milliseconds. */
 const SWEEP_MS = 250;
+
+export interface RtpSourceOptions extends SpeakerOptions {
+  readonly minDelay?: number;
+}
 
 /** The live mix of all who send to one port: a jitter buffer for each. */
 export class RtpSource implements Source, Disposable {
@@ -21,13 +26,19 @@ export class RtpSource implements Source, Disposable {
   #time = 0;
   #sinceSweep = 0;
 
-  constructor(backend: OpusBackend, format: AudioFormat, latency: number, options: SpeakerOptions) {
+  constructor(
+    backend: OpusBackend,
+    format: AudioFormat,
+    latency: number,
+    options: RtpSourceOptions,
+  ) {
     this.format = format;
+    const minDelay = checkMinDelay(options.minDelay, latency);
     const mix = this.#mix = new Mix(format);
-    const decoders = new Map<JitterSource, OpusDecoder>();
+    const decoders = new Map<JitterSource, SenderDecoder>();
     this.#speakers = new RtpSpeakers(options, () => {
-      const decoder = new OpusDecoder(backend, { format });
-      const buffer = new JitterSource(decoder, latency);
+      const decoder = new SenderDecoder(backend, format);
+      const buffer = new JitterSource(decoder, latency, minDelay);
       decoders.set(buffer, decoder);
       mix.add(buffer);
       return buffer;
