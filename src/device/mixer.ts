@@ -1,5 +1,5 @@
 import { AudioError } from "../core/errors.ts";
-import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { checkKeys, checkNumber, checkSignal, invalidOption } from "../core/checks.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import { MixerFeed, type MixerSource } from "./mixer_source.ts";
@@ -22,6 +22,8 @@ export interface MixerSourceOptions {
   readonly format?: AudioFormatInit;
   /** A linear gain from 0 to 16. The default is 1. */
   readonly gain?: number;
+  /** Fades the source out at once, and fails its `writable` with the signal's reason. */
+  readonly signal?: AbortSignal;
 }
 
 /**
@@ -60,13 +62,12 @@ export class Mixer implements AsyncDisposable {
     checkKeys("Mixer", options, ["latency"]);
     const asked = checkNumber("latency", options.latency ?? 50, 1, 10_000);
     output.checkOpen();
-    if (output.writable.locked) {
-      throw new AudioError("invalid-state", "the output has a writer already. Release it first.");
-    }
+    const writer = output.takeWriter();
+    output.mixed = true;
     const period = output.periodFrames * 1000 / output.deviceFormat.sampleRate;
     const latency = this.#latency = Math.min(Math.max(asked, 2 * period), output.latency);
     this.#output = output;
-    output.writable.getWriter().closed.catch((reason) => this.#fail(reason));
+    writer.closed.catch((reason) => this.#fail(reason));
     output.playback.task.send({ type: "mix", latency });
     output.playback.onHeard = (id) => {
       this.#sources.get(id)?.leave();
@@ -74,9 +75,11 @@ export class Mixer implements AsyncDisposable {
     };
   }
 
-  /** Adds a source, which sounds as soon as it is written to. */
+  /** Adds a source, which sounds as soon as it is written to. A signal that has aborted throws. */
   add(options: MixerSourceOptions = {}): MixerSource {
-    checkKeys("Mixer.add", options, ["format", "gain"]);
+    checkKeys("Mixer.add", options, ["format", "gain", "signal"]);
+    checkSignal(options.signal);
+    options.signal?.throwIfAborted();
     if (this.#failure) throw this.#failure.reason;
     if (this.#closed) throw closedError();
     const format = audioFormat(options.format ?? this.#output.format);
@@ -85,6 +88,7 @@ export class Mixer implements AsyncDisposable {
     const source = new MixerFeed(format, gain, {
       playback: this.#output.playback,
       latency: this.#latency,
+      signal: options.signal,
       send: (command) => this.#send(id, command),
       written: () => this.#startSoon(),
     });

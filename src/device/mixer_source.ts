@@ -1,3 +1,4 @@
+import { onAbort } from "../core/abort.ts";
 import { checkNumber } from "../core/checks.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import { type AudioFormat, bytesPerFrame, pcmBytes, type PcmChunk } from "../pcm/format.ts";
@@ -22,6 +23,7 @@ export interface MixerLink {
   readonly playback: Playback;
   /** How far the mixer mixes ahead, in milliseconds. A source's writer may be twice as far ahead. */
   readonly latency: number;
+  readonly signal: AbortSignal | undefined;
   send(command: MixCommand): void;
   /** Tells that sound was written. */
   written(): void;
@@ -43,7 +45,6 @@ export class MixerFeed implements MixerSource {
     this.format = format;
     this.#gain = gain;
     this.#link = link;
-    this.#heard.promise.catch(() => {});
     link.send({ type: "add", format, gain });
     const queue = this.#queue = new SharedQueueWriter((news) =>
       link.send({ type: "segment", news })
@@ -60,6 +61,8 @@ export class MixerFeed implements MixerSource {
       abort: (reason) => this.fail(reason),
     });
     this.writable = this.#inlet.writable;
+    const forgetSignal = onAbort(link.signal, (reason) => this.fail(reason));
+    this.#heard.promise.then(forgetSignal, forgetSignal);
   }
 
   get gain(): number {

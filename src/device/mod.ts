@@ -10,7 +10,15 @@ export type { AudioInput } from "./input.ts";
 export { Mixer, type MixerOptions, type MixerSourceOptions } from "./mixer.ts";
 export type { MixerSource } from "./mixer_source.ts";
 export { type InputOptions, openInput } from "./open_input.ts";
-export type { AudioOutput, ClearResult, OutputOptions, PlaybackOptions } from "./output_types.ts";
+export type {
+  AudioOutput,
+  ClearResult,
+  OutputOptions,
+  PlaybackOptions,
+  ReplyOptions,
+  ReplyResult,
+  ReplySource,
+} from "./output_types.ts";
 export type {
   AudioProvider,
   Clock,

@@ -3,11 +3,19 @@ import { AudioError } from "../core/errors.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import { type AudioFormat, pcmBytes, type PcmChunk } from "../pcm/format.ts";
 import type { PipeWriter } from "../pipe/types.ts";
-import { type DecoderFactory, Decoding } from "./decoding.ts";
+import type { DecoderFactory } from "./decoding.ts";
+import { EncodedInput, type Undecoded } from "./encoded_input.ts";
 import { Inlet } from "./inlet.ts";
-import type { AudioOutput, ClearResult } from "./output_types.ts";
+import type {
+  AudioOutput,
+  ClearResult,
+  ReplyOptions,
+  ReplyResult,
+  ReplySource,
+} from "./output_types.ts";
 import { OutputWriter } from "./output_writer.ts";
 import type { Playback } from "./playback.ts";
+import { Replies } from "./replies.ts";
 
 function closedError(): AudioError {
   return new AudioError("closed", "the output is closed. Open another with openOutput.");
@@ -16,42 +24,43 @@ function closedError(): AudioError {
 /** Where a chunk of PCM ends in the queue, or a chunk that is yet to be decoded. */
 type Ticket = number | Undecoded;
 
-interface Undecoded {
-  readonly chunk: Uint8Array;
-  readonly duration: number;
-  /** The count of clears when it was written. */
-  readonly clears: number;
-}
-
 /** The stream and the controls in front of a `Playback`. */
 export class Output implements AudioOutput {
   readonly format: AudioFormat;
   readonly writable: WritableStream<PcmChunk>;
   readonly playback: Playback;
+  /** Whether a `Mixer` has taken it over. */
+  mixed = false;
   readonly #inlet: Inlet<Ticket>;
-  readonly #decoder: DecoderFactory | undefined;
+  readonly #encoded: EncodedInput | undefined;
+  readonly #replies: Replies;
   readonly #forgetSignal: () => void;
-  #decoding: Decoding | undefined;
   #writer: OutputWriter | undefined;
-  #clears = 0;
-  /** Milliseconds that were written since the last `clear` and wait for the decoder. */
-  #undecoded = 0;
   #closed: Promise<void> | undefined;
   #ending: Promise<void> | undefined;
 
   constructor(playback: Playback, signal?: AbortSignal, decoder?: DecoderFactory) {
     this.playback = playback;
     const format = this.format = playback.format;
-    this.#decoder = decoder;
+    const encoded = this.#encoded = decoder && new EncodedInput(decoder, playback);
+    this.#replies = new Replies({
+      playback,
+      decoder,
+      lock: () => {
+        const writer = this.takeWriter();
+        return () => writer.releaseLock();
+      },
+      flush: async () => await encoded?.flush(),
+      clear: () => this.clear(),
+    });
     this.#inlet = new Inlet<Ticket>({
       accept: (chunk) =>
-        decoder
-          ? this.#holdForDecoder(chunk as Uint8Array)
-          : playback.push(pcmBytes(chunk, format)),
-      settle: (ticket) => this.#settle(ticket),
+        encoded?.accept(chunk as Uint8Array) ?? playback.push(pcmBytes(chunk, format)),
+      settle: (ticket) =>
+        typeof ticket === "number" ? playback.room(ticket) : encoded!.decode(ticket),
       // What came before a bad chunk is good, and is played.
       failed: () => {
-        this.#dropDecoder();
+        encoded?.clear();
         return (this.#ending ??= this.#drain()).catch(() => {});
       },
       close: () => this.#ending ??= this.#drain(),
@@ -87,8 +96,8 @@ export class Output implements AudioOutput {
 
   get delay(): number {
     const { playback } = this;
-    const held = playback.ended ? 0 : this.#undecoded + playback.durationOf(this.#heldPcmBytes);
-    return playback.delay + held;
+    const held = this.#encoded?.delay ?? playback.durationOf(this.#heldPcmBytes);
+    return playback.delay + (playback.ended ? 0 : held);
   }
 
   get underruns(): number {
@@ -113,11 +122,31 @@ export class Output implements AudioOutput {
   }
 
   get decodes(): boolean {
-    return this.#decoder !== undefined;
+    return this.#encoded !== undefined;
   }
 
   checkOpen(): void {
     if (this.playback.ended) throw closedError();
+  }
+
+  /** Locks `writable` for one of our own. */
+  takeWriter(): WritableStreamDefaultWriter<PcmChunk> {
+    if (!this.writable.locked) return this.writable.getWriter();
+    throw new AudioError("invalid-state", "the output has a writer already. Release it first.");
+  }
+
+  async play(reply: ReplySource, options: ReplyOptions = {}): Promise<ReplyResult> {
+    if (this.#closed || this.#ending) throw closedError();
+    this.#checkUnmixed();
+    return await this.#replies.play(reply, options);
+  }
+
+  async drained(): Promise<void> {
+    this.#checkUnmixed();
+    if (this.#writer?.heldBytes) await this.#writer.flush();
+    if (this.#encoded) await this.#encoded.flush();
+    // A break in the middle of a reply would be heard as a click.
+    await (this.#replies.over ?? this.playback.heard());
   }
 
   pause(): void {
@@ -132,16 +161,17 @@ export class Output implements AudioOutput {
 
   clear(): ClearResult {
     this.checkOpen();
-    this.#clears++;
-    this.#dropDecoder();
-    this.#undecoded = 0;
+    this.#encoded?.clear();
     const heldBytes = this.#heldPcmBytes;
     this.#writer?.clear();
-    return this.playback.clear(heldBytes);
+    const result = this.playback.clear(heldBytes);
+    this.#replies.interrupt(result.playedFrames);
+    return result;
   }
 
   close(): Promise<void> {
     if (this.paused) {
+      this.#replies.interrupt(this.playedFrames);
       this.#inlet.error(closedError());
       this.#stop(closedError());
     }
@@ -153,16 +183,20 @@ export class Output implements AudioOutput {
   }
 
   get #heldPcmBytes(): number {
-    return this.#decoder ? 0 : this.#writer?.heldBytes ?? 0;
+    return this.#encoded ? 0 : this.#writer?.heldBytes ?? 0;
   }
 
-  #holdForDecoder(chunk: Uint8Array): Undecoded {
-    const duration = this.#decoder!.durationOf?.(chunk) ?? 0;
-    this.#undecoded += duration;
-    return { chunk, duration, clears: this.#clears };
+  #checkUnmixed(): void {
+    if (!this.mixed) return;
+    throw new AudioError(
+      "invalid-state",
+      "the output belongs to a Mixer. Write to a source from its add(), and close that to wait.",
+    );
   }
 
   async #close(): Promise<void> {
+    const replies = this.#replies.finish();
+    if (replies) await replies;
     if (this.#writer && !this.playback.ended) {
       this.#writer.complete();
       await this.#writer.readerCompleted.finally(() => this.#ending?.catch(() => {}));
@@ -177,34 +211,19 @@ export class Output implements AudioOutput {
     }
   }
 
-  #settle(ticket: Ticket): Promise<void> | undefined {
-    const { playback } = this;
-    if (typeof ticket === "number") return playback.room(ticket);
-    playback.check();
-    if (ticket.clears !== this.#clears) return undefined;
-    this.#decoding ??= new Decoding(this.#decoder!, (pcm) => playback.write(pcm));
-    return this.#decoding.write(ticket.chunk).then(() => {
-      if (ticket.clears === this.#clears) this.#undecoded -= ticket.duration;
-    });
-  }
-
   async #drain(): Promise<void> {
     try {
-      await (this.#decoding?.end() ?? Promise.resolve()).finally(() => this.playback.drain());
+      await (this.#encoded?.flush() ?? Promise.resolve()).finally(() => this.playback.drain());
     } finally {
       this.#forgetSignal();
       await this.playback.stop(closedError());
     }
   }
 
-  #dropDecoder(): void {
-    this.#decoding?.drop();
-    this.#decoding = undefined;
-  }
-
   #stop(reason: unknown): Promise<void> {
     this.#forgetSignal();
-    this.#dropDecoder();
+    this.#encoded?.clear();
+    this.#replies.fail(reason);
     const stopped = this.playback.stop(reason);
     this.#ending ??= stopped.then(() => Promise.reject(reason));
     this.#ending.catch(() => {});

@@ -6,9 +6,10 @@ import { writtenPace } from "../engine/paces.ts";
 import { QueueSource } from "../engine/queue_source.ts";
 import { type DeviceSpec, Speaker } from "../engine/speaker.ts";
 import type { TaskStart } from "../engine/task.ts";
-import type { AudioFormat } from "../pcm/format.ts";
+import { type AudioFormat, floatFormat } from "../pcm/format.ts";
 import type { SegmentNews } from "../pipe/shared_queue.ts";
 import { Board } from "../thread/board.ts";
+import { Breaks } from "./output_breaks.ts";
 import { type MixCommand, OutputMix } from "./output_mix.ts";
 
 export const url: string = import.meta.url;
@@ -26,12 +27,16 @@ export const STATUS = [
   "underruns",
   /** 1 if more sound would be an underrun. */
   "dry",
+  /** 1 if all that has been read has gone to the device, and nothing waits in the resampler. */
+  "allSent",
 ] as const;
 
 export interface OutputInit extends DeviceSpec {
   readonly latency: number;
   readonly volume: number;
   readonly callback: boolean;
+  /** Whether what is written is floats in the first device's rate and layout, not the request's. */
+  readonly follow: boolean;
   readonly status: SharedArrayBuffer;
 }
 
@@ -46,7 +51,8 @@ export type OutputCommand =
   | { readonly type: "segment"; readonly news: SegmentNews }
   | { readonly type: "volume"; readonly volume: number }
   | { readonly type: "pause" | "resume" | "end" }
-  | { readonly type: "clear"; readonly position: number }
+  /** At a `break`, a sound is complete: its end must not wait for more, and no underrun follows. */
+  | { readonly type: "clear" | "break"; readonly position: number }
   | { readonly type: "mix"; readonly latency: number }
   | { readonly type: "source"; readonly id: number; readonly command: MixCommand };
 
@@ -59,10 +65,16 @@ export const start: TaskStart<OutputInit, DeviceFacts | null, OutputCommand, Out
   { engine, send, finish },
 ) => {
   const { request, callback } = init;
-  const written = new QueueSource(request.format);
+  let written = new QueueSource(request.format);
   let mixer: { mix: OutputMix; sum: ConvertedSource; latency: number } | undefined;
+  let breaks = new Breaks(written);
   const source: Source = {
-    format: request.format,
+    get format() {
+      return written.format;
+    },
+    get framesSinceBreak() {
+      return breaks.framesSince;
+    },
     get ended() {
       return written.ended && (mixer?.mix.isEmpty ?? true);
     },
@@ -80,6 +92,10 @@ export const start: TaskStart<OutputInit, DeviceFacts | null, OutputCommand, Out
       const frames = Math.floor(init.latency * format.sampleRate / 1000);
       const own = forced ? 2 * period : Math.max(period, frames * 1000 / format.sampleRate);
       const isNews = facts !== undefined;
+      if (init.follow && !isNews) {
+        written = new QueueSource(floatFormat(format));
+        breaks = new Breaks(written);
+      }
       facts = { format, periodFrames, latency: own };
       if (isNews) send({ device: facts });
       const latency = Math.min(own, mixer?.latency ?? own);
@@ -96,8 +112,10 @@ export const start: TaskStart<OutputInit, DeviceFacts | null, OutputCommand, Out
     values.waiting = speaker.durationOf(tape.recorded - tape.sent + queuedFrames);
     values.unplayed = speaker.durationOf(tape.recorded - tape.played);
     values.playedFrames = speaker.sourceFrames(tape.played);
-    values.underruns = underruns;
-    values.dry = dry ? 1 : 0;
+    breaks.observe(underruns, tape.allSent);
+    values.underruns = underruns - breaks.excused;
+    values.dry = dry && !breaks.resting ? 1 : 0;
+    values.allSent = tape.allSent ? 1 : 0;
     board.publish();
   };
   const leave = engine.add("reports", {
@@ -126,6 +144,8 @@ export const start: TaskStart<OutputInit, DeviceFacts | null, OutputCommand, Out
         return feeder.resume();
       case "end":
         return void (written.ended = true);
+      case "break":
+        return breaks.add(command.position);
       case "clear":
         feeder.clear(() =>
           written.queue.read(Math.max(0, command.position - written.queue.position))
@@ -134,7 +154,7 @@ export const start: TaskStart<OutputInit, DeviceFacts | null, OutputCommand, Out
         return publish();
       case "mix": {
         const mix = new OutputMix(written, (heard) => send({ heard }));
-        mixer = { mix, sum: new ConvertedSource(mix, request.format), latency: command.latency };
+        mixer = { mix, sum: new ConvertedSource(mix, written.format), latency: command.latency };
         return speaker.repace();
       }
       case "source":

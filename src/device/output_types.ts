@@ -31,6 +31,30 @@ export interface ClearResult {
   readonly droppedFrames: number;
 }
 
+/** A sound for `AudioOutput.play`, in the output's format or encoding: whole, or as it comes. */
+export type ReplySource =
+  | PcmChunk
+  | ReadableStream<PcmChunk>
+  | AsyncIterable<PcmChunk>
+  | Iterable<PcmChunk>;
+
+/** Options of `AudioOutput.play`. */
+export interface ReplyOptions {
+  /**
+   * Interrupts the reply, whose promise then resolves. If any of it has been queued, this is the
+   * same as `clear`. Otherwise it only takes that reply out of the line.
+   */
+  readonly signal?: AbortSignal;
+}
+
+/** How a sound that was given to `AudioOutput.play` has ended. */
+export interface ReplyResult {
+  /** The milliseconds of this sound that were heard, with what the driver could not take back. */
+  readonly heard: number;
+  /** Whether it was cut short, by `clear`, its signal or `close`. */
+  readonly interrupted: boolean;
+}
+
 /** An open speaker. Disposing it is `close`. Frames count in `format`, not the device's. */
 export interface AudioOutput extends AsyncDisposable {
   /** The format of the PCM that it plays. */
@@ -58,17 +82,34 @@ export interface AudioOutput extends AsyncDisposable {
    * counts once it is decoded.
    */
   readonly delay: number;
-  /** Times that the device ran dry and more audio followed, pauses and clears apart. */
+  /** Times that the device ran dry and more audio followed, except after a pause, a clear or a reply. */
   readonly underruns: number;
   /** Whether it is paused. */
   readonly paused: boolean;
   /** A linear gain from 0 to 16. A change starts with the next period, and takes 10 ms. */
   volume: number;
+  /**
+   * Plays one sound, such as a spoken reply, as it arrives and after those before it. It resolves
+   * when the sound has been heard or is interrupted, which cancels its source, and the output stays
+   * open. `writable` is locked meanwhile.
+   *
+   * Rejects with `invalid-option`, `invalid-state` if the output has a writer, `closed` and
+   * `device-lost`. A source that fails, or is `truncated` inside a frame, is played that far first.
+   */
+  play(reply: ReplySource, options?: ReplyOptions): Promise<ReplyResult>;
+  /**
+   * Resolves once all that has been written or given to `play` has been heard or cleared, and stays
+   * open. The sound counts as complete, so its last frames do not wait for more.
+   */
+  drained(): Promise<void>;
   /** Fades out and keeps the rest. Writes are held back once the queue is full. */
   pause(): void;
   /** Goes on from the frame at which it paused. */
   resume(): void;
-  /** Drops all that was written so far, and stays open. The next write must start a frame. */
+  /**
+   * Drops all that was written so far, interrupts every reply, and stays open. The next write must
+   * start a frame.
+   */
   clear(): ClearResult;
   /** Plays what was written, unless it is paused, and frees the device. Never fails a second time. */
   close(): Promise<void>;

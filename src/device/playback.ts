@@ -4,7 +4,14 @@ import { type RunningTask, startTask } from "../engine/start_task.ts";
 import { checkDeviceOptions, chooseDevice, DEVICE_KEYS, noDevice } from "../host/choose.ts";
 import { clockOf, repeat, Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
 import type { Clock } from "../host/provider.ts";
-import { type AudioFormat, audioFormat, bytesPerFrame, sameFormat } from "../pcm/format.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  bytesPerFrame,
+  floatFormat,
+  sameFormat,
+} from "../pcm/format.ts";
+import { quietByte } from "../pcm/silence.ts";
 import { truncatedFrame } from "../pcm/truncation.ts";
 import { SharedQueueWriter } from "../pipe/shared_queue.ts";
 import { Board } from "../thread/board.ts";
@@ -19,6 +26,11 @@ const MAX_LATENCY = 10_000;
 const LONGEST_PERIOD = 12;
 /** So much of a long chunk goes ahead, so that it sounds while the rest is copied and converted. */
 const FIRST_PIECE_BYTES = 64 * 1024;
+/**
+ * The end of a sound is let out of the resampler this many milliseconds before the device needs it,
+ * which outlasts a late timer. Done at once, it would click where a next sound continues this one.
+ */
+const BREAK_LEAD = 60;
 
 /** Three periods fit in the queue, so that it outlasts a timer that comes late. */
 export function periodFor(latency: number): number {
@@ -36,7 +48,8 @@ export function checkPlaybackOptions(options: PlaybackOptions) {
 
 /** The writer's half of an output: it fills the queue that the engine plays, and waits for it. */
 export class Playback {
-  readonly format: AudioFormat;
+  /** What is written to it. It stays as it is once `open` has resolved. */
+  format: AudioFormat;
   readonly clock: Clock;
   readonly sleeper: Sleeper;
   task!: RunningTask<outputTask.DeviceFacts | null, outputTask.OutputCommand>;
@@ -49,17 +62,20 @@ export class Playback {
 
   readonly #queue = new SharedQueueWriter((news) => this.task.tell({ type: "segment", news }));
   readonly #board = new Board(outputTask.STATUS);
-  readonly #bytesPerMs: number;
   #volume: number;
   /** The queue's position at the last `clear`, and the frames that were kept then. */
   #cleared = { position: 0, frames: 0 };
   #stopped: { reason: unknown } | undefined;
 
-  /** Gives `null` only for an `exact` request. */
+  /**
+   * Gives `null` only for an `exact` request. With `follow`, `format` is only asked of the device,
+   * and what is written must be floats at the rate and in the layout that it has granted.
+   */
   static async open(
     format: AudioFormat,
     exact: boolean,
     options: PlaybackOptions,
+    { follow = false } = {},
   ): Promise<Playback | null> {
     const { latency, mode, volume } = checkPlaybackOptions(options);
     const { periodFrames, reopen, realtime, signal } = options;
@@ -67,7 +83,15 @@ export class Playback {
     const playback = new Playback(format, volume, clockOf(provider));
     const request = { device, format, period: periodFor(latency), periodFrames };
     const callback = mode === "callback";
-    const init = { request, reopen, latency, volume, callback, status: playback.#board.memory };
+    const init = {
+      request,
+      reopen,
+      latency,
+      volume,
+      callback,
+      follow,
+      status: playback.#board.memory,
+    };
     const task = playback.task = await startTask(outputTask, init, {
       provider,
       realtime,
@@ -83,6 +107,7 @@ export class Playback {
       return null;
     }
     playback.#use(ready);
+    if (follow) playback.format = floatFormat(ready.format);
     task.finished.catch((reason) => {
       playback.stop(reason);
       playback.onLost(reason);
@@ -95,7 +120,6 @@ export class Playback {
     this.clock = clock;
     this.sleeper = new Sleeper(clock);
     this.#volume = volume;
-    this.#bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
   }
 
   get volume(): number {
@@ -129,7 +153,7 @@ export class Playback {
 
   /** Milliseconds that the whole frames among so many bytes last. */
   durationOf(bytes: number): number {
-    return (bytes - bytes % bytesPerFrame(this.format)) / this.#bytesPerMs;
+    return Math.trunc(bytes / bytesPerFrame(this.format)) * 1000 / this.format.sampleRate;
   }
 
   /** Throws what stopped it, if anything has. */
@@ -154,11 +178,55 @@ export class Playback {
 
   /** Holds a writer back until no more than the latency waits before `position`, if it does. */
   room(position: number): Promise<void> | undefined {
-    return this.#timeUntilRoom(position) > 0 ? this.#awaitRoom(position) : undefined;
+    return this.timeUntilRoom(position) > 0 ? this.#awaitRoom(position) : undefined;
+  }
+
+  /** Milliseconds until it is worth asking again, or 0 if there is room up to `position`. */
+  timeUntilRoom(position: number): number {
+    this.check();
+    this.#queue.reclaim();
+    const { latency } = this.device;
+    const { readBytes, waiting } = this.#board.read();
+    const excess = waiting + this.durationOf(position - readBytes) - latency;
+    if (position <= this.#cleared.position || excess < 1e-6) return 0;
+    // A deep queue is topped up in a few large steps, and a shallow one as often as timers allow.
+    return this.paused ? WATCH_INTERVAL : Math.max(1, excess, latency / 16);
   }
 
   write(bytes: Uint8Array): Promise<void> | undefined {
     return this.room(this.push(bytes));
+  }
+
+  /** Completes a frame that was left unfinished. Returns where the next lies in `playedFrames`. */
+  startFrame(): number {
+    const frameBytes = bytesPerFrame(this.format);
+    const missing = (frameBytes - this.#bytesSinceClear % frameBytes) % frameBytes;
+    if (missing > 0) this.push(new Uint8Array(missing).fill(quietByte(this.format)));
+    return this.#writtenFrames;
+  }
+
+  /**
+   * Takes what has been pushed for a complete sound, so that its end leaves the resampler, and
+   * resolves once that has been heard or cleared. The device stays open.
+   */
+  async heard(): Promise<void> {
+    const position = this.#queue.position - this.#bytesSinceClear % bytesPerFrame(this.format);
+    const frames = this.#writtenFrames;
+    let isMarked = false;
+    for (const cleared = this.#cleared; this.#cleared === cleared;) {
+      const { playedFrames, readBytes, waiting, unplayed, allSent } = this.#status;
+      const untilMark = waiting + this.durationOf(position - readBytes) - BREAK_LEAD;
+      if (!isMarked && untilMark <= 0) {
+        this.task.send({ type: "break", position });
+        isMarked = true;
+      }
+      // After a change of device the count may stay a few frames short, with nothing left to play.
+      const isEmpty = readBytes >= position && allSent === 1 && unplayed === 0;
+      if (playedFrames >= frames || isEmpty) return;
+      this.check();
+      const left = isMarked ? (frames - playedFrames) * 1000 / this.format.sampleRate : untilMark;
+      await this.sleeper.sleep(this.paused ? Infinity : Math.max(1, left));
+    }
   }
 
   /** Keeps the process alive, and a hand-driven clock moving, until the engine has done `work`. */
@@ -175,7 +243,7 @@ export class Playback {
   /** Also ends the wait of every write so far. `heldBytes` were written and have not come here. */
   clear(heldBytes: number): ClearResult {
     const { position } = this.#queue;
-    const bytes = position - this.#cleared.position + heldBytes;
+    const bytes = this.#bytesSinceClear + heldBytes;
     const written = this.#cleared.frames + Math.floor(bytes / bytesPerFrame(this.format));
     this.task.ask({ type: "clear", position });
     const { keptFrames, playedFrames } = this.#board.read();
@@ -193,7 +261,7 @@ export class Playback {
     this.task.send({ type: "end" });
     await this.task.finished;
     this.check();
-    const oddBytes = (this.#queue.position - this.#cleared.position) % bytesPerFrame(this.format);
+    const oddBytes = this.#bytesSinceClear % bytesPerFrame(this.format);
     if (oddBytes > 0) throw truncatedFrame(oddBytes, this.format);
   }
 
@@ -204,24 +272,22 @@ export class Playback {
     return this.task.stop();
   }
 
+  get #bytesSinceClear(): number {
+    return this.#queue.position - this.#cleared.position;
+  }
+
+  /** What `playedFrames` will be once all that has been pushed is heard. */
+  get #writtenFrames(): number {
+    return this.#cleared.frames + Math.floor(this.#bytesSinceClear / bytesPerFrame(this.format));
+  }
+
   get #status() {
     if (this.task.inThread) this.task.wake();
     return this.#board.read();
   }
 
-  #timeUntilRoom(position: number): number {
-    this.check();
-    this.#queue.reclaim();
-    const { latency } = this.device;
-    const { readBytes, waiting } = this.#board.read();
-    const excess = waiting + this.durationOf(position - readBytes) - latency;
-    if (position <= this.#cleared.position || excess < 1e-6) return 0;
-    // A deep queue is topped up in a few large steps, and a shallow one as often as timers allow.
-    return this.paused ? WATCH_INTERVAL : Math.max(1, excess, latency / 16);
-  }
-
   async #awaitRoom(position: number): Promise<void> {
-    for (let wait; (wait = this.#timeUntilRoom(position)) > 0;) {
+    for (let wait; (wait = this.timeUntilRoom(position)) > 0;) {
       await this.sleeper.sleep(wait);
       if (this.task.inThread) this.task.wake();
     }

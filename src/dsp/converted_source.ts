@@ -6,6 +6,8 @@ import { type Source, Turn } from "./source.ts";
 
 /** Shared, because nothing stays in it between two calls. */
 const converted = new Block();
+/** In frames: just over the half by which a single run is rounded, which thus stays as it is. */
+const UNEVEN = 0.501;
 
 /**
  * A source in another format. A resampler cannot make an exact count of frames, and a mix cannot
@@ -23,6 +25,8 @@ export class ConvertedSource implements Source {
   readonly #input = new Block();
   readonly #turn = new Turn();
   #flushed = false;
+  /** Frames, and parts of one, that the input so far is worth and the converter has not given. */
+  #owed = 0;
 
   constructor(source: Source, format: AudioFormat) {
     this.source = source;
@@ -36,6 +40,11 @@ export class ConvertedSource implements Source {
   /** Whether the source has ended, and its last frame has been taken from here. */
   get ended(): boolean {
     return this.#flushed && this.heldFrames === 0;
+  }
+
+  /** Whether a frame that was read from the source has yet to be taken from here. */
+  get holdsSound(): boolean {
+    return this.heldFrames > 0 || this.#owed >= 1;
   }
 
   read(out: Block, frames: number, turn: Turn): number {
@@ -60,10 +69,8 @@ export class ConvertedSource implements Source {
       short = made < wanted;
       if (direct) this.heldFrames = made;
       else if (made > 0) this.#hold(input.firstBytes(made * inputFrameBytes));
-      if (this.#flushed && this.#converter) {
-        const room = converted.reserve(this.#converter.maxOutputBytes(0)).bytes;
-        this.#append(room, this.#converter.flush(room));
-      }
+      if (!this.#converter) continue;
+      if (this.#flushed || (short && this.#holdsBackBreak)) this.#flush(this.#converter);
     }
     return this.heldFrames;
   }
@@ -77,8 +84,34 @@ export class ConvertedSource implements Source {
 
   /** Forgets all that it has read. */
   reset(): void {
-    this.heldFrames = 0;
+    this.heldFrames = this.#owed = 0;
     this.#converter?.reset();
+  }
+
+  /** The output frames that one frame of the source is worth. */
+  get #ratio(): number {
+    return this.format.sampleRate / this.source.format.sampleRate;
+  }
+
+  get #holdsBackBreak(): boolean {
+    return this.#owed - (this.source.framesSinceBreak ?? Infinity) * this.#ratio >= 1;
+  }
+
+  /**
+   * The converter rounds each run's length by itself. Over many breaks that would add up in the
+   * count of frames played, so the tail is made a frame longer or shorter where that evens it out.
+   */
+  #flush(converter: PcmConverter): void {
+    const frameBytes = this.#frameBytes;
+    const room = converted.reserve(converter.maxOutputBytes(0) + frameBytes).bytes;
+    let length = converter.flush(room);
+    const error = this.#owed - length / frameBytes;
+    if (length > 0 && Math.abs(error) > UNEVEN) {
+      room.copyWithin(length, length - frameBytes, length);
+      length += Math.sign(error) * frameBytes;
+    }
+    this.#owed -= length / frameBytes;
+    this.#append(room, length);
   }
 
   #readSource(out: Block, frames: number, turn: Turn): number {
@@ -92,7 +125,10 @@ export class ConvertedSource implements Source {
   #hold(input: Uint8Array): void {
     if (!this.#converter) return this.#append(input, input.length);
     const room = converted.reserve(this.#converter.maxOutputBytes(input.length)).bytes;
-    this.#append(room, this.#converter.convert(input, room));
+    const length = this.#converter.convert(input, room);
+    const frames = input.length / bytesPerFrame(this.source.format);
+    this.#owed += frames * this.#ratio - length / this.#frameBytes;
+    this.#append(room, length);
   }
 
   #append(bytes: Uint8Array, length: number): void {

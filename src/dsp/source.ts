@@ -35,6 +35,11 @@ export interface Source {
   readonly flowing?: boolean;
   /** Whether nothing more will come once `read` falls short. */
   readonly ended?: boolean;
+  /**
+   * Frames read since the end of a sound that is complete in itself, such as a spoken reply. Where
+   * `read` falls short, nothing from before that break may be held back for what follows.
+   */
+  readonly framesSinceBreak?: number;
   /** Puts at most `frames` at the start of `out`, which has room, and returns their count. */
   read(out: Block, frames: number, turn: Turn): number;
 }

@@ -41,6 +41,11 @@ export class Tape {
     return this.#source.ended;
   }
 
+  /** Whether all that has been read from the source has been sent. */
+  get allSent(): boolean {
+    return this.sent === this.recorded && !this.#source.holdsSound;
+  }
+
   /** Reads the source until `frames` wait to be sent, and returns how many of those there are. */
   record(frames: number, turn: Turn): number {
     const wanted = frames - (this.recorded - this.sent);

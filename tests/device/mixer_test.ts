@@ -105,6 +105,23 @@ Deno.test("a change of gain and an abort do not click", async () => {
   assert(largestStep(left(provider)) < 50);
 });
 
+Deno.test("a signal fades one source out in the middle of a long chunk, and no other", async () => {
+  const { provider, mixer } = await rig();
+  const stop = new AbortController();
+  const { signal } = stop;
+  const stopped = assert.rejects(feed(mixer.add({ signal }), steady(480000, 10000)), /gone/);
+  const other = feed(mixer.add(), steady(24000, 1000));
+  await provider.advance(100);
+  stop.abort(new Error("gone"));
+  await stopped;
+  await provider.advance(100);
+  assert.equal(left(provider).at(-1), 1000);
+  assert(largestStep(left(provider).slice(480)) < 50);
+  assert.throws(() => mixer.add({ signal }), /gone/);
+  assert.throws(() => mixer.add({ signal: stop }), /signal must be an AbortSignal/);
+  await provider.advanceUntil(Promise.all([other, mixer.close()]));
+});
+
 Deno.test("closing plays what the sources hold, and closes the output", async () => {
   const { provider, output, mixer } = await rig();
   const writer = mixer.add().writable.getWriter();
