@@ -104,7 +104,7 @@ measure("Opus to WAV", async () => {
   const decode = () => secondsOf(() => packets.forEach((packet) => decoder.decode(packet, pcm)));
   const work = "Opus → WAV, ten minutes";
   return [
-    seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 1.15 }),
+    seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 1 }),
     seconds(work, ours, "opusdec", opusdec, { atMost: 1.15 }),
     seconds(work, ours, "libopus alone", Math.min(decode(), decode())),
   ];
@@ -125,7 +125,7 @@ measure("MP3 to WAV", async () => {
     });
   const work = "MP3 → WAV, ten minutes";
   return [
-    seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 2 }),
+    seconds(work, ours, "ffmpeg", ffmpeg, { atMost: 1 }),
     seconds(work, ours, "mpg123-decoder alone", Math.min(decode(), decode())),
   ];
 });

@@ -26,6 +26,8 @@ export interface PacketDecoder {
 export interface Codec {
   /** Frames to decode and drop before a seek's target, so that the target comes out right. */
   preRollFrames?(setup: CodecSetup): number;
+  /** Whether a pre-roll of such packets gives the decoder of an unbroken read. By default it does. */
+  converges?(packet: Uint8Array): boolean;
   /** `output` is what the PCM will become. A decoder that can give just that saves a conversion. */
   openDecoder(setup: CodecSetup, output: AudioFormat): PacketDecoder | Promise<PacketDecoder>;
 }

@@ -1,9 +1,16 @@
 import type { Codec, CodecSetup, PacketDecoder } from "../codec/packet.ts";
+import { IS_DENO } from "../core/runtime.ts";
 import { type AudioFormat, audioFormat, bytesPerFrame, NATIVE_ORDER } from "../pcm/format.ts";
 import { quietByte } from "../pcm/silence.ts";
 import { NO_BYTES } from "../io/bytes.ts";
 import type { Demuxer, StoredPacket } from "../format/demuxer.ts";
 import { BLOCK_BYTES, type PcmBlock, type ReadContext, type Track } from "../format/track.ts";
+import type { ParallelReader } from "./parallel/parallel_reader.ts";
+
+/** These take long enough to decode that a second thread is worth its start. */
+const HEAVY_CODECS = ["Opus", "MP3", "Vorbis", "FLAC"];
+/** In milliseconds of audio. A shorter file is done before a Worker has started. */
+const LEAST_PARALLEL_DURATION = 120_000;
 
 /** Joins any demuxer to its codec: decodes and trims the packets, or hands them on as they are. */
 export class DecodedTrack implements Track {
@@ -12,7 +19,7 @@ export class DecodedTrack implements Track {
   readonly estimatedDuration?: number;
   readonly setup: CodecSetup;
   readonly #demuxer: Demuxer;
-  readonly #input: ReadContext;
+  readonly #input: Pick<ReadContext, "warn">;
   readonly #loadCodec: (setup: CodecSetup) => Promise<Codec>;
   #packets: StoredPacket[] = [];
   #next = 0;
@@ -21,10 +28,14 @@ export class DecodedTrack implements Track {
   #stream?: { setup: CodecSetup; decoder: PacketDecoder; preRollFrames: number };
   #pcm = NO_BYTES;
   #closed = false;
+  /** Whether nothing was read since the start or the last seek. */
+  #isFresh = true;
+  #isInBulk = false;
+  #parallel?: ParallelReader;
 
   constructor(
     demuxer: Demuxer,
-    input: ReadContext,
+    input: Pick<ReadContext, "warn">,
     loadCodec: (setup: CodecSetup) => Promise<Codec>,
   ) {
     this.#demuxer = demuxer;
@@ -36,7 +47,18 @@ export class DecodedTrack implements Track {
     this.estimatedDuration = demuxer.estimatedDuration;
   }
 
+  readInBulk(): void {
+    const { frames, format, estimatedDuration = 0 } = this;
+    const duration = frames === null ? estimatedDuration : 1000 * frames / format.sampleRate;
+    const left = duration - 1000 * Math.max(0, this.#target) / format.sampleRate;
+    this.#isInBulk = IS_DENO && left >= LEAST_PARALLEL_DURATION &&
+      HEAVY_CODECS.includes(this.setup.codec);
+  }
+
   async read(output: AudioFormat): Promise<PcmBlock | null> {
+    if (this.#isFresh && this.#isInBulk) await this.#startParallel(output);
+    this.#isFresh = false;
+    if (this.#parallel) return await this.#parallel.read();
     while (await this.#fill() && !this.#closed) {
       const { setup } = this.#packets[this.#next];
       if (setup !== this.#stream?.setup) await this.#startStream(setup, output);
@@ -64,6 +86,8 @@ export class DecodedTrack implements Track {
   async seek(frame: number): Promise<void> {
     const preRollFrames = (await this.#loadCodec(this.setup)).preRollFrames?.(this.setup) ?? 0;
     if (this.#closed) return;
+    this.#endParallel();
+    this.#isFresh = true;
     this.#packets = [];
     this.#next = 0;
     this.#target = frame;
@@ -73,7 +97,25 @@ export class DecodedTrack implements Track {
 
   close(): void {
     this.#closed = true;
+    this.#endParallel();
     this.#endStream();
+  }
+
+  async #startParallel(output: AudioFormat): Promise<void> {
+    const [{ ParallelReader }, { RunCutter }] = await Promise.all([
+      import("./parallel/parallel_reader.ts"),
+      import("./parallel/run_cutter.ts"),
+    ]);
+    if (this.#closed) return;
+    const cutter = new RunCutter(() => this.#demuxer.read(), this.#loadCodec);
+    const job = { setup: this.setup, output, start: this.#target };
+    this.#parallel = new ParallelReader(cutter, job, this.#input.warn);
+  }
+
+  #endParallel(): void {
+    this.#parallel?.close();
+    this.#parallel = undefined;
+    this.#isInBulk = false;
   }
 
   async #fill(): Promise<boolean> {

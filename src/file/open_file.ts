@@ -16,6 +16,9 @@ import type { Track } from "../format/track.ts";
 /** The file on disk behind each PCM stream, so that it is never saved onto itself. */
 export const streamOrigins: WeakMap<object, string> = new WeakMap();
 
+/** For each PCM stream that can seek, what tells its track that all of it is wanted at once. */
+export const bulkReads: WeakMap<object, () => void> = new WeakMap();
+
 /** A resampler is given this much before a seek's target, which is more than its filter spans. */
 const RESAMPLER_LEAD_SECONDS = 0.1;
 
@@ -82,6 +85,7 @@ export class OpenFile implements AudioFile {
     this.readable = this.#stream(() => this.#readPcm());
     this.packets = opus && this.#stream(() => this.#readPacket(opus));
     if (identity) streamOrigins.set(this.readable, identity);
+    if (opened.seekable) bulkReads.set(this.readable, () => track.readInBulk?.());
   }
 
   get tags(): Readonly<Record<string, string>> {

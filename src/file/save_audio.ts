@@ -22,7 +22,7 @@ import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
 import { FileTarget } from "../io/file_target.ts";
 import type { Emit, Muxer } from "../format/muxer.ts";
 import { opusMuxer } from "./opus_muxer.ts";
-import { streamOrigins } from "./open_file.ts";
+import { bulkReads, streamOrigins } from "./open_file.ts";
 import { RawMuxer } from "../format/raw/raw_muxer.ts";
 import { formatAs } from "./reformatter.ts";
 import { checkTags, type TagsInit } from "../format/tags/tag_list.ts";
@@ -193,6 +193,7 @@ export async function saveAudio(
   const stop = signal ? AbortSignal.any([signal, broken.signal]) : broken.signal;
   const fail = (error: unknown) => broken.abort(error);
   let sink = typeof target === "string" ? undefined : streamTarget(target, fail);
+  if (!live && options.duration === undefined) bulkReads.get(pcm)?.();
   const reader = pcm.getReader();
   let muxer: Muxer | undefined;
   try {

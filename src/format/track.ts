@@ -31,6 +31,8 @@ export interface Track {
   read(output: AudioFormat): Promise<PcmBlock | null>;
   /** Makes `frame` the next one read. Only called when the source has a size. */
   seek(frame: number): Promise<void>;
+  /** Tells it that all the rest is wanted as fast as can be, so that it may work far ahead. */
+  readInBulk?(): void;
   close?(): void;
 }
 

@@ -18,6 +18,15 @@ export function preRollFrames(): number {
   return 28_800;
 }
 
+/**
+ * Only CELT forgets. SILK predicts from its own rounded output, so a decoder that starts late stays
+ * about 50 dB off for good, and what stands in for an empty packet depends on all that came before.
+ */
+export function converges(packet: Uint8Array): boolean {
+  const isCelt = packet[0] >= 0x80;
+  return isCelt && packet.length > 2;
+}
+
 export async function openDecoder(setup: Setup, output: AudioFormat): Promise<PacketDecoder> {
   // Anything but a plain copy to 16 bits starts from floats, so that it is rounded only once.
   const direct = sameFormat(setup.format, output);
