@@ -25,7 +25,10 @@ type OtherKernelName =
   | "resampleExact"
   | "resampleBlended"
   | "resampleVoice"
-  | "delayVoice";
+  | "delayVoice"
+  | "varispeedMono"
+  | "varispeedStereo"
+  | "panRamped";
 
 export type Kernels =
   & Readonly<Record<SampleKernelName, SampleKernel>>
