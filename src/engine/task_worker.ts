@@ -36,7 +36,7 @@ function cloneable(error: unknown): Error | undefined {
   }
 }
 
-function pack(error: unknown): PackedError {
+export function pack(error: unknown): PackedError {
   const ours = error instanceof AudioError;
   return {
     code: ours ? error.code : undefined,

@@ -115,12 +115,14 @@ export class ClipPool {
 
   make(shape: Omit<ClipSpec, "id" | "memory">): Clip {
     // Sizes are powers of two so that they match again. The system backs only what is written.
-    const needed = HEADER_BYTES + 4 * shape.capacity * shape.channels;
-    const bytes = HEADER_BYTES + 2 ** Math.ceil(Math.log2(needed - HEADER_BYTES || 1));
+    const samples = 2 ** Math.ceil(Math.log2(shape.capacity * shape.channels));
+    const bytes = HEADER_BYTES + 4 * samples;
     let block = this.#blocks.find(({ cells }) =>
       cells.byteLength === bytes && Atomics.load(cells, USERS) === 0
     );
-    if (!block) this.#blocks.push(block = { cells: new Int32Array(new SharedArrayBuffer(bytes)), id: 0 });
+    if (!block) {
+      this.#blocks.push(block = { cells: new Int32Array(new SharedArrayBuffer(bytes)), id: 0 });
+    }
     block.cells.fill(0, 0, HEADER_BYTES / 4);
     // The engine uses every clip, and the decoder a stream's too.
     Atomics.store(block.cells, USERS, shape.streamed ? 2 : 1);

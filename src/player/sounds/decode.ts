@@ -88,7 +88,9 @@ export async function decodeWhole(
       frames += bytes.length / bytesPerFrame(format);
       if (frames > maxFrames) throw tooLong(format);
     };
-    for await (const bytes of file.readable) keep(reformatter.convert({ format: file.format, bytes }));
+    for await (const bytes of file.readable) {
+      keep(reformatter.convert({ format: file.format, bytes }));
+    }
     keep(reformatter.flush());
     return { format, chunks, frames };
   } finally {

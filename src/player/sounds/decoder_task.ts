@@ -2,7 +2,7 @@
  * Reads and decodes the music that is streamed. It has a Worker of its own: the main thread may
  * never yield, and on the engine's a slow disk or a long block would be a gap in every voice.
  */
-import { packError, type PackedError } from "../../engine/task_worker.ts";
+import { pack, type PackedError } from "../../engine/task_worker.ts";
 import type { TaskStart } from "../../engine/task.ts";
 import { openAudio, type OpenAudioOptions } from "../../file/open_audio.ts";
 import { Reformatter } from "../../file/reformatter.ts";
@@ -70,14 +70,16 @@ class Reading {
       let duration = await this.#readPass(spec, start, true);
       // A file that ends so soon is ready, although its voice is yet to say whether it loops.
       this.#tellReady();
-      if (duration > 0) clip.passFrames = Math.round((start + duration) * clip.spec.sampleRate / 1000);
+      if (duration > 0) {
+        clip.passFrames = Math.round((start + duration) * clip.spec.sampleRate / 1000);
+      }
       // A file with no sound in it would be opened without end.
       for (duration += start; duration > 0 && await this.loop.promise;) {
         duration = await this.#readPass(spec, 0, false);
       }
       await this.#write(this.#reformatter.flush());
     } catch (cause) {
-      if (!this.life.signal.aborted) error = packError(cause);
+      if (!this.life.signal.aborted) error = pack(cause);
     }
     clip.finish();
     clip.release();
@@ -98,7 +100,7 @@ class Reading {
       as: AS_FLOATS,
       signal: this.life.signal,
       onWarning: (warning) => {
-        if (warns) this.#send({ type: "warning", reading, warning: packError(warning) });
+        if (warns) this.#send({ type: "warning", reading, warning: pack(warning) });
       },
     });
     try {

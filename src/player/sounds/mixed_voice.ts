@@ -104,7 +104,9 @@ export class MixedVoice {
   /** A stop that would end later than one that is under way does nothing. */
   stop(duration: number): void {
     const fade = this.#framesIn(duration);
-    const frames = this.#age === 0 && fade <= this.#rampFrames ? 0 : Math.max(fade, this.#rampFrames);
+    const frames = this.#age === 0 && fade <= this.#rampFrames
+      ? 0
+      : Math.max(fade, this.#rampFrames);
     if (this.#age + frames >= this.#endAge) return;
     this.#endAge = this.#age + frames;
     this.#life.moveTo(0, this.#age, frames);

@@ -70,7 +70,12 @@ export class SoundDevice implements Sounds, Timeline {
     return sounds;
   }
 
-  private constructor(task: Task, provider: AudioProvider, table: VoiceTable, signal?: AbortSignal) {
+  private constructor(
+    task: Task,
+    provider: AudioProvider,
+    table: VoiceTable,
+    signal?: AbortSignal,
+  ) {
     this.deviceFormat = audioFormat(task.ready.deviceFormat);
     this.periodFrames = task.ready.periodFrames;
     this.#task = task;
@@ -147,7 +152,12 @@ export class SoundDevice implements Sounds, Timeline {
     for (const chunk of chunks) clip.write(chunk);
     const timeAt = (frames: number) => frames * 1000 / sampleRate;
     const duration = timeAt(frames);
-    const material = { clipId: clip.spec.id, streamed: false, timeAt, loopDuration: () => duration };
+    const material = {
+      clipId: clip.spec.id,
+      streamed: false,
+      timeAt,
+      loopDuration: () => duration,
+    };
     return this.#soundOf({ duration, material: () => material, free: () => clip.close() });
   }
 
@@ -217,7 +227,9 @@ export class SoundDevice implements Sounds, Timeline {
     this.#requireOpen();
     signal?.throwIfAborted();
     try {
-      return await work(AbortSignal.any(signal ? [signal, this.#life.signal] : [this.#life.signal]));
+      return await work(
+        AbortSignal.any(signal ? [signal, this.#life.signal] : [this.#life.signal]),
+      );
     } finally {
       this.#requireOpen();
     }
@@ -238,8 +250,9 @@ export class SoundDevice implements Sounds, Timeline {
   #startStreams(): Promise<Streams> {
     const { sampleRate } = this.deviceFormat;
     return Streams.start({
-      make: () => this.#makeClip({ sampleRate, channels: 2, capacity: RING_FRAMES, streamed: true }),
-      close: (ring) => this.#pool.holds(ring) && ring.close(),
+      make: () =>
+        this.#makeClip({ sampleRate, channels: 2, capacity: RING_FRAMES, streamed: true }),
+      ifHeld: (ring) => this.#pool.holds(ring) ? ring : undefined,
     }, this.#task.inThread ? this.#provider : undefined);
   }
 

@@ -25,8 +25,8 @@ export interface Supply {
 export interface Rings {
   /** An empty ring that the engine knows. */
   make(): Clip;
-  /** Does nothing for one whose memory has gone to another. */
-  close(ring: Clip): void;
+  /** The ring, unless its memory has gone to another. */
+  ifHeld(ring: Clip): Clip | undefined;
 }
 
 interface Reading {
@@ -34,6 +34,12 @@ interface Reading {
   readonly ready: PromiseWithResolvers<number | null>;
   readonly ended: PromiseWithResolvers<void>;
   readonly onWarning: StreamSoundOptions["onWarning"];
+}
+
+/** The decoder's Worker would let the process exit while we wait for it. */
+function answerTo<T>(question: Promise<T>): Promise<T> {
+  const keepAlive = setInterval(ignore, 2 ** 30);
+  return question.finally(() => clearInterval(keepAlive));
 }
 
 /** Throws `invalid-option`. */
@@ -45,7 +51,9 @@ export async function checkStream(
   checkOpenOptions(options);
   const { raw, strict, followLists } = options;
   const reading = { raw, strict, followLists, isUrl: source instanceof URL };
-  if (typeof source === "string" || source instanceof URL) return { ...reading, source: `${source}` };
+  if (typeof source === "string" || source instanceof URL) {
+    return { ...reading, source: `${source}` };
+  }
   if (source instanceof Uint8Array) return { ...reading, source: new Uint8Array(source) };
   if (source instanceof Blob) return { ...reading, source: await source.bytes() };
   // A Response or a stream can be read only once, and only while its own thread yields.
@@ -82,15 +90,13 @@ export class Streams {
     this.#task.send({ type: "add", stream, spec });
     let prepared: Reading | undefined = this.#read(stream, onWarning, 0);
     const free = () => {
-      if (prepared) this.#rings.close(prepared.ring);
+      if (prepared) this.#rings.ifHeld(prepared.ring)?.close();
       this.#task.send({ type: "remove", stream });
     };
-    // The decoder's Worker lets the process exit, also while we wait for its answer.
-    const keepAlive = setInterval(ignore, 2 ** 30);
-    const duration = await abortable(prepared.ready.promise, signal).catch((error) => {
+    const duration = await answerTo(abortable(prepared.ready.promise, signal)).catch((error) => {
       free();
       throw error;
-    }).finally(() => clearInterval(keepAlive));
+    });
 
     const material: Supply["material"] = ({ start, loop }) => {
       let reading = prepared;
@@ -98,7 +104,7 @@ export class Streams {
       if (reading && start === 0) {
         this.#task.send({ type: "loop", reading: reading.ring.spec.id, loop });
       } else {
-        if (reading) this.#rings.close(reading.ring);
+        if (reading) this.#rings.ifHeld(reading.ring)?.close();
         reading = this.#read(stream, onWarning, start, loop);
       }
       const { ring, ended } = reading;
@@ -107,9 +113,9 @@ export class Streams {
         clipId: ring.spec.id,
         streamed: true,
         timeAt: (frames) => start + frames / framesPerMs,
-        loopDuration: () => ring.passFrames / framesPerMs || duration,
-        abandon: () => this.#rings.close(ring),
-        read: ended.promise,
+        loopDuration: () => (this.#rings.ifHeld(ring)?.passFrames ?? 0) / framesPerMs || duration,
+        abandon: () => this.#rings.ifHeld(ring)?.close(),
+        outcome: () => answerTo(ended.promise),
       };
     };
     return { duration, material, free };

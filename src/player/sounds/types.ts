@@ -104,9 +104,11 @@ export interface Sounds extends AsyncDisposable {
    * `openAudio` does, and with `limit-exceeded` for more than 128 MiB of floats, which is nearly
    * six minutes of stereo at 48 kHz.
    */
-  load(source: AudioSource | PcmChunk, options?: LoadSoundOptions): Promise<Sound & {
-    readonly duration: number;
-  }>;
+  load(source: AudioSource | PcmChunk, options?: LoadSoundOptions): Promise<
+    Sound & {
+      readonly duration: number;
+    }
+  >;
   /**
    * Opens music of any length, which another Worker reads and decodes while it plays. Rejects as
    * `openAudio` does.

@@ -13,7 +13,8 @@ const MAX_SERIAL = 2 ** 31 - 1;
 const checkGain = (gain: unknown) => checkNumber("gain", gain, 0, MAX_VOLUME);
 const checkPan = (pan: unknown) => checkNumber("pan", pan, -1, 1);
 const checkRate = (rate: unknown) => checkNumber("rate", rate, MIN_RATE, MAX_RATE);
-export const checkFade = (fade: unknown): number => checkNumber("a fade's duration", fade, 0, MAX_TIME);
+export const checkFade = (fade: unknown): number =>
+  checkNumber("a fade's duration", fade, 0, MAX_TIME);
 
 export type Playing = Required<PlaySoundOptions>;
 
@@ -42,8 +43,8 @@ export interface Material {
   loopDuration(): number | null;
   /** Told that the voice has lost its slot. */
   abandon?(): void;
-  /** Settles once nothing more is read for it, and rejects with what broke the reading. */
-  readonly read?: Promise<void>;
+  /** For a voice that has come to its end. Rejects if a failure to read brought that about. */
+  outcome?(): Promise<void>;
 }
 
 /** What a voice needs of the speaker. */
@@ -68,7 +69,13 @@ export class Voice implements SoundVoice {
   #lastPosition = 0;
   #finished: Promise<void> | undefined;
 
-  constructor(slot: Slot, ordinal: number, material: Material, playing: Playing, timeline: Timeline) {
+  constructor(
+    slot: Slot,
+    ordinal: number,
+    material: Material,
+    playing: Playing,
+    timeline: Timeline,
+  ) {
     this.material = material;
     this.ordinal = ordinal;
     this.#serial = ordinal % MAX_SERIAL + 1;
@@ -135,7 +142,7 @@ export class Voice implements SoundVoice {
     // A voice that was taken still has its fade to be mixed.
     const tail = () => this.#wasTaken ? VOLUME_RAMP : 0;
     return this.#finished ??= this.#timeline.untilHeard(() => this.isOver, tail)
-      .then(() => this.material.read);
+      .then(() => this.#stopped || this.#wasTaken ? undefined : this.material.outcome?.());
   }
 
   /** Whether the engine has finished with it, or soon will. */
@@ -204,7 +211,9 @@ export class Voices {
 
   /** Stops the voices of one sound, or else all. */
   stop(fade: number, sound?: object): void {
-    for (const voice of this.#latest) if (!sound || voice.material.sound === sound) voice.stop(fade);
+    for (const voice of this.#latest) {
+      if (!sound || voice.material.sound === sound) voice.stop(fade);
+    }
   }
 
   /** A free slot, or else that of the oldest among the voices that would be missed least. */
