@@ -5,6 +5,11 @@ function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value);
   if (Array.isArray(value)) return `[${value.slice(0, 20).map(show).join(", ")}]`;
   if (typeof value === "function") return "a function";
+  if (typeof value === "bigint") return `${value}n`;
+  if (value instanceof Promise) return "a Promise that has not been awaited";
+  if (value instanceof ReadableStream || value instanceof WritableStream) {
+    if (value.locked) return `a ${value.constructor.name} that is locked`;
+  }
   if (typeof value === "object" && value !== null) {
     return `an object (${value.constructor?.name ?? "Object"})`;
   }
@@ -74,16 +79,39 @@ export function definedFields<T extends object>(options: T): T {
   ) as T;
 }
 
-/** Refuses a misspelt option, which would otherwise be ignored without a word. */
-export function checkKeys(name: string, options: unknown, known: readonly string[]): void {
-  if (typeof options !== "object" || options === null) {
-    throw invalidOption(name, "an object", options);
+const FORMAT_FIELDS = ["sampleRate", "channels", "sampleFormat", "byteOrder", "layout"];
+
+/** Where a key that is unknown here most likely belongs. */
+function hintFor(key: string, known: readonly string[]): string {
+  if (FORMAT_FIELDS.includes(key) && known.includes("format")) return " It belongs inside format.";
+  if (FORMAT_FIELDS.includes(key) && known.includes("as")) return " It belongs inside as.";
+  const letters = (text: string) => text.toLowerCase().replace(/[-_]/g, "");
+  const meant = known.find((name) => letters(name) === letters(key));
+  return meant ? ` Write it as ${meant}.` : "";
+}
+
+/**
+ * Refuses a misspelt option, which would otherwise be ignored without a word. `example` is shown to
+ * whoever gives no options where some are needed.
+ */
+export function checkKeys(
+  name: string,
+  options: unknown,
+  known: readonly string[],
+  example?: string,
+): void {
+  // These have no keys of their own, so they would pass for options that ask for nothing.
+  const isMisplaced = options instanceof AbortSignal || options instanceof Promise;
+  if (typeof options !== "object" || options === null || isMisplaced) {
+    const wayOut = example ? `Try ${example}.` : `It accepts: ${known.join(", ")}.`;
+    const message = `the options for ${name} must be an object, not ${show(options)}. ${wayOut}`;
+    throw new AudioError("invalid-option", message);
   }
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined || known.includes(key)) continue;
     throw new AudioError(
       "invalid-option",
-      `${name} has no option ${show(key)}. It accepts: ${known.join(", ")}.`,
+      `${name} has no option ${show(key)}.${hintFor(key, known)} It accepts: ${known.join(", ")}.`,
     );
   }
 }

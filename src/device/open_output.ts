@@ -6,7 +6,12 @@ import { checkBoolean, checkChoice, checkKeys } from "../core/checks.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
 import { OPUS_RATE, packetFrames } from "../codec/opus/packet.ts";
 import type { DecoderFactory } from "./decoding.ts";
-import { type AudioFormat, audioFormat, type AudioFormatInit } from "../pcm/format.ts";
+import {
+  type AudioFormat,
+  audioFormat,
+  type AudioFormatInit,
+  FORMAT_EXAMPLE,
+} from "../pcm/format.ts";
 
 /** Options of {@linkcode openOutput} for input that it decodes by itself. */
 export interface EncodedOutputOptions extends PlaybackOptions {
@@ -26,6 +31,7 @@ const DECODERS = {
     Object.assign(() => new OpusDecoderStream(format), { durationOf: packetDuration }),
   mp3: (format: AudioFormat): DecoderFactory => () => new Mp3DecoderStream(format),
 };
+const KEYS = [...PLAYBACK_KEYS, "format", "exact", "encoding"];
 const DECODED = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
 
 /**
@@ -54,7 +60,7 @@ export function openOutput(options: OutputOptions): Promise<AudioOutput | null>;
 export async function openOutput(
   options: Partial<OutputOptions & EncodedOutputOptions>,
 ): Promise<AudioOutput | null> {
-  checkKeys("openOutput", options, [...PLAYBACK_KEYS, "format", "exact", "encoding"]);
+  checkKeys("openOutput", options, KEYS, `{ format: ${FORMAT_EXAMPLE} }`);
   const decoderFor = options.encoding === undefined
     ? undefined
     : DECODERS[checkChoice("encoding", options.encoding, ["opus", "mp3"] as const)];

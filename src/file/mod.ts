@@ -14,6 +14,12 @@ export { openAudio, type OpenAudioOptions } from "./open_audio.ts";
 export type { AudioSource } from "./open_source.ts";
 export { type PlaylistEntry, readPlaylist, type ReadPlaylistOptions } from "./read_playlist.ts";
 export type { OpusHeader } from "../format/opus_header.ts";
+export {
+  loadSamples,
+  type LoadSamplesOptions,
+  saveSamples,
+  type SaveSamplesOptions,
+} from "./samples.ts";
 export { saveAudio, type SaveAudioOptions } from "./save_audio.ts";
 export type { TagsInit } from "../format/tags/tag_list.ts";
 export { type WavEncoderOptions, WavEncoderStream } from "./wav_encoder_stream.ts";

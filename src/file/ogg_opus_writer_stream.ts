@@ -2,7 +2,7 @@ import { checkInteger, checkKeys, checkNumber, invalidOption } from "../core/che
 import { runStage } from "../core/stream_shell.ts";
 import { checkMapping, mappingOfFormat } from "../codec/opus/mapping.ts";
 import { OPUS_RATE } from "../codec/opus/packet.ts";
-import { audioFormat } from "../pcm/format.ts";
+import { audioFormat, MAX_CHANNELS } from "../pcm/format.ts";
 import { copyingTo } from "../format/muxer.ts";
 import { checkOggOptions, OggMuxer, type OggOptions } from "../format/ogg/ogg_muxer.ts";
 import type { OpusHeader } from "../format/opus_header.ts";
@@ -20,8 +20,9 @@ export interface OggOpusWriterOptions extends Partial<OpusHeader>, OggOptions {
 
 const HEADER_OPTIONS = ["channels", "preSkip", "inputSampleRate", "gainDb", "mapping"];
 
-function checkHeader(options: OggOpusWriterOptions): OpusHeader {
+export function checkHeader(options: OggOpusWriterOptions): OpusHeader {
   const { channels, preSkip = 312, inputSampleRate = OPUS_RATE, gainDb = 0 } = options;
+  checkInteger("channels", channels, 1, MAX_CHANNELS);
   const format = audioFormat({ sampleRate: OPUS_RATE, channels, sampleFormat: "s16" });
   const mapping = checkMapping(options.mapping ?? mappingOfFormat(format));
   if (mapping.table.length !== channels) {
@@ -56,7 +57,8 @@ export class OggOpusWriterStream extends TransformStream<Uint8Array, Uint8Array<
   /** To copy a file's packets, pass `{ ...file.opusHeader, frames: file.frames }`. */
   constructor(options: OggOpusWriterOptions) {
     super();
-    checkKeys("OggOpusWriterStream", options, [...HEADER_OPTIONS, "frames", "tags", "pageDelay"]);
+    const known = [...HEADER_OPTIONS, "frames", "tags", "pageDelay"];
+    checkKeys("OggOpusWriterStream", options, known, "{ channels: 2 }");
     const header = checkHeader(options);
     const settings = checkOggOptions(options);
     const { frames = null } = options;

@@ -1,32 +1,34 @@
-import { abortable } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import {
   checkBoolean,
   checkCallback,
-  checkChoice,
   checkKeys,
   checkNumber,
   checkSignal,
   invalidOption,
 } from "../core/checks.ts";
-import { requireDeno } from "../core/runtime.ts";
 import { checkSettings, type OpusEncoderSettings } from "../codec/opus/settings.ts";
 import {
   audioFormat,
   type AudioFormatInit,
   bytesPerFrame,
+  FORMAT_EXAMPLE,
   pcmBytes,
   type PcmChunk,
 } from "../pcm/format.ts";
-import { type ByteTarget, streamTarget } from "../io/byte_target.ts";
-import { FileTarget } from "../io/file_target.ts";
-import type { Emit, Muxer } from "../format/muxer.ts";
 import { opusMuxer } from "./opus_muxer.ts";
-import { bulkReads, streamOrigins } from "./open_file.ts";
+import { bulkReads } from "./open_file.ts";
 import { RawMuxer } from "../format/raw/raw_muxer.ts";
 import { formatAs } from "./reformatter.ts";
 import { checkTags, type TagsInit } from "../format/tags/tag_list.ts";
 import { wavMuxer } from "../format/wav/wav_muxer.ts";
+import {
+  checkDestination,
+  type Intake,
+  LIVE_PAGE_DELAY,
+  type MuxerFactory,
+  writeMuxed,
+} from "./write_muxed.ts";
 
 /** Options of {@linkcode saveAudio}. */
 export interface SaveAudioOptions {
@@ -73,35 +75,34 @@ const EXTENSIONS = {
   opus: /\.(opus|og[ga])$/i,
   raw: /\.(raw|pcm)$/i,
 };
+/** Whoever asks for one of these knows what they want, and stating the type would not help. */
+const OTHER_EXTENSIONS = /\.(mp[234]|m4[ab]|aac|webm|mk[av]|aif[fc]?|au|caf|wma|ac3|amr|ape|wv)$/i;
 const TYPES = ["wav", "flac", "opus", "raw"] as const;
-/** In milliseconds. */
-const LIVE_PAGE_DELAY = 200;
-/** In milliseconds: how long a stopped recording waits for a pipe to take its last bytes. */
-const LAST_BYTES_TIMEOUT = 2000;
 
-async function checkDestination(
-  destination: unknown,
-): Promise<string | WritableStream<Uint8Array>> {
-  if (destination instanceof WritableStream) return destination;
-  requireDeno("saving to a file", "Pass a WritableStream.");
-  const isUrl = destination instanceof URL || /^[a-z]{2,}:\/\//i.test(`${destination}`);
-  if (!isUrl && typeof destination === "string" && destination !== "") return destination;
-  const url = isUrl ? URL.parse(`${destination}`) : null;
-  // Imported here, since at start-up it would cost milliseconds.
-  if (url?.protocol === "file:") return (await import("node:url")).fileURLToPath(url);
-  throw invalidOption("destination", "a path, a file URL or a WritableStream", destination);
-}
-
-function chooseType(destination: string | WritableStream, given: SaveAudioOptions["type"]) {
-  if (given !== undefined || typeof destination !== "string") {
-    return checkChoice("type", given, TYPES);
+/** Throws for a type that is not written, or that neither the option nor the name tells. */
+export function chooseType(
+  destination: string | WritableStream,
+  given: SaveAudioOptions["type"],
+): typeof TYPES[number] {
+  if (given !== undefined) {
+    if (TYPES.includes(given)) return given;
+    const accepts = 'one of the types that audiopipe writes: "wav", "flac", "opus" or "raw"';
+    throw invalidOption("type", accepts, given);
+  }
+  if (typeof destination !== "string") {
+    const message = 'a stream has no name to tell its type by. Pass type: "wav", "flac", "opus" ' +
+      'or "raw".';
+    throw new AudioError("invalid-option", message);
   }
   const type = TYPES.find((type) => EXTENSIONS[type].test(destination));
   if (type) return type;
+  const other = OTHER_EXTENSIONS.exec(destination)?.[1].toUpperCase();
+  const wayOut = "End its name in .wav, .flac, .opus, .ogg or .raw";
   throw new AudioError(
     "unsupported",
-    `cannot tell what to write to "${destination}". End its name in .wav, .flac, .opus, .ogg or ` +
-      ".raw, or state the type.",
+    other
+      ? `cannot write "${destination}": audiopipe does not write ${other}. ${wayOut}.`
+      : `cannot tell what to write to "${destination}". ${wayOut}, or state the type.`,
   );
 }
 
@@ -109,8 +110,8 @@ function chooseType(destination: string | WritableStream, given: SaveAudioOption
 function plan(
   destination: string | WritableStream,
   options: SaveAudioOptions,
-): (emit: Emit, rewritable: boolean) => Muxer | Promise<Muxer> {
-  checkKeys("saveAudio", options, OPTIONS);
+): MuxerFactory<PcmChunk> {
+  checkKeys("saveAudio", options, OPTIONS, `{ format: ${FORMAT_EXAMPLE} }`);
   checkBoolean("overwrite", options.overwrite ?? false);
   checkNumber("duration", options.duration ?? Infinity, 0, Infinity);
   checkSignal(options.signal);
@@ -130,27 +131,22 @@ function plan(
   return (emit, rewritable) => wavMuxer(from, to, { tags, rewritable }, emit);
 }
 
-async function pump(
-  reader: ReadableStreamDefaultReader<PcmChunk>,
-  muxer: Muxer,
-  sink: ByteTarget,
-  stop: AbortSignal,
-  { format: init, duration = Infinity, onProgress }: SaveAudioOptions,
-): Promise<void> {
-  const format = audioFormat(init);
+/** Takes PCM up to `duration`, and tells of the progress. */
+function pcmIntake(options: SaveAudioOptions): Intake<PcmChunk> {
+  const { duration = Infinity, onProgress } = options;
+  const format = audioFormat(options.format);
   const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
   const wanted = Math.round(duration * format.sampleRate / 1000) * bytesPerFrame(format);
-  for (let bytes = 0; bytes < wanted;) {
-    const { done, value } = await reader.read();
-    if (done || stop.aborted) return;
-    const kept = pcmBytes(value, format).subarray(0, wanted - bytes);
-    muxer.push(kept);
-    bytes += kept.length;
-    onProgress?.(bytes / bytesPerMs);
-    await sink.ready();
-  }
-  // A source that is slow to let go must not hold up the file.
-  reader.cancel().catch(() => {});
+  let bytes = 0;
+  return {
+    isFull: () => bytes >= wanted,
+    push(chunk, muxer) {
+      const kept = pcmBytes(chunk, format).subarray(0, wanted - bytes);
+      muxer.push(kept);
+      bytes += kept.length;
+      onProgress?.(bytes / bytesPerMs);
+    },
+  };
 }
 
 /**
@@ -184,48 +180,12 @@ export async function saveAudio(
   options: SaveAudioOptions,
 ): Promise<void> {
   const target = await checkDestination(destination);
-  const createMuxer = plan(target, options);
   if (!(pcm instanceof ReadableStream) || pcm.locked) {
-    throw invalidOption("pcm", "a ReadableStream that nothing else reads", pcm);
+    const accepts = "a ReadableStream that nothing else reads (saveSamples takes an array)";
+    throw invalidOption("pcm", accepts, pcm);
   }
-  const { overwrite = false, live = false, signal } = options;
-  const broken = new AbortController();
-  const stop = signal ? AbortSignal.any([signal, broken.signal]) : broken.signal;
-  const fail = (error: unknown) => broken.abort(error);
-  let sink = typeof target === "string" ? undefined : streamTarget(target, fail);
-  if (!live && options.duration === undefined) bulkReads.get(pcm)?.();
-  const reader = pcm.getReader();
-  let muxer: Muxer | undefined;
-  try {
-    stop.throwIfAborted();
-    const origin = streamOrigins.get(pcm);
-    sink ??= await FileTarget.open(target as string, { overwrite, live, origin, signal }, fail);
-    const output = sink;
-    muxer = await createMuxer((bytes) => output.write(bytes), sink.rewritable);
-    let failure: { error: unknown } | undefined;
-    await abortable(pump(reader, muxer, sink, stop, options), stop).catch((error) => {
-      if (!live || broken.signal.aborted) throw error;
-      failure = { error };
-      reader.cancel(error).catch(() => {});
-    });
-    const truncation = muxer.finish();
-    if (truncation && !live) throw truncation;
-    await commit(sink, muxer, stop, live);
-    if (failure || truncation) throw failure ? failure.error : truncation;
-  } catch (error) {
-    reader.cancel(error).catch(() => {});
-    await sink?.discard(error);
-    throw error;
-  } finally {
-    muxer?.close?.();
-  }
-}
-
-async function commit(sink: ByteTarget, muxer: Muxer, stop: AbortSignal, live: boolean) {
-  // A file on disk always finishes. The reader of a pipe may have stopped for good.
-  if (sink.rewritable) return await sink.commit(muxer.finalHeader?.());
-  if (!(live && stop.aborted)) return await abortable(sink.commit(), stop);
-  const late = new AbortController();
-  const timer = setTimeout(() => late.abort(stop.reason), LAST_BYTES_TIMEOUT);
-  await abortable(sink.commit(), late.signal).finally(() => clearTimeout(timer));
+  const createMuxer = plan(target, options);
+  if (!options.live && options.duration === undefined) bulkReads.get(pcm)?.();
+  const failure = await writeMuxed(target, pcm, createMuxer, options, pcmIntake(options));
+  if (failure) throw failure.error;
 }

@@ -94,7 +94,7 @@ export class PcmConverter {
   constructor(from: AudioFormatInit, to: AudioFormatInit, options: PcmConverterOptions = {}) {
     const input = this.#from = audioFormat(from);
     const output = this.format = audioFormat(to);
-    checkKeys("options", options, ["matrix"]);
+    checkKeys("PcmConverter", options, ["matrix"]);
     const matrix = options.matrix === undefined
       ? defaultMatrix(input, output)
       : checkMatrix(options.matrix, input, output);

@@ -1,4 +1,5 @@
 import { checkBytes, checkChoice, checkInteger, checkKeys, invalidOption } from "../core/checks.ts";
+import { AudioError } from "../core/errors.ts";
 
 /** How one sample is stored. `s24` is packed in three bytes; `mulaw` and `alaw` are G.711. */
 export type SampleFormat = "u8" | "s16" | "s24" | "s32" | "f32" | "f64" | "mulaw" | "alaw";
@@ -54,6 +55,9 @@ export const SampleRate: {
 export const MIN_SAMPLE_RATE = 1000;
 export const MAX_SAMPLE_RATE = 768_000;
 export const MAX_CHANNELS = 255;
+
+export const FORMAT_EXAMPLE = '{ sampleRate: 48000, channels: 2, sampleFormat: "s16" }';
+const NEEDED_FIELDS = ["sampleRate", "channels", "sampleFormat"] as const;
 
 export const NATIVE_ORDER: "little" | "big" = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1
   ? "little"
@@ -134,7 +138,17 @@ function checkLayout(layout: AudioFormatInit["layout"], channels: number): Audio
  * ```
  */
 export function audioFormat(init: AudioFormatInit): AudioFormat {
+  if (typeof init !== "object" || init === null) {
+    throw invalidOption("format", `an object such as ${FORMAT_EXAMPLE}`, init);
+  }
   checkKeys("format", init, ["sampleRate", "channels", "sampleFormat", "byteOrder", "layout"]);
+  const missing = NEEDED_FIELDS.filter((field) => init[field] === undefined);
+  if (missing.length > 0) {
+    const message = `format lacks ${
+      missing.join(" and ")
+    }. Give all three, as in ${FORMAT_EXAMPLE}.`;
+    throw new AudioError("invalid-option", message);
+  }
   const channels = checkInteger("channels", init.channels, 1, MAX_CHANNELS);
   const sampleFormats = Object.keys(SAMPLE_BYTES) as SampleFormat[];
   const sampleFormat = checkChoice("sampleFormat", init.sampleFormat, sampleFormats);

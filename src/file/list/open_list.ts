@@ -18,11 +18,11 @@ import {
 } from "./list_text.ts";
 
 const MAX_DEPTH = 5;
-const MAX_FAILURES_IN_ROW = 100;
+export const MAX_FAILURES_IN_ROW = 100;
 
 type ListOpening = Opening & { readonly lists: ListTrail };
 
-function enter(source: ByteOrigin, opening: Opening): ListOpening {
+export function enter(source: ByteOrigin, opening: Opening): ListOpening {
   const { keys, counts } = opening.lists ?? { keys: [], counts: { entries: 0, failuresInRow: 0 } };
   const key = source.identity ?? source.url;
   if (key !== undefined && keys.includes(key)) {
