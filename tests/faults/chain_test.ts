@@ -63,10 +63,13 @@ async function startChain(path, transport, mode, breaks = {}) {
   return { file, fileStop, link, output, deviceStop, sounding, ends };
 }
 
+/** A sender that aborts closes its socket, which its peer sees as an end or as a broken connection. */
+const AFTER_ABORT = /^(done|network|ECONNRESET)$/;
+
 /** Each with what the sender and the receiver must end in. A peer's end depends on the transport. */
 const STRIKES = {
-  "the file's signal": [({ fileStop }) => fileStop.abort(FAULT), /injected/, /./],
-  "closing the file": [({ file }) => file.close(), /closed/, /./],
+  "the file's signal": [({ fileStop }) => fileStop.abort(FAULT), /injected/, AFTER_ABORT],
+  "closing the file": [({ file }) => file.close(), /closed/, AFTER_ABORT],
   "a reset": [({ link }) => link.reset(), /network|RESET|PIPE/, /network|RESET/],
   "the device's signal": [({ deviceStop }) => deviceStop.abort(FAULT), /^(?!done)/, /injected/],
   "closing the device": [({ output }) => output.close(), /^(?!done)/, /closed/],

@@ -1,22 +1,24 @@
 /**
  * Mutates files that other programs made. Each must give audio or an `AudioError`, within a bound
- * on its reading and its output. FUZZ_RUNS raises the count for each type; FUZZ_SEED moves it on.
+ * on its reading and its output.
  */
 import assert from "node:assert/strict";
-import { openHandles } from "../../ffi/handles.ts";
 import { openAudio, saveAudio } from "../../src/file/mod.ts";
 import { openWith } from "../../src/file/open_audio.ts";
 import { AudioError } from "../../src/core/errors.ts";
+import { parseEntries } from "../../src/format/playlist/entries.ts";
+import { chooseVariant, isHls, parseMediaList } from "../../src/format/playlist/hls.ts";
+import { linesOf, startsList } from "../../src/format/playlist/text.ts";
+import { streamOrigin } from "../../src/io/byte_origin.ts";
+import { withoutTitles } from "../../src/io/icy.ts";
+import { icyRequest } from "../../src/io/icy_request.ts";
 import { bytesPerFrame } from "../../src/pcm/format.ts";
 import { concat } from "../support/streams.ts";
 import * as f from "./fixtures.ts";
+import { EDGES, fuzz, mutate } from "./fuzzing.ts";
 import { laced, recording } from "./matroska.ts";
+import { serveRaw } from "./servers.ts";
 
-const RUNS = Number(Deno.env.get("FUZZ_RUNS") ?? 200);
-const FIRST_SEED = Number(Deno.env.get("FUZZ_SEED") ?? 0);
-const MAX_MEMORY_BYTES = 2 ** 30;
-const TIME_LIMIT = 20_000;
-const EDGES = [0, 1, 2, 0x7f, 0x80, 0xfe, 0xff];
 const SHORT = { seconds: 0.12 };
 const TAGS = "-metadata title=Größe -metadata comment=c -metadata mood=m";
 
@@ -89,23 +91,6 @@ const SEEDS = {
   ],
 };
 
-function mutate(bytes, others, next) {
-  // Headers are where the parsing is, so half of the changes fall near the start.
-  const at = next(next(2) ? bytes.length : Math.min(bytes.length, 400));
-  const [before, after] = [bytes.subarray(0, at), bytes.subarray(at)];
-  const other = others[next(others.length)];
-  return [
-    () => bytes.map((byte, i) => i === at ? byte ^ 1 << next(8) : byte),
-    () => bytes.slice().fill(next(256), at, at + 1),
-    () => bytes.slice().fill(EDGES[next(EDGES.length)], at, at + 1 + next(8)),
-    () => bytes.slice().fill(EDGES[next(EDGES.length)], at, at + 1),
-    () => concat([before, after.subarray(next(60))]),
-    () => concat([before, f.noise(next(40), at), after]),
-    () => concat([bytes, other.subarray(next(2) * next(other.length))]),
-    () => before,
-  ][next(8)]();
-}
-
 /** Changes a page and repairs its checksum, or the change would never get past that. */
 function mutatePage(bytes, next) {
   const pages = f.oggPages(bytes);
@@ -148,30 +133,71 @@ async function exercise(bytes, next) {
 for (const [type, makeSeeds] of Object.entries(SEEDS)) {
   Deno.test(`mutated ${type} gives audio or a typed error`, async () => {
     const files = await Promise.all(makeSeeds());
-    let read = 0;
-    for (let seed = FIRST_SEED; seed < FIRST_SEED + RUNS; seed++) {
-      const next = f.random(seed);
+    const make = (next) => {
       let bytes = files[next(files.length)];
       const inPages = type === "ogg" && next(3) > 0;
       for (let count = 1 + next(4); count > 0; count--) {
         bytes = inPages ? mutatePage(bytes, next) : mutate(bytes, files, next);
       }
-      const hang = Promise.withResolvers();
-      const timer = setTimeout(() => hang.reject(new Error("no end")), TIME_LIMIT);
-      try {
-        await Promise.race([exercise(bytes, next), hang.promise]);
-        read++;
-      } catch (error) {
-        const typed = error instanceof AudioError && !/^(invalid-|closed)/.test(error.code);
-        if (!typed) {
-          throw new Error(`seed ${seed}: ${bytes.subarray(0, 2000).toBase64()}`, { cause: error });
-        }
-      } finally {
-        clearTimeout(timer);
-      }
-      const { heapUsed, external } = Deno.memoryUsage();
-      assert.ok(openHandles() === 0 && heapUsed + external < MAX_MEMORY_BYTES, `seed ${seed}`);
-    }
-    assert.ok(read > RUNS / 5, `only ${read} files got past their header`);
+      return bytes;
+    };
+    await fuzz(make, exercise);
   });
 }
+
+const LISTS = [
+  '#EXTM3U\n#EXTINF:12.5 logo="a,b",Größe - One\r\none.mp3\n#EXTINF:-1,Two\n"C:\\two.flac"\n',
+  "[playlist]\nFile1=one.ogg\nTitle1=One\nLength1=3\nFile2=two.wav\nNumberOfEntries=2\n",
+  '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",DEFAULT=YES,URI="a.m3u8"\n' +
+  '#EXT-X-STREAM-INF:BANDWIDTH=9,CODECS="avc1,mp4a",AUDIO="a"\nv.m3u8\n',
+  '#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXT-X-MEDIA-SEQUENCE:7\n#EXT-X-MAP:URI="i",BYTERANGE="9@0"\n' +
+  '#EXT-X-KEY:METHOD=AES-128,URI="k",IV=0x0f\n#EXTINF:4,\n#EXT-X-BYTERANGE:80@9\na\n' +
+  "#EXT-X-DISCONTINUITY\n#EXTINF:3.5,\n#EXT-X-BYTERANGE:70\na\n#EXT-X-ENDLIST\n",
+].map((list) => new TextEncoder().encode(list));
+
+const mutated = (seeds) => (next) =>
+  Array(1 + next(4)).fill(0).reduce(
+    (bytes) => mutate(bytes, seeds, next),
+    seeds[next(seeds.length)],
+  );
+
+const isTime = (value) => value >= 0 && value < Infinity;
+
+// Only the parsers run, since a mutated entry could name any file or host.
+Deno.test("a mutated list gives entries or a typed error", async () => {
+  await fuzz(mutated(LISTS), (bytes) => {
+    if (!startsList(bytes, true)) throw new AudioError("unsupported", "no list");
+    const lines = linesOf(bytes);
+    for (const { location, duration } of parseEntries(lines)) {
+      assert(location.length > 0 && isTime(duration ?? 0));
+    }
+    if (!isHls(lines)) return;
+    assert.notEqual(chooseVariant(lines), "");
+    const { segments, duration, targetDuration } = parseMediaList(lines);
+    assert(isTime(duration) && isTime(targetDuration));
+    for (const { start, sequence, range, key } of segments) {
+      assert([start, sequence, range?.start ?? 0, range?.length ?? 0].every(isTime));
+      assert.equal(key?.iv?.length ?? 16, 16);
+    }
+  });
+});
+
+Deno.test("a station's mutated answer gives its audio or a typed error", async () => {
+  const title = f.text("\x02StreamTitle='It's';Url='x';".padEnd(33, "\0"));
+  const head = f.text("ICY 200 OK\r\nicy-name:Gr\xf6\xdfe\r\nicy-metaint: 40\r\n\r\n");
+  const station = concat([head, f.noise(40), title, f.noise(40), f.text("\0"), f.noise(40), title]);
+  let body;
+  await using server = serveRaw(() => ({ body }));
+  await fuzz(mutated([station]), async (bytes, next) => {
+    body = bytes;
+    const { response } = await icyRequest(new URL(server.url), {}, new AbortController().signal);
+    if (!response.body) return;
+    const onTag = (_name, value) => assert(value.length <= bytes.length);
+    const audio = withoutTitles(streamOrigin(response.body), response.headers, onTag);
+    let total = 0;
+    for (let count; (count = await audio.read(total, new Uint8Array(1 + next(99))));) {
+      assert((total += count) < bytes.length);
+    }
+    audio.close();
+  });
+});

@@ -1,0 +1,2 @@
+// The released examples import the package as "../mod.ts".
+export * from "../../mod.ts";
