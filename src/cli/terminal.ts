@@ -74,8 +74,12 @@ export function clockTime(milliseconds: number): string {
   return parts.map((part, index) => String(part).padStart(index === 0 ? 1 : 2, "0")).join(":");
 }
 
+export function positionText(position: number, duration?: number | null): string {
+  return clockTime(position) + (duration ? ` / ${clockTime(duration)}` : "");
+}
+
 export function showPosition(position: number, duration: number | null = null): void {
-  showProgress(() => clockTime(position) + (duration ? ` / ${clockTime(duration)}` : ""));
+  showProgress(() => positionText(position, duration));
 }
 
 /** Shows progress that has no event of its own, until it is disposed. */

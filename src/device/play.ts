@@ -3,6 +3,7 @@ import { openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
 import type { AudioSource } from "../file/open_source.ts";
 import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
+import { type AudioFormat, NATIVE_ORDER } from "../pcm/format.ts";
 import { checkPlaybackOptions, Playback, PLAYBACK_KEYS } from "./playback.ts";
 import type { PlaybackOptions } from "./output_types.ts";
 import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
@@ -18,6 +19,21 @@ export interface PlayOptions extends PlaybackOptions, Omit<OpenAudioOptions, "as
 
 const PROGRESS_INTERVAL = 100;
 const CALM_PERIOD_FRAMES = 2048;
+
+/** What files are read as, so that lossy sound is rounded once, by the last step before the device. */
+export const FLOATS = { sampleFormat: "f32", byteOrder: NATIVE_ORDER } as const;
+
+/** Opens a device for sound that is read ahead. `extra` is that of `Playback.open`. */
+export async function openForFiles(
+  format: AudioFormat,
+  options: PlaybackOptions,
+  extra?: { follow: boolean },
+): Promise<Playback> {
+  // Each callback wakes a Worker, and a file gains nothing from a short period.
+  const calm = options.mode === "callback" && options.latency === undefined;
+  const periodFrames = options.periodFrames ?? (calm ? CALM_PERIOD_FRAMES : undefined);
+  return (await Playback.open(format, false, { ...options, periodFrames }, extra))!;
+}
 
 /**
  * Plays a file, URL or stream of any type that `openAudio` reads, as soon as its start has arrived.
@@ -52,9 +68,7 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
   checkCallback("onProgress", onProgress);
   requireDeno("an audio device");
   preloadProvider(options.provider);
-  // Floats, so that lossy sound is rounded once, by the last step before the device.
-  const as = { sampleFormat: "f32", byteOrder: "little" } as const;
-  const reading = { as, raw, strict, followLists, onWarning, onTags, signal };
+  const reading = { as: FLOATS, raw, strict, followLists, onWarning, onTags, signal };
   const file = await openAudio(source, reading);
   try {
     await playFile(file, start, options);
@@ -69,11 +83,7 @@ async function playFile(file: AudioFile, start: number, options: PlayOptions): P
   const reader = file.readable.getReader();
   // The decoder starts up while the provider's library is still loading. A stream might keep us waiting instead.
   const first = file.seekable ? await reader.read() : undefined;
-
-  // Each callback wakes a Worker, and a file gains nothing from a short period.
-  const calm = options.mode === "callback" && options.latency === undefined;
-  const periodFrames = options.periodFrames ?? (calm ? CALM_PERIOD_FRAMES : undefined);
-  const playback = (await Playback.open(file.format, false, { ...options, periodFrames }))!;
+  const playback = await openForFiles(file.format, options);
   // Closing the file ends a wait for a source that has stalled.
   const fail = playback.onLost = (reason) => {
     playback.stop(reason);

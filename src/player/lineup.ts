@@ -1,4 +1,3 @@
-import { AudioError } from "../core/errors.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import type { PlayerOptions } from "./player_types.ts";
 import { replayGain, type ReplayGainMode } from "./replay_gain.ts";
@@ -11,8 +10,6 @@ const READ_AHEAD = 500;
 const OPEN_AHEAD = 5000;
 /** In milliseconds. A jump into the middle of a wave would click. */
 const SEEK_FADE = 2;
-/** As for `play`. Without it, a list from the network could make requests for hours. */
-const MAX_FAILURES_IN_ROW = 100;
 
 export type Listeners = Required<Pick<PlayerOptions, "onTrack" | "onTags" | "onEnd" | "onError">>;
 
@@ -76,6 +73,11 @@ export class Lineup {
   /** Whether one track is spliced to its end, and no other has begun. */
   get isBetweenTracks(): boolean {
     return !this.#beginnings.has(this.tracks[this.#index]);
+  }
+
+  /** Whether every track is spliced to its end. */
+  get isSpliced(): boolean {
+    return this.#index === this.tracks.length;
   }
 
   /** Whether what is ready would run out before the track after it can be counted on. */
@@ -200,10 +202,9 @@ export class Lineup {
   #finishEntry(track: TrackReader): "passed" | undefined {
     const { counts } = track.entry!.trail;
     const isOfList = (other?: TrackReader) => other?.entry?.trail.counts === counts;
-    if (track.failure && ++counts.failuresInRow >= MAX_FAILURES_IN_ROW) {
-      const message = `${MAX_FAILURES_IN_ROW} entries of the list in a row cannot be read.`;
-      const options = { cause: track.failure.error };
-      track.failure.error = new AudioError("limit-exceeded", `${message} Correct it.`, options);
+    const lastStraw = track.failure && track.entry!.countFailure(track.failure.error);
+    if (lastStraw) {
+      track.failure = { error: lastStraw };
       this.tracks = this.tracks.filter((other, index) => {
         const stays = index <= this.#index || !isOfList(other);
         if (!stays) other.close();

@@ -2,7 +2,7 @@
 import { AudioError } from "../core/errors.ts";
 import { findFile } from "../file/list/find_file.ts";
 import { checkEntryCount, readList, resolveEntry } from "../file/list/list_text.ts";
-import { enter } from "../file/list/open_list.ts";
+import { enter, MAX_FAILURES_IN_ROW } from "../file/list/open_list.ts";
 import { type AudioSource, openSource } from "../file/open_source.ts";
 import { type ListTrail, partOf } from "../file/opening.ts";
 import { parseEntries } from "../format/playlist/entries.ts";
@@ -15,6 +15,8 @@ export interface ListEntry {
   readonly trail: ListTrail;
   /** What to open. It rejects for what the list may not name, and searches for a misspelt file. */
   locate(): Promise<string | URL>;
+  /** Gives an error once so many have failed in a row that the rest of the list is given up. */
+  countFailure(cause: unknown): AudioError | undefined;
 }
 
 /** `null` for an HLS stream, which is one track, and for what is no list at all. */
@@ -32,12 +34,18 @@ export async function readEntries(
     const entries = parseEntries(list.lines);
     checkEntryCount(trail.counts.entries += entries.length);
     if (entries.length === 0) throw new AudioError("unsupported", "the list has no entries.");
+    const countFailure = (cause: unknown) => {
+      if (++trail.counts.failuresInRow < MAX_FAILURES_IN_ROW) return;
+      const message = `${MAX_FAILURES_IN_ROW} entries of the list in a row cannot be read.`;
+      return new AudioError("limit-exceeded", `${message} Correct the list.`, { cause });
+    };
     return entries.map(({ location, title }) => {
       try {
         const source = resolveEntry(list, location);
-        return { source, title, trail, locate: () => findFile(source) };
+        return { source, title, trail, countFailure, locate: () => findFile(source) };
       } catch (error) {
-        return { source: location, title, trail, locate: () => Promise.reject(error) };
+        const locate = () => Promise.reject(error);
+        return { source: location, title, trail, countFailure, locate };
       }
     });
   } finally {

@@ -1,8 +1,9 @@
 import { ignore } from "../core/abort.ts";
+import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
 import type { AudioError } from "../core/errors.ts";
 import { FLOATS } from "../device/play.ts";
 import type { AudioFile } from "../file/audio_file.ts";
-import { openAudio } from "../file/open_audio.ts";
+import { checkOpenOptions, openAudio } from "../file/open_audio.ts";
 import { isNamedAsList } from "../file/open_bytes.ts";
 import type { AudioSource } from "../file/open_source.ts";
 import type { ByteOrigin } from "../io/byte_origin.ts";
@@ -21,7 +22,22 @@ export interface Piece {
   readonly tags: Tags;
 }
 
+/** In milliseconds: the most that a file's `seek` takes. */
+export const MAX_POSITION = 1e12;
+
 const NO_TAGS: Tags = Object.freeze({});
+
+export function checkTrack(source: AudioSource, options: TrackOptions): void {
+  // Named only when needed, since the first use of `Response` loads all of `fetch`.
+  const types = () => [URL, Uint8Array, ReadableStream, Blob, Response];
+  if (typeof source !== "string" && !types().some((type) => source instanceof type)) {
+    throw invalidOption("source", "a path, URL, Response, Blob, Uint8Array or stream", source);
+  }
+  checkKeys("enqueue", options, ["start", "raw", "strict", "followLists"]);
+  const { start = 0, ...reading } = options;
+  checkNumber("start", start, 0, MAX_POSITION);
+  checkOpenOptions(reading);
+}
 
 function looksLikeList(source: AudioSource): boolean {
   if (typeof source !== "string" && !(source instanceof URL)) return false;
@@ -145,8 +161,10 @@ export class TrackReader {
 
   close(): void {
     const { source } = this.info;
-    const stream = source instanceof Response ? source.body : source;
-    if (this.isUntouched && stream instanceof ReadableStream) stream.cancel().catch(ignore);
+    if (this.isUntouched && typeof source === "object") {
+      const stream = source instanceof Response ? source.body : source;
+      if (stream instanceof ReadableStream) stream.cancel().catch(ignore);
+    }
     this.#life?.abort();
     this.#pieces = [];
   }
