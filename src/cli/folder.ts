@@ -20,7 +20,11 @@ function isLinkToFile(path: string): boolean {
  * Takes in the folders within, such as an album's discs. It leaves out hidden names, since macOS
  * puts a "._" twin beside each file, and links to folders, which can go round in a circle.
  */
-export function audioFilesIn(folder: string, isRaw: boolean, warn: (text: string) => void): string[] {
+export function audioFilesIn(
+  folder: string,
+  isRaw: boolean,
+  warn: (text: string) => void,
+): string[] {
   const entries = [...Deno.readDirSync(folder)].filter(({ name }) => !name.startsWith("."));
   const stem = ({ name, isDirectory }: Deno.DirEntry) =>
     isDirectory ? name : name.replace(/\.\w+$/, "");

@@ -74,8 +74,9 @@ class Account {
     if (this.#isStrict) throw new Error(`"${name}" cannot be played: ${reason}`);
     tell(`${isNamed ? "" : "warning: "}"${name}" is skipped: ${reason}`);
     if (isNamed) this.#failures++;
-    else if (!this.#playing) this.#listFailure = new Error("none of the list's entries can be read.");
-    else if (this.#playing === track || (error as { code?: string }).code === "limit-exceeded") {
+    else if (!this.#playing) {
+      this.#listFailure = new Error("none of the list's entries can be read.");
+    } else if (this.#playing === track || (error as { code?: string }).code === "limit-exceeded") {
       this.#listFailure = new Error("the list did not play to its end.");
     }
   }

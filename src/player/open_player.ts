@@ -1,4 +1,10 @@
-import { checkBoolean, checkCallback, checkChoice, checkKeys, checkNumber } from "../core/checks.ts";
+import {
+  checkBoolean,
+  checkCallback,
+  checkChoice,
+  checkKeys,
+  checkNumber,
+} from "../core/checks.ts";
 import { requireDeno } from "../core/runtime.ts";
 import { checkPlaybackOptions, PLAYBACK_KEYS } from "../device/playback.ts";
 import { preloadProvider } from "../host/choose.ts";

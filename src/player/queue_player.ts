@@ -125,7 +125,9 @@ export class QueuePlayer implements Player {
     const [track] = lineup.tracks;
     if (track && !track.canMoveTo(position)) {
       const advice = "Enqueue a file, a Blob or a URL whose server has range requests.";
-      return Promise.reject(new AudioError("unsupported", `this track cannot seek back. ${advice}`));
+      return Promise.reject(
+        new AudioError("unsupported", `this track cannot seek back. ${advice}`),
+      );
     }
     if (track) {
       track.start = position;
@@ -164,7 +166,9 @@ export class QueuePlayer implements Player {
   }
 
   /** A callback runs outside of any turn or control, so that it may use the player freely. */
-  #deferred<Args extends unknown[]>(callback?: (...args: Args) => unknown): (...args: Args) => void {
+  #deferred<Args extends unknown[]>(
+    callback?: (...args: Args) => unknown,
+  ): (...args: Args) => void {
     if (!callback) return ignore;
     return (...args) =>
       void Promise.resolve()
@@ -225,14 +229,15 @@ export class QueuePlayer implements Player {
 
   #turn(): void {
     const lineup = this.#lineup;
-    let needed: TrackReader | undefined;
+    const { splicer } = lineup;
+    let needed = lineup.splice();
     let wait = Infinity;
     // Sending makes room to splice more, until the device is full or a track has to be read.
-    for (let taken; true;) {
+    while (splicer) {
+      const { taken } = splicer;
+      wait = this.#send(splicer);
+      if (splicer.taken === taken) break;
       needed = lineup.splice();
-      if (!lineup.splicer || taken === lineup.splicer.taken) break;
-      taken = lineup.splicer.taken;
-      wait = this.#send(lineup.splicer);
     }
     if (needed?.hasSound) this.#openDevice(needed);
     else if (needed) this.#read(needed);

@@ -105,7 +105,11 @@ export class Splicer {
   /** Drops all that it holds, and goes on at `position` with a fade-in of so many frames. */
   restart(position: number, fadeFrames: number): void {
     this.#run = undefined;
-    this.taken = this.#cursor = this.#filled = this.#base = position;
+    this.taken =
+      this.#cursor =
+      this.#filled =
+      this.#base =
+        position;
     this.#fadeIn = { start: position, frames: fadeFrames };
   }
 
