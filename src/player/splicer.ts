@@ -81,6 +81,8 @@ export class Splicer {
   end(): number {
     const endsInOverlap = this.#cursor < this.#filled;
     if (endsInOverlap) this.flush();
+    // What is left of its fade-in is not for the next track.
+    this.#fadeIn.frames = Math.min(this.#fadeIn.frames, this.position - this.#fadeIn.start);
     return this.position;
   }
 
@@ -90,7 +92,6 @@ export class Splicer {
     if (converter) this.#add(converter.flush(converted.reserve(converter.maxOutputBytes(0)).bytes));
     this.#run = undefined;
     this.#cursor = this.#filled;
-    this.#fadeIn.frames = Math.min(this.#fadeIn.frames, this.#cursor - this.#fadeIn.start);
   }
 
   /** Up to `most` frames, lent until the next call. */
