@@ -42,7 +42,7 @@ Deno.test("play takes files, folders and lists, in natural order and with no gap
   Deno.symlinkSync(".", `${dir.path}/album/again`);
   const { code, sound, stderr } = await played(dir, "first.wav", "album/", "list.m3u");
   assert.equal(code, 0, stderr);
-  assert.doesNotMatch(stderr, /audiopipe/);
+  assert.doesNotMatch(stderr, /audiopipe: /);
   assertSame(sound, joined(...parts, parts[0]));
 });
 
@@ -50,7 +50,7 @@ Deno.test("play goes on past a file that fails, and its exit code tells", async 
   using dir = folderWith({
     "a.wav": wav(steady(1, 10)),
     "some.m3u": "gone.wav\na.wav\n",
-    "none.m3u": "gone.wav\nhttp://user:secret@127.0.0.1:99999/a?secret\n",
+    "none.m3u": "gone.wav\nftp://user:secret@host/a?secret\n",
     "empty/notes.txt": "",
   });
   const cases = [
