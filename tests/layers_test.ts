@@ -64,7 +64,9 @@ Deno.test("a codec knows no container, and a format no encoder or decoder", () =
 Deno.test("the command uses only what the package exports", async () => {
   const exported = await Promise.all(ENTRIES.map((entry) => import(ROOT_URL + entry)));
   const direct = IMPORTS.filter(({ from, to }) =>
-    layerOf(from) === "cli" && layerOf(to) && layerOf(to) !== "cli" && !ENTRIES.includes(to)
+    layerOf(from) === "cli" && layerOf(to) && layerOf(to) !== "cli" && !ENTRIES.includes(to) &&
+    // This is the command's own, and lies there because only ffi/ holds native calls.
+    to !== "ffi/job_control.ts"
   );
   for (const { from, to } of direct) {
     const source = Deno.readTextFileSync(ROOT + from);

@@ -57,8 +57,8 @@ interface Usage {
 
 export const COMMANDS = {
   play: {
-    operands: ["IN"],
-    summary: "play a file, a URL, a list or stdin (-)",
+    operands: ["IN..."],
+    summary: "play files, folders, URLs, lists or stdin (-); keys: space, arrows, n, q",
     flags: [...DEVICE, "latency", "mode", "start", "volume", ...INPUT_FLAGS],
   },
   record: {

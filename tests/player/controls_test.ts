@@ -171,7 +171,9 @@ Deno.test("a wrong value throws at the call", async () => {
     assert.throws(() => r.player.enqueue("a.wav", { start: value }), code);
     await assert.rejects(rig({ crossfade: value }), code);
   }
-  for (const source of [undefined, 5, ["a.wav"]]) assert.throws(() => r.player.enqueue(source), code);
+  for (const source of [undefined, 5, ["a.wav"]]) {
+    assert.throws(() => r.player.enqueue(source), code);
+  }
   for (const options of [{ volume: 1 }, { raw: {} }, null]) {
     assert.throws(() => r.player.enqueue("a.wav", options), code);
   }

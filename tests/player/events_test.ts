@@ -82,7 +82,10 @@ Deno.test("with no onError, a failure is logged as plain text", async () => {
 function folderWith(files) {
   const dir = tempDir();
   for (const [name, content] of Object.entries({ "a.wav": wav(A), "b.wav": wav(B), ...files })) {
-    Deno.writeFileSync(`${dir.path}/${name}`, typeof content === "string" ? text(content) : content);
+    Deno.writeFileSync(
+      `${dir.path}/${name}`,
+      typeof content === "string" ? text(content) : content,
+    );
   }
   return dir;
 }

@@ -43,7 +43,8 @@ export async function rig({ card = S16, ...options } = {}) {
     sound,
     details: (type) => events.filter((event) => event.type === type).map(({ detail }) => detail),
     /** Lets so many milliseconds pass, none of them while a file is read. */
-    pass: (duration) => provider.advanceUntil(new Promise((go) => provider.clock.schedule(go, duration, true))),
+    pass: (duration) =>
+      provider.advanceUntil(new Promise((go) => provider.clock.schedule(go, duration, true))),
     async finish() {
       await provider.advanceUntil(player.drained());
       return sound();
