@@ -39,6 +39,8 @@ export class QueuedPacket {
   ticks = 0;
   arrival = 0;
   codec: LiveCodec = OPUS;
+  /** Whether the sender paused before it, although its timestamp does not say so. */
+  followsPause = false;
   #store = new Uint8Array(0);
   #length = 0;
 
@@ -54,9 +56,15 @@ export class QueuedPacket {
   }
 }
 
+/**
+ * For a queue whose packets can wait for `PauseFinder`: the ticks by which to put off those after a
+ * pause, given their transit.
+ */
+export type PauseLength = (transit: number) => number;
+
 /** The packets of one stream in playing order, and what lies between the last played and the next. */
 export class PacketQueue {
-  readonly sequencer: Sequencer = new Sequencer();
+  readonly sequencer: Sequencer = new Sequencer((index, level) => this.#settlePause(index, level));
   /** The tick after the last packet taken; `NaN` before the first. */
   nextStart = NaN;
   /** The length of the last packet taken. */
@@ -70,9 +78,13 @@ export class PacketQueue {
   readonly #packets: QueuedPacket[] = [];
   readonly #spare: QueuedPacket[] = [];
   readonly #stats: StreamStats;
+  readonly #pauseLength: PauseLength | undefined;
+  /** Milliseconds that were made up for a gap that may yet prove to be a pause. */
+  #doubtfulConcealed = 0;
 
-  constructor(stats: StreamStats) {
+  constructor(stats: StreamStats, pauseLength?: PauseLength) {
     this.#stats = stats;
+    this.#pauseLength = pauseLength;
   }
 
   get head(): QueuedPacket | undefined {
@@ -84,7 +96,7 @@ export class PacketQueue {
     const head = this.#packets[0];
     const gap = head.start - this.nextStart;
     // Timestamps that come from a capture clock wobble; a real pause is at least a packet long.
-    return gap >= (head.index === this.#nextIndex ? this.lastTicks : MIN_PACKET_TICKS) ? gap : 0;
+    return gap >= (this.#lostBeforeHead === 0 ? this.lastTicks : MIN_PACKET_TICKS) ? gap : 0;
   }
 
   /** The part of the gap that missing packets account for. The rest is a pause of the sender's. */
@@ -92,7 +104,7 @@ export class PacketQueue {
     const head = this.#packets[0];
     const gap = this.gapTicks;
     if (gap === 0) return 0;
-    const lost = (head.index - this.#nextIndex) * Math.max(head.ticks, this.lastTicks);
+    const lost = this.#lostBeforeHead * Math.max(head.ticks, this.lastTicks);
     return gap - lost < MIN_PACKET_TICKS ? gap : lost;
   }
 
@@ -109,11 +121,22 @@ export class PacketQueue {
     let ticks = 0;
     let index = this.#nextIndex;
     for (const packet of this.#packets) {
-      if (packet.index !== index && index > -Infinity) break;
+      if (index > -Infinity && this.sequencer.log.missingBetween(index, packet.index) > 0) break;
       ticks += packet.ticks;
       index = packet.index + 1;
     }
     return ticks;
+  }
+
+  /** The queued packet that may follow a pause, while that is not yet known. */
+  get doubtful(): QueuedPacket | undefined {
+    const { index } = this.sequencer.pauses;
+    return Number.isNaN(index) ? undefined : this.#packets.find((packet) => packet.index === index);
+  }
+
+  get #lostBeforeHead(): number {
+    if (this.#nextIndex === -Infinity) return 0;
+    return this.sequencer.log.missingBetween(this.#nextIndex, this.#packets[0].index);
   }
 
   /** Counts the packet, and queues a copy unless its turn has passed. */
@@ -126,12 +149,16 @@ export class PacketQueue {
     const { sequencer } = this;
     const stats = this.#stats;
     const ticks = packet.length > MAX_PACKET_BYTES ? -1 : codec.ticks(packet);
-    const placement = ticks > 0
-      ? sequencer.place(ticks, arrival, position?.sequence, position?.timestamp)
-      : "stray";
+    const placement = ticks > 0 ? sequencer.place(packet, codec, arrival, position) : "stray";
+    if (packet.length === 0 && position?.sequence !== undefined) this.skip(position.sequence);
     if (placement === "stray") stats.ignored++;
     else if (placement === "duplicate") stats.duplicate++;
     else {
+      // Live sound cannot wait for the verdict on a pause, so it goes by the sender's habit.
+      if (placement === "newest" && sequencer.likelyPause > 0 && !this.#pauseLength) {
+        sequencer.postpone(sequencer.index, Math.round(sequencer.likelyPause * TICKS_PER_MS));
+      }
+      if (sequencer.retimed) stats.retimed++;
       const transit = arrival - sequencer.start / TICKS_PER_MS;
       if (stats.received++ > 0) {
         stats.jitter += (Math.abs(transit - this.transit) - stats.jitter) / 16;
@@ -142,6 +169,23 @@ export class PacketQueue {
       else this.#insert(packet, ticks, arrival, codec);
     }
     return placement;
+  }
+
+  /** Notes a packet that takes a sequence number and carries no audio, so that it is no loss. */
+  skip(sequence: number): void {
+    this.sequencer.skip(sequence);
+    this.#stats.lost = this.sequencer.missing;
+  }
+
+  /** Counts what was made up before the head as concealed, as far as it was no pause. */
+  countFilled(ticks: number): void {
+    const head = this.#packets[0];
+    const lost = this.lostTicks;
+    const forLoss = Math.min(lost, ticks) / TICKS_PER_MS;
+    const rest = this.gapTicks > lost || head.followsPause ? 0 : ticks / TICKS_PER_MS - forLoss;
+    const isDoubtful = head.index === this.sequencer.pauses.index;
+    if (isDoubtful) this.#doubtfulConcealed = rest;
+    this.#stats.concealed += isDoubtful ? forLoss : forLoss + rest;
   }
 
   /** Removes the head. It stays valid until the next `add`. */
@@ -160,6 +204,22 @@ export class PacketQueue {
     this.#stats.dropped++;
   }
 
+  /** `level` is the transit of the packets from `index` on, or `NaN` if they follow no pause. */
+  #settlePause(index: number, level: number): void {
+    const stats = this.#stats;
+    const concealed = this.#doubtfulConcealed;
+    this.#doubtfulConcealed = 0;
+    if (Number.isNaN(level)) return void (stats.concealed += concealed);
+    stats.retimed++;
+    const first = this.#packets.find((packet) => packet.index === index);
+    if (!first) return;
+    first.followsPause = true;
+    const ticks = this.#pauseLength?.(level) ?? 0;
+    for (const packet of this.#packets) if (packet.index >= index) packet.start += ticks;
+    this.sequencer.postpone(index, ticks);
+    this.transit -= ticks / TICKS_PER_MS;
+  }
+
   #insert(bytes: Uint8Array, ticks: number, arrival: number, codec: LiveCodec): void {
     const packets = this.#packets;
     const packet = this.#spare.pop() ?? new QueuedPacket();
@@ -168,6 +228,7 @@ export class PacketQueue {
     packet.ticks = ticks;
     packet.arrival = arrival;
     packet.codec = codec;
+    packet.followsPause = false;
     packet.copy(bytes);
     let at = packets.length;
     for (; at > 0 && packets[at - 1].index > packet.index; at--) packets[at] = packets[at - 1];

@@ -1,22 +1,27 @@
+import { GapJudge, type Step, WOBBLE_TICKS } from "./gap_judge.ts";
+import type { LiveCodec } from "./live_codec.ts";
+import { fingerprintOf, MEMORY, PacketLog } from "./packet_log.ts";
+import type { PacketPosition } from "./packet_queue.ts";
+import { PauseFinder } from "./pause_finder.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
+import { TimestampRate } from "./timestamp_rate.ts";
 
 /** The shortest Opus packet, 2.5 ms. Timestamps that are off by less are rounding, not a gap. */
 export const MIN_PACKET_TICKS = 120;
 
-/** How many packets back a duplicate or a straggler is still recognised. A power of two. */
-const MEMORY = 1024;
-/** How far ahead of the earliest arrivals so far a packet may claim to be. */
-const MAX_EARLY_MS = 200;
-/** Gaps are paid for with time that has really passed, of which this much can be saved up. */
-const MAX_SAVED_TICKS = 5000 * TICKS_PER_MS;
 /** After this much silence, numbers that fit nothing are a restart and not a stray packet. */
 const RESTART_SILENCE_MS = 200;
-/** Old numbers that keep coming this long after the last new one are a restart too. */
+/** Exact copies that keep coming this long after the last new packet are a restart too. */
 const REPEAT_SILENCE_MS = 500;
+/** So are copies older than a network makes them, once they have come in order for this long. */
+const STALE_TICKS = 1000 * TICKS_PER_MS;
+const STALE_RUN_MS = 40;
 /** Without sequence numbers, a longer gap in the timestamps is a pause and not a loss. */
 const MAX_GUESSED_LOSS_TICKS = 200 * TICKS_PER_MS;
 /** RFC 3550, appendix A.1: a larger step in the sequence numbers is no loss. */
 const MAX_DROPOUT = 3000;
+/** A packet without audio has no timestamp to bear out a larger step. */
+const MAX_SKIP_STEP = 100;
 /** How much older than the first packet to arrive a straggler may be. */
 const MAX_OVERTAKEN_TICKS = 1000 * TICKS_PER_MS;
 
@@ -31,141 +36,208 @@ export class Sequencer {
   /** Where the packet just placed belongs: its rank, and its first tick. */
   index = 0;
   start = 0;
-  /** Indexes between the lowest and the highest that no packet has filled. */
-  missing = 0;
+  /** Whether that is not where its timestamp puts it. */
+  retimed = false;
+  /** The length of the pause that may lie before it, in milliseconds, as `PauseFinder` guesses. */
+  likelyPause = 0;
   /** The tick after the newest packet, and when that packet arrived. */
   end = 0;
   lastArrival = -Infinity;
+  /** The sequence number of the highest index, counted on past 16 bits. */
+  highestSequence = 0;
+  readonly log: PacketLog = new PacketLog();
+  readonly rate: TimestampRate = new TimestampRate();
+  readonly pauses: PauseFinder;
 
-  #newestIndex = -1;
-  #newestTicks = 0;
-  #oldestIndex = 0;
-  #sequence = 0;
-  #timestamp = 0;
-  #firstArrival = NaN;
-  #bestTransit = Infinity;
+  readonly #judge = new GapJudge();
+  /** The newest packet with audio. */
+  readonly #newest = { index: -1, ticks: 0, timestamp: 0 };
+  /** The packet that is being placed. */
+  readonly #packet = { ticks: 0, arrival: 0, sequence: 0, timestamp: 0, fingerprint: 0 };
+  readonly #step: Step = {
+    usual: 0,
+    lost: 0,
+    claimed: 0,
+    doubtful: false,
+    interval: 0,
+    transit: 0,
+  };
+  /** The number that would continue a run of packets that did not fit, and when that began. */
   #restartSequence = -1;
-  #gapAllowance = MAX_SAVED_TICKS;
-  readonly #seenIndex = new Float64Array(MEMORY).fill(NaN);
-  readonly #seenStart = new Float64Array(MEMORY);
+  #restartSince = 0;
 
-  place(ticks: number, arrival: number, sequence?: number, timestamp?: number): Placement {
-    if (this.#newestIndex < 0) {
-      this.#firstArrival = arrival;
-      return this.#extend(1, 0, ticks, arrival, sequence, timestamp);
+  /** `onVerdict` is as for `PauseFinder`. */
+  constructor(onVerdict: (index: number, level: number) => void) {
+    this.pauses = new PauseFinder(this.#judge.clock, onVerdict);
+  }
+
+  /** Packets that the numbers promise and that have not come. */
+  get missing(): number {
+    return this.log.missing;
+  }
+
+  /** `bytes` must have a length by `codec`. */
+  place(bytes: Uint8Array, codec: LiveCodec, arrival: number, at?: PacketPosition): Placement {
+    const packet = this.#packet;
+    const newest = this.#newest;
+    const isNumbered = at?.sequence !== undefined;
+    packet.ticks = codec.ticks(bytes);
+    packet.arrival = arrival;
+    packet.sequence = (at?.sequence ?? 0) & 0xffff;
+    packet.timestamp = (at?.timestamp ?? 0) | 0;
+    packet.fingerprint = fingerprintOf(bytes);
+    this.retimed = false;
+    if (newest.index < 0) return this.#begin(0, codec);
+
+    // Senders disagree on what a timestamp means across a change of clock (RFC 7160).
+    const isStamped = at?.timestamp !== undefined && codec.clockRate === this.rate.nominal;
+    const counts = isStamped ? (packet.timestamp - newest.timestamp) | 0 : NaN;
+    const index = isNumbered ? this.#indexOf(packet.sequence) : this.#guessIndex(counts);
+    const step = this.#stepTo(index, counts, isNumbered);
+    const gap = index > newest.index ? this.#judge.judge(step) : NaN;
+    if (gap >= 0) {
+      this.retimed = isStamped && (this.#judge.overruled || this.rate.actual !== this.rate.nominal);
+      return this.#extend(index, gap, codec);
     }
-    const usual = this.#newestTicks;
-    const numbered = sequence === undefined ? undefined : (sequence - this.#sequence) << 16 >> 16;
-    const advance = timestamp === undefined
-      ? (numbered ?? 1) * usual
-      : (timestamp - this.#timestamp) | 0;
-    const steps = numbered ?? this.#guessSteps(advance, ticks);
+
+    const known = this.log.audioAt(index);
+    const isInside = index < newest.index && this.log.reaches(index);
+    if (isInside && !known && this.#fill(index, isStamped)) return "older";
+    const isRepeated = known?.timestamp === packet.timestamp || known && !isStamped;
+    const isCopy = isRepeated && known.fingerprint === packet.fingerprint;
+    if (!this.#isRestart(isNumbered, isCopy ? this.end - known.start : NaN)) {
+      return isRepeated ? "duplicate" : "stray";
+    }
+    // Numbers that leap together are a loss in a burst, although the clock leaves it no time.
+    const together = isNumbered && step.claimed === step.lost * step.usual;
+    if (this.#judge.clock.hurried && together && step.lost < MAX_DROPOUT) {
+      this.log.missing += step.lost;
+    }
+    this.retimed = true;
+    return this.#begin(this.#judge.restart(step), codec);
+  }
+
+  /** Notes a packet that takes a sequence number and carries no audio. */
+  skip(sequence: number): void {
+    const { log } = this;
+    const index = this.#indexOf(sequence);
+    const isNear = index >= log.oldest && log.reaches(index) &&
+      index <= log.highest + MAX_SKIP_STEP;
+    if (this.#newest.index < 0 || !isNear || log.has(index)) return;
+    this.highestSequence += Math.max(0, index - log.highest);
+    log.add(index).ticks = 0;
+  }
+
+  /** Moves the packets from `index` on later by `ticks`, and so all that follow them. */
+  postpone(index: number, ticks: number): void {
+    for (let at = this.#newest.index; at >= index && this.log.reaches(at); at--) {
+      const entry = this.log.audioAt(at);
+      if (entry) entry.start += ticks;
+    }
+    if (this.index >= index) this.start += ticks;
+    this.end += ticks;
+    this.#judge.clock.postpone(ticks / TICKS_PER_MS);
+    this.pauses.postpone(ticks / TICKS_PER_MS);
+  }
+
+  #indexOf(sequence: number): number {
+    return this.log.highest + ((sequence - this.highestSequence) << 16 >> 16);
+  }
+
+  /** The index that a difference in timestamps stands for, where there is no sequence number. */
+  #guessIndex(counts: number): number {
+    const { ticks } = this.#packet;
+    const newest = this.#newest;
+    const advance = this.rate.toTicks(counts);
+    if (!(advance <= MAX_GUESSED_LOSS_TICKS)) return newest.index + 1;
+    const lost = Math.max(0, Math.round((advance - newest.ticks) / ticks));
+    if (advance > 0) return newest.index + 1 + lost;
+    let index = newest.index;
+    for (; index > newest.index - MEMORY && index >= this.log.oldest; index--) {
+      const entry = this.log.audioAt(index);
+      const after = entry ? this.rate.toTicks((this.#packet.timestamp - entry.timestamp) | 0) : -1;
+      if (after >= 0) return Math.min(newest.index, index + Math.round(after / ticks));
+    }
+    return Math.min(index, newest.index + Math.round(advance / ticks));
+  }
+
+  #stepTo(index: number, counts: number, isNumbered: boolean): Step {
+    const { arrival } = this.#packet;
+    const newest = this.#newest;
+    const step = this.#step;
+    step.usual = newest.ticks;
+    step.lost = index > newest.index ? this.log.missingBetween(newest.index + 1, index) : 0;
+    step.interval = arrival - this.lastArrival;
+    step.transit = arrival - this.end / TICKS_PER_MS;
+    const isNext = isNumbered && index > newest.index && step.lost === 0;
+    if (isNext && !Number.isNaN(counts)) this.rate.observe(counts, step.usual, step.interval);
+    step.claimed = this.rate.toTicks(counts) - step.usual;
+    step.doubtful = this.rate.doubtful;
+    return step;
+  }
+
+  /** For a packet that does not fit. `age` is how far back it lies if it is a copy, else `NaN`. */
+  #isRestart(isNumbered: boolean, age: number): boolean {
+    const { sequence, arrival } = this.#packet;
+    const continues = !isNumbered || sequence === this.#restartSequence;
+    if (!continues || this.#restartSequence < 0) this.#restartSince = arrival;
+    this.#restartSequence = (sequence + 1) & 0xffff;
     const silence = arrival - this.lastArrival;
-
-    if (steps > 0) {
-      const lateness = this.lastArrival - (this.end - usual) / TICKS_PER_MS - this.#bestTransit;
-      const room = usual + (Math.max(0, silence + lateness) + MAX_EARLY_MS) * TICKS_PER_MS;
-      if (advance >= steps * MIN_PACKET_TICKS / 2 && advance <= room) {
-        return this.#extend(steps, advance, ticks, arrival, sequence, timestamp);
-      }
-      if (steps * usual <= room && steps < 16) {
-        // Only the timestamp is wild.
-        const counted = silence < RESTART_SILENCE_MS ? steps * usual : this.#byClock(silence);
-        return this.#extend(steps, counted, ticks, arrival, sequence, timestamp);
-      }
-    }
-    const old = steps <= 0 && steps > -MEMORY && advance <= steps * MIN_PACKET_TICKS / 2 &&
-      advance >= (steps - 1) * 10_000 * TICKS_PER_MS;
-    const confirmed = sequence === undefined || (sequence & 0xffff) === this.#restartSequence;
-    this.#restartSequence = sequence === undefined ? -1 : (sequence + 1) & 0xffff;
-    const restarted = old
-      ? confirmed && silence >= REPEAT_SILENCE_MS
-      : confirmed || silence >= RESTART_SILENCE_MS;
-    if (restarted) {
-      // Numbers that leap together are a loss in a burst, although the clock leaves it no time.
-      const burst = this.#firstArrival - this.#bestTransit > MAX_EARLY_MS;
-      const together = numbered && timestamp !== undefined && advance === steps * usual;
-      if (burst && together && steps > 1 && steps < MAX_DROPOUT) this.missing += steps - 1;
-      return this.#extend(1, this.#byClock(silence), ticks, arrival, sequence, timestamp);
-    }
-    return old ? this.#fill(steps, advance) : "stray";
+    if (Number.isNaN(age)) return continues || silence >= RESTART_SILENCE_MS;
+    const isStale = age > STALE_TICKS && arrival - this.#restartSince >= STALE_RUN_MS;
+    return continues && (isStale || silence >= REPEAT_SILENCE_MS);
   }
 
-  #byClock(silence: number): number {
-    return Math.max(this.#newestTicks, Math.round(silence * TICKS_PER_MS));
+  /** Places the packet as the first of new numbers. */
+  #begin(gap: number, codec: LiveCodec): Placement {
+    this.highestSequence = this.#packet.sequence - 1;
+    return this.#extend(this.log.highest + 1, gap, codec);
   }
 
-  /** The difference in sequence numbers that a difference in timestamps stands for. */
-  #guessSteps(advance: number, ticks: number): number {
-    if (advance > MAX_GUESSED_LOSS_TICKS) return 1;
-    if (advance > 0) return 1 + Math.max(0, Math.round((advance - this.#newestTicks) / ticks));
-    const start = this.end - this.#newestTicks + advance;
-    let steps = 0;
-    for (; steps > -MEMORY && this.#newestIndex + steps >= this.#oldestIndex; steps--) {
-      const index = this.#newestIndex + steps;
-      if (this.#seenIndex[index & (MEMORY - 1)] !== index) continue;
-      const after = start - this.#seenStart[index & (MEMORY - 1)];
-      if (after >= 0) return Math.min(0, steps + Math.round(after / ticks));
-    }
-    return Math.min(steps, Math.round(advance / ticks));
-  }
-
-  #extend(
-    steps: number,
-    advance: number,
-    ticks: number,
-    arrival: number,
-    sequence = 0,
-    timestamp = 0,
-  ): Placement {
-    this.#remember(this.#newestIndex += steps, this.end + this.#afford(advance, arrival));
-    this.missing += steps - 1;
+  #extend(index: number, gap: number, codec: LiveCodec): Placement {
+    const { ticks, arrival, timestamp } = this.#packet;
+    const newest = this.#newest;
+    const duration = ticks / TICKS_PER_MS;
+    if (codec.clockRate !== this.rate.nominal) this.rate.reset(codec.clockRate);
+    this.pauses.weigh(arrival - (this.end + gap) / TICKS_PER_MS, arrival, duration);
+    this.highestSequence += Math.max(0, index - this.log.highest);
+    this.#record(index, this.end + gap);
     this.end = this.start + ticks;
-    // The best transit relaxes by 1 %, so that it follows a slow clock or a longer route.
-    const relaxed = this.#bestTransit + advance / TICKS_PER_MS / 100;
-    this.#bestTransit = Math.min(relaxed, arrival - this.start / TICKS_PER_MS);
     this.lastArrival = arrival;
-    this.#newestTicks = ticks;
-    this.#sequence = sequence;
-    this.#timestamp = timestamp;
+    newest.index = index;
+    newest.ticks = ticks;
+    newest.timestamp = timestamp;
     this.#restartSequence = -1;
+    const transit = arrival - this.start / TICKS_PER_MS;
+    this.likelyPause = this.pauses.observe(index, transit, arrival);
+    this.#judge.clock.observe(transit, duration);
     return "newest";
   }
 
-  /** The gap before the next packet. Gaps that are each plausible must not add up to hours. */
-  #afford(advance: number, arrival: number): number {
-    const passed = this.end > 0 ? Math.max(0, arrival - this.lastArrival) * TICKS_PER_MS : 0;
-    const allowance = Math.min(this.#gapAllowance, MAX_SAVED_TICKS) + passed;
-    const gap = Math.min(advance - this.#newestTicks, Math.floor(allowance));
-    this.#gapAllowance = allowance - Math.max(0, gap);
-    return gap;
-  }
-
-  #fill(steps: number, advance: number): Placement {
-    const index = this.#newestIndex + steps;
-    if (this.#seenIndex[index & (MEMORY - 1)] === index) return "duplicate";
-    const start = this.end - this.#newestTicks + advance;
-    if (start < this.#earliestStart(index)) return "stray";
-    this.#remember(index, start);
-    this.missing += Math.max(0, this.#oldestIndex - index) - 1;
-    this.#oldestIndex = Math.min(this.#oldestIndex, index);
-    return "older";
-  }
-
-  /** A straggler lies after the packet before it or, with none known, near the one after it. */
-  #earliestStart(index: number): number {
-    const oldest = Math.max(this.#oldestIndex, this.#newestIndex - MEMORY + 1);
-    for (let before = index - 1; before >= oldest; before--) {
-      const slot = before & (MEMORY - 1);
-      if (this.#seenIndex[slot] === before) return this.#seenStart[slot];
+  /** Places a straggler between its neighbours. Returns false if its timestamp lies elsewhere. */
+  #fill(index: number, isStamped: boolean): boolean {
+    const { log } = this;
+    const { ticks, timestamp } = this.#packet;
+    const before = log.audioBeside(index, -1);
+    const after = log.audioBeside(index, 1)!;
+    let lead = isStamped ? this.rate.toTicks((after.timestamp - timestamp) | 0) : NaN;
+    if (Number.isNaN(lead)) {
+      lead = ticks;
+      for (let at = index + 1; !log.audioAt(at); at++) if (!log.has(at)) lead += ticks;
     }
-    let after = index + 1;
-    while (this.#seenIndex[after & (MEMORY - 1)] !== after) after++;
-    return this.#seenStart[after & (MEMORY - 1)] - MAX_OVERTAKEN_TICKS;
+    const start = after.start - lead;
+    const earliest = before ? before.start - WOBBLE_TICKS : after.start - MAX_OVERTAKEN_TICKS;
+    if (lead < 0 || start < earliest) return false;
+    const free = before ? before.start + before.ticks : -Infinity;
+    this.#record(index, Math.max(free, Math.min(start, after.start - ticks)));
+    return true;
   }
 
-  #remember(index: number, start: number): void {
-    this.index = this.#seenIndex[index & (MEMORY - 1)] = index;
-    this.start = this.#seenStart[index & (MEMORY - 1)] = start;
+  #record(index: number, start: number): void {
+    const entry = this.log.add(this.index = index);
+    entry.start = this.start = start;
+    entry.ticks = this.#packet.ticks;
+    entry.timestamp = this.#packet.timestamp;
+    entry.fingerprint = this.#packet.fingerprint;
   }
 }

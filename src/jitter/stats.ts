@@ -8,12 +8,14 @@ export interface StreamStats {
   late: number;
   /** Second copies of a packet. */
   duplicate: number;
-  /** Packets that were not Opus, were too large, or did not belong to the stream. */
+  /** Packets that had no audio of a known codec, were too large, or did not belong to the stream. */
   ignored: number;
   /** Packets thrown away to stay within `latency` or the limit on buffered packets. */
   dropped: number;
   /** Missing packets rebuilt from the forward error correction in the next one. */
   rebuilt: number;
+  /** Packets whose timestamps were wrong, and which went by their arrival time instead. */
+  retimed: number;
   /** Milliseconds invented for missing or late packets, counted once the audio resumes. */
   concealed: number;
   /** Milliseconds added or removed by time-stretching. */
@@ -37,6 +39,7 @@ export const COUNTERS = [
   "ignored",
   "dropped",
   "rebuilt",
+  "retimed",
   "concealed",
   "stretched",
 ] as const;
@@ -52,6 +55,7 @@ export const emptyStats = (): StreamStats => ({
   ignored: 0,
   dropped: 0,
   rebuilt: 0,
+  retimed: 0,
   concealed: 0,
   stretched: 0,
   jitter: 0,

@@ -58,11 +58,7 @@ export class StreamDecoder {
     const queue = this.#queue;
     const stats = this.#stats;
     const started = queue.lastTicks > 0;
-    if (this.filledTicks > 0 && started) {
-      const lost = queue.lostTicks;
-      const ticks = queue.gapTicks > lost ? Math.min(lost, this.filledTicks) : this.filledTicks;
-      stats.concealed += ticks / TICKS_PER_MS;
-    }
+    if (this.filledTicks > 0 && started) queue.countFilled(this.filledTicks);
     this.filledTicks = 0;
     const { bytes, ticks, codec } = queue.take();
     this.#decoder.select?.(codec);

@@ -10,16 +10,23 @@ import {
   pullFrom,
 } from "../jitter/jitter_buffer.ts";
 import type { AudioFormat } from "../pcm/format.ts";
+import type { KeyPress } from "./key_presses.ts";
 import { RtpSource } from "./rtp_source.ts";
 import { SPEAKER_OPTIONS, type SpeakerOptions } from "./rtp_speakers.ts";
 import type { RtpStats } from "./stats.ts";
 
 /** What `RtpMixer.create` takes. */
-export interface RtpMixerOptions extends DecodeOptions, SpeakerOptions, JitterBufferOptions {}
+export interface RtpMixerOptions extends DecodeOptions, SpeakerOptions, JitterBufferOptions {
+  /** Called once for each key that a sender presses (RFC 4733), from within `push` or `pull`. */
+  readonly onKey?: (press: KeyPress) => void;
+}
+
+const KEYS = [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency", "minDelay", "onKey"];
 
 /**
  * RTP datagrams of any number of senders in, their live mix out: a `JitterBuffer` for each SSRC.
- * It has no socket, clock or device. Once it is closed, `push` and `pull` throw `closed`.
+ * It plays Opus and G.711, and has no socket, clock or device. Once it is closed, `push` and `pull`
+ * throw `closed`.
  *
  * @example
  * ```ts
@@ -50,7 +57,7 @@ export class RtpMixer implements Disposable {
   }
 
   private constructor(backend: OpusBackend, options: RtpMixerOptions) {
-    checkKeys("RtpMixer", options, [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency", "minDelay"]);
+    checkKeys("RtpMixer", options, KEYS);
     this.format = decodeFormat(options);
     this.#source = new RtpSource(backend, this.format, checkLatency(options.latency), options);
   }
@@ -60,7 +67,7 @@ export class RtpMixer implements Disposable {
     return this.#source.stats;
   }
 
-  /** Takes one datagram, and keeps no reference to it. Anything but Opus in RTP is only counted. */
+  /** Takes one datagram, and keeps no reference to it. What is no audio or key is only counted. */
   push(datagram: Uint8Array, arrivalTime: number): void {
     this.#checkOpen();
     checkArrival(datagram, arrivalTime);

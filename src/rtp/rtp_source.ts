@@ -5,14 +5,14 @@ import type { Source, Turn } from "../dsp/source.ts";
 import { checkMinDelay } from "../jitter/jitter_buffer.ts";
 import { JitterSource } from "../jitter/jitter_source.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import { EXPIRY_MS, RtpSpeakers, type SpeakerOptions } from "./rtp_speakers.ts";
+import { type ListenerOptions, RtpSpeakers } from "./rtp_speakers.ts";
 import { SenderDecoder } from "./sender_decoder.ts";
-import type { RtpStats } from "./stats.ts";
+import type { Reception, RtpStats } from "./stats.ts";
 
-/** How often senders that have gone silent are looked for, in milliseconds. */
-const SWEEP_MS = 250;
+/** How often senders that have gone silent, and keys that got no end, are looked for, in milliseconds. */
+const SWEEP_MS = 100;
 
-export interface RtpSourceOptions extends SpeakerOptions {
+export interface RtpSourceOptions extends ListenerOptions {
   readonly minDelay?: number;
 }
 
@@ -22,9 +22,9 @@ export class RtpSource implements Source, Disposable {
 
   readonly #speakers: RtpSpeakers<JitterSource>;
   readonly #mix: Mix;
-  /** The last arrival time, moved on by what has been read since. */
+  /** The turn's time. Where that is not given, the last arrival and what has been read since. */
   #time = 0;
-  #sinceSweep = 0;
+  #sweptAt = 0;
 
   constructor(
     backend: OpusBackend,
@@ -53,6 +53,25 @@ export class RtpSource implements Source, Disposable {
     return this.#speakers.stats;
   }
 
+  /** The figures for a reception report, of each sender. */
+  reception(): Reception[] {
+    return this.#speakers.reception();
+  }
+
+  hears(ssrc: number): boolean {
+    return this.#speakers.hears(ssrc);
+  }
+
+  /** For a sender's RTCP report: it is still there, although it may send no RTP. */
+  keepAlive(ssrc: number, now: number): void {
+    this.#speakers.keepAlive(ssrc, now);
+  }
+
+  /** For a sender's BYE: it ends once the rest of its sound is out. */
+  leave(ssrc: number, now: number): void {
+    this.#speakers.leave(ssrc, now);
+  }
+
   push(datagram: Uint8Array, arrivalTime: number): void {
     this.#time = arrivalTime;
     this.#speakers.push(datagram, arrivalTime);
@@ -60,17 +79,16 @@ export class RtpSource implements Source, Disposable {
 
   read(out: Block, frames: number, turn: Turn): number {
     const made = this.#mix.read(out, frames, turn);
-    const duration = made * 1000 / this.format.sampleRate;
-    this.#time += duration;
-    if ((this.#sinceSweep += duration) >= SWEEP_MS) {
-      this.#sinceSweep = 0;
-      this.#speakers.expire(this.#time - EXPIRY_MS);
+    const duration = (turn.urgent ? frames : made) * 1000 / this.format.sampleRate;
+    this.#time = Number.isNaN(turn.now) ? this.#time + duration : turn.now;
+    if (Math.abs(this.#time - this.#sweptAt) >= SWEEP_MS) {
+      this.#speakers.sweep(this.#sweptAt = this.#time);
     }
     return made;
   }
 
   /** Frees the decoders. The totals in `stats` stay. */
   [Symbol.dispose](): void {
-    this.#speakers.expire(Infinity);
+    this.#speakers.clear();
   }
 }

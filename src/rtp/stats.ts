@@ -8,6 +8,19 @@ export interface RtpStats extends StreamStats {
   speakers: (StreamStats & { ssrc: number })[];
 }
 
+/** What a reception report says of one sender (RFC 3550, section 6.4.1). */
+export interface Reception {
+  ssrc: number;
+  payloadType: number;
+  /** The highest sequence number, with the times that it has wrapped in the upper 16 bits. */
+  highestSequence: number;
+  /** Packets since the first, with audio or without, and how many of those have not come. */
+  expected: number;
+  lost: number;
+  /** The interarrival jitter, in counts of the codec's clock. */
+  jitter: number;
+}
+
 /** What an RTP sender has done. */
 export interface SenderStats {
   /** The number that names this sender in its packets. */

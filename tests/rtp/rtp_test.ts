@@ -124,7 +124,7 @@ Deno.test("RTCP, other codecs and random bytes are counted and make no sound", a
   const report = Uint8Array.of(0x80, 200, 0, 6, ...new Uint8Array(24));
   const datagrams = [
     ...Array.from({ length: 5000 }, noise),
-    ...low.map((packet, i) => rtp(packet, { payloadType: 0, sequence: i, timestamp: i * 160 })),
+    ...low.map((packet, i) => rtp(packet, { payloadType: 9, sequence: i, timestamp: i * 160 })),
     ...low.map((_, i) => rtp(Uint8Array.of(3, 0), { sequence: i, timestamp: i * 960 })),
     report,
   ];

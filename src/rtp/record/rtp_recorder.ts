@@ -1,7 +1,7 @@
 import type { OpusBackend } from "../../codec/opus/codec.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
-import { EXPIRY_MS, RtpSpeakers, type SpeakerOptions } from "../rtp_speakers.ts";
-import type { RtpStats } from "../stats.ts";
+import { type ListenerOptions, RtpSpeakers } from "../rtp_speakers.ts";
+import type { Reception, RtpStats } from "../stats.ts";
 import { type SampleCallback, Timeline } from "./timeline.ts";
 import type { RecordedSender } from "./recorded_sender.ts";
 
@@ -22,7 +22,7 @@ export class RtpRecorder {
   constructor(
     backend: OpusBackend,
     format: AudioFormat,
-    options: SpeakerOptions,
+    options: ListenerOptions,
     sinks: RecordingSinks,
   ) {
     const open = (sink: RecordingSink) => {
@@ -49,6 +49,25 @@ export class RtpRecorder {
     return this.#speakers.stats;
   }
 
+  /** The figures for a reception report, of each sender. */
+  reception(): Reception[] {
+    return this.#speakers.reception();
+  }
+
+  hears(ssrc: number): boolean {
+    return this.#speakers.hears(ssrc);
+  }
+
+  /** For a sender's RTCP report: it is still there, although it may send no RTP. */
+  keepAlive(ssrc: number, now: number): void {
+    this.#speakers.keepAlive(ssrc, now);
+  }
+
+  /** For a sender's BYE: it ends once the rest of its sound is out. */
+  leave(ssrc: number, now: number): void {
+    this.#speakers.leave(ssrc, now);
+  }
+
   push(datagram: Uint8Array, arrivalTime: number): void {
     this.#speakers.push(datagram, arrivalTime);
   }
@@ -56,13 +75,13 @@ export class RtpRecorder {
   /** Writes what is settled. Call it every few tens of milliseconds, packets or none. */
   advance(now: number): void {
     for (const timeline of this.#timelines.keys()) timeline.advance(now);
-    this.#speakers.expire(now - EXPIRY_MS);
+    this.#speakers.sweep(now);
   }
 
   /** Writes the rest, ends the sinks and frees the decoders. */
   finish(now: number): void {
     for (const timeline of this.#timelines.keys()) timeline.finish(now);
-    this.#speakers.expire(Infinity);
+    this.#speakers.clear();
     for (const timeline of this.#timelines.keys()) this.#end(timeline);
   }
 

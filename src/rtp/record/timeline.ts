@@ -1,10 +1,10 @@
 import type { OpusBackend } from "../../codec/opus/codec.ts";
-import { OpusDecoder } from "../../codec/opus/decoder.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 import { Block } from "../../core/block.ts";
 import { Mix } from "../../dsp/mix.ts";
 import { readAll, Turn } from "../../dsp/source.ts";
 import { TICKS_PER_MS } from "../../jitter/ticks.ts";
+import { SenderDecoder } from "../sender_decoder.ts";
 import { PATIENCE_TICKS, RecordedSender } from "./recorded_sender.ts";
 
 /** A sender that trickles holds the others back by no more than this. */
@@ -42,8 +42,9 @@ export class Timeline {
   add(arrival: number): RecordedSender {
     if (Number.isNaN(this.#epoch)) this.#epoch = arrival;
     const start = Math.round(arrival - this.#epoch) * TICKS_PER_MS;
-    const codec = new OpusDecoder(this.#backend, { format: this.#format });
-    const track = new RecordedSender(codec, this.#position, Math.max(start, this.#position));
+    const codec = new SenderDecoder(this.#backend, this.#format);
+    const position = this.#position;
+    const track = new RecordedSender(codec, position, Math.max(start, position), arrival);
     this.#tracks.add(track);
     this.#mix.add(track);
     return track;
@@ -51,6 +52,7 @@ export class Timeline {
 
   /** Gives what the track still holds, and frees it. */
   remove(track: RecordedSender): void {
+    track.conclude();
     this.#readTo(track.end);
     this.#tracks.delete(track);
     this.#mix.remove(track);
@@ -75,6 +77,7 @@ export class Timeline {
 
   /** Gives the rest. If nobody was sending, that is silence up to `now`. */
   finish(now: number): void {
+    for (const track of this.#tracks) track.conclude();
     this.advance(now);
     let end = -Infinity;
     for (const track of this.#tracks) end = Math.max(end, track.end);
