@@ -4,6 +4,7 @@ import { Microphone, type MicrophoneOptions } from "../engine/microphone.ts";
 import { Sleeper, WATCH_INTERVAL } from "../host/clock.ts";
 import type { AudioProvider } from "../host/provider.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { quietByte } from "../pcm/silence.ts";
 import { SegmentQueue } from "../pipe/segment_queue.ts";
 
 /** An open microphone. Disposing it is `close`. Frames count in `format`, not the device's. */
@@ -14,7 +15,10 @@ export interface AudioInput extends AsyncDisposable {
   readonly deviceFormat: AudioFormat;
   /** The period that the device granted, in its own frames. */
   readonly periodFrames: number;
-  /** Whole frames, as soon as they are captured. Cancelling closes. Fails with `device-lost`. */
+  /**
+   * Whole frames, as soon as they are captured or make up `chunkDuration`. Cancelling closes. Fails
+   * with `device-lost`.
+   */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
   /** Frames that were lost because the reader fell more than `maxDelay` behind. */
   readonly droppedFrames: number;
@@ -30,8 +34,14 @@ export interface AudioInput extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** The most frames in one chunk. */
+/** The most frames in a chunk whose duration the caller has not fixed. */
 const CHUNK_FRAMES = 4096;
+
+/** How captured sound is kept for its reader. Both are milliseconds. */
+export interface Reading {
+  readonly maxDelay: number;
+  readonly chunkDuration: number | undefined;
+}
 
 /** An input on an engine of the caller's thread, and the queue of what has not been read. */
 export class Input implements AudioInput {
@@ -39,7 +49,7 @@ export class Input implements AudioInput {
   readonly #engine: Engine;
   readonly #sleeper: Sleeper;
   readonly #queue = new SegmentQueue();
-  readonly #maxDelay: number;
+  readonly #reading: Reading;
   readonly #signal: AbortSignal | undefined;
   readonly #abort = () => this.#fail(this.#signal!.reason);
   #microphone!: Microphone;
@@ -52,10 +62,10 @@ export class Input implements AudioInput {
   static async open(
     provider: AudioProvider,
     options: Omit<MicrophoneOptions, "take" | "callback">,
-    maxDelay: number,
+    reading: Reading,
     signal?: AbortSignal,
   ): Promise<Input | null> {
-    const input = new Input(provider, maxDelay, signal);
+    const input = new Input(provider, reading, signal);
     const engine = input.#engine;
     const take = (pcm: Uint8Array) => input.#keep(pcm);
     let microphone: Microphone | null = null;
@@ -73,10 +83,10 @@ export class Input implements AudioInput {
     return input;
   }
 
-  private constructor(provider: AudioProvider, maxDelay: number, signal?: AbortSignal) {
+  private constructor(provider: AudioProvider, reading: Reading, signal?: AbortSignal) {
     this.#engine = new Engine(provider, (error) => this.#fail(error));
     this.#sleeper = new Sleeper(this.#engine.clock);
-    this.#maxDelay = maxDelay;
+    this.#reading = reading;
     this.#signal = signal;
     this.readable = new ReadableStream<Uint8Array<ArrayBuffer>>({
       start: (controller) => void (this.#controller = controller),
@@ -104,10 +114,10 @@ export class Input implements AudioInput {
 
   get delay(): number {
     this.#engine.wake();
-    const { isOpen, port, format } = this.#microphone;
+    const { isOpen, port, format, voiceDelay } = this.#microphone;
     if (!isOpen || this.#paused || this.#released) return 0;
     const queuedFrames = this.#queue.length / bytesPerFrame(format);
-    return queuedFrames * 1000 / format.sampleRate +
+    return queuedFrames * 1000 / format.sampleRate + voiceDelay +
       port.delayFrames * 1000 / port.format.sampleRate;
   }
 
@@ -125,7 +135,7 @@ export class Input implements AudioInput {
     this.#checkOpen();
     // Both leave nothing from the pause behind, in the device or in the resampler.
     this.#engine.wake();
-    if (this.#paused) this.#microphone.flush();
+    if (this.#paused) this.#microphone.discard();
     this.#paused = false;
     this.#sleeper.wake();
   }
@@ -149,11 +159,18 @@ export class Input implements AudioInput {
     throw new AudioError("closed", "the input is closed. Open another with openInput.");
   }
 
-  /** Drops the oldest frames past `maxDelay`, unless that is less than two periods. */
+  /** The frames in each chunk, or 0 if that is however many there are. */
+  get #chunkFrames(): number {
+    const { chunkDuration } = this.#reading;
+    return chunkDuration ? Math.round(chunkDuration * this.format.sampleRate / 1000) : 0;
+  }
+
+  /** Drops the oldest frames past `maxDelay`, unless that is less than a chunk and two steps. */
   #keep(pcm: Uint8Array): void {
     if (this.#paused) return;
-    const { port, format } = this.#microphone;
-    const seconds = Math.max(this.#maxDelay / 1000, 2 * port.periodFrames / port.format.sampleRate);
+    const { format, stepDuration } = this.#microphone;
+    const { maxDelay, chunkDuration = 0 } = this.#reading;
+    const seconds = Math.max(maxDelay, chunkDuration + 2 * stepDuration) / 1000;
     this.#queue.write(pcm);
     const excess = this.#queue.length / bytesPerFrame(format) -
       Math.round(seconds * format.sampleRate);
@@ -162,18 +179,19 @@ export class Input implements AudioInput {
     this.#droppedFrames += excess;
   }
 
+  /** Silence completes a last chunk of a fixed duration, since its reader may take no other. */
   #takeChunk(): Uint8Array<ArrayBuffer> {
-    const chunk = new Uint8Array(
-      Math.min(this.#queue.length, CHUNK_FRAMES * bytesPerFrame(this.format)),
-    );
-    this.#queue.read(chunk);
-    return chunk;
+    const frameBytes = bytesPerFrame(this.format);
+    const frames = this.#chunkFrames || Math.min(this.#queue.length / frameBytes, CHUNK_FRAMES);
+    const chunk = new Uint8Array(frames * frameBytes);
+    return chunk.fill(quietByte(this.format), this.#queue.read(chunk));
   }
 
   async #pull(): Promise<void> {
     const poll = Math.max(1, this.periodFrames * 1000 / this.deviceFormat.sampleRate / 4);
+    const leastBytes = (this.#chunkFrames || 1) * bytesPerFrame(this.format);
     for (this.#engine.wake(); !this.#released; this.#engine.wake()) {
-      if (this.#queue.length > 0) return this.#controller.enqueue(this.#takeChunk());
+      if (this.#queue.length >= leastBytes) return this.#controller.enqueue(this.#takeChunk());
       await this.#sleeper.sleep(this.#microphone.isOpen && !this.#paused ? poll : WATCH_INTERVAL);
     }
   }

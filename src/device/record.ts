@@ -7,7 +7,7 @@ import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 /** Options of {@linkcode record}. */
 export interface RecordOptions
   extends
-    Omit<InputOptions, "exact" | "maxDelay" | "signal">,
+    Omit<InputOptions, "exact" | "maxDelay" | "chunkDuration" | "signal">,
     Pick<SaveAudioOptions, "type" | "opus" | "tags" | "overwrite" | "onProgress"> {
   /** Ends the recording after exactly this many milliseconds of audio. */
   readonly duration?: number;

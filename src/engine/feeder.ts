@@ -5,6 +5,7 @@ import { type Source, Turn } from "../dsp/source.ts";
 import type { PaddedPort } from "../host/host.ts";
 import type { Clock, OutputPort, Port } from "../host/provider.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
+import { SpeakerTap } from "./echo/speaker_tap.ts";
 import { TakeClock } from "./take_clock.ts";
 import { Tape } from "./tape.ts";
 
@@ -49,6 +50,7 @@ export class Feeder {
   readonly #clock: Clock;
   readonly #takes: TakeClock;
   readonly #filler: GapFiller;
+  readonly #tap: SpeakerTap;
   readonly #framesPerMs: number;
   readonly #turn = new Turn();
   readonly #gap = new Block();
@@ -84,6 +86,7 @@ export class Feeder {
     this.#clock = clock;
     this.#takes = new TakeClock(format.sampleRate, port.periodFrames);
     this.#filler = new GapFiller(format);
+    this.#tap = new SpeakerTap(port, clock, () => this.#unheard());
     this.#framesPerMs = format.sampleRate / 1000;
   }
 
@@ -138,6 +141,7 @@ export class Feeder {
       this.#heardAt = now + (frames + this.port.delayFrames) / this.#framesPerMs;
     }
     this.#filler.complete(period, frames, tape.complete);
+    this.#tap.serve(period, now);
     this.#inGap = frames < wanted;
   }
 
@@ -191,6 +195,8 @@ export class Feeder {
     // Nobody saw when it was lost. To skip a moment is better than to repeat what is long past.
     const left = Math.max(0, Math.round((this.#heardAt - now) * this.#framesPerMs));
     if (!this.#open) this.tape.playTo(this.tape.sent - left);
+    if (!this.#open) this.#tap.rewind(left);
+    this.#tap.close();
     this.#detached = true;
     this.queuedFrames = 0;
   }
@@ -254,6 +260,7 @@ export class Feeder {
     this.#padAt = Math.min(this.#padAt, now + patience);
     if (now < this.#padAt) return this.#padAt - now;
     queue.pad();
+    this.#tap.endRun();
     return patience;
   }
 
@@ -272,6 +279,15 @@ export class Feeder {
     if (queued > 0) this.#heardAt = now + (queued + held) / this.#framesPerMs;
     else held = Math.max(0, Math.min(held, Math.ceil((this.#heardAt - now) * this.#framesPerMs)));
     this.tape.playTo(this.tape.sent - queued - held);
+    if (this.#queue) this.#tap.observe(now, queued);
+  }
+
+  /** What a queue has been sent and has not played, once more. */
+  #unheard(): Uint8Array {
+    const { tape } = this;
+    const frames = this.queuedFrames > 0 ? tape.sent - tape.played : 0;
+    tape.sent -= frames;
+    return tape.send(frames);
   }
 
   #topUp(depth: number, now: number): void {
@@ -312,7 +328,9 @@ export class Feeder {
   }
 
   #write(bytes: Uint8Array, frames: number, now: number): void {
+    if (this.queuedFrames === 0 && this.#queue!.starved) this.#tap.endRun();
     this.#queue!.write(bytes);
+    this.#tap.write(bytes, now + this.queuedFrames / this.#framesPerMs);
     this.#padAt = Infinity;
     this.#takes.writtenFrames += frames;
     this.queuedFrames += frames;
@@ -345,6 +363,7 @@ export class Feeder {
     const refill = (dropped: number) => {
       tape.sent = Math.max(tape.played, tape.sent - dropped);
       this.#takes.writtenFrames -= dropped;
+      this.#tap.rewind(dropped);
       this.queuedFrames = Math.max(0, this.queuedFrames - dropped);
       change(moving && tape.sent > 0);
       if (this.#queue) this.#topUp(this.pace.depth, now);

@@ -2,10 +2,12 @@ import { Block } from "../core/block.ts";
 import type { InputPort, Port, PortRequest } from "../host/provider.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
-import type { VoiceOptions } from "../voice/options.ts";
+import { VOICE_KEYS, type VoiceOptions } from "../voice/options.ts";
+import { roomOf } from "./echo/room.ts";
 import type { Engine, Part } from "./engine.ts";
 import { PortKeeper } from "./port_keeper.ts";
 import type { DeviceSpec } from "./speaker.ts";
+import type { VoiceFilter } from "./voice_filter.ts";
 
 /** The most of the device's frames that are converted in one step. */
 const SLICE_FRAMES = 4096;
@@ -36,27 +38,21 @@ export class Microphone implements Part {
   #keeper!: PortKeeper<Port>;
   /** Only while there is a port. */
   #converter: PcmConverter | undefined;
+  #voice: VoiceFilter | undefined;
   #leave = () => {};
+  #stopListening = () => {};
 
   /** Gives `null` if the provider has no such device. */
   static async open(engine: Engine, options: MicrophoneOptions): Promise<Microphone | null> {
     const microphone = new Microphone(engine, options);
-    const { request, reopen = false } = options;
-    const open = (request: PortRequest) => microphone.#openPort(request);
-    const changed = (port: Port | null) => microphone.#attach(port);
-    const port = await open(request);
-    if (!port) return null;
-    microphone.#keeper = new PortKeeper(engine, port, {
-      kind: "input",
-      request,
-      reopen,
-      open,
-      changed,
-    });
-    microphone.format = options.format(port.format);
-    changed(port);
-    microphone.#leave = engine.add("input", microphone);
-    return microphone;
+    // First of all, since a speaker on another thread learns of it only in its next turn.
+    if (options.voice?.echoCancellation) microphone.#stopListening = roomOf(engine.clock).listen();
+    try {
+      await microphone.#start();
+    } finally {
+      if (!microphone.isOpen) microphone.#stopListening();
+    }
+    return microphone.isOpen ? microphone : null;
   }
 
   private constructor(engine: Engine, options: MicrophoneOptions) {
@@ -67,6 +63,17 @@ export class Microphone implements Part {
   /** Whether it has a device now. */
   get isOpen(): boolean {
     return this.#converter !== undefined;
+  }
+
+  /** The milliseconds that it hands on at a time: a period, or a block of voice processing. */
+  get stepDuration(): number {
+    const { periodFrames, format } = this.port;
+    return Math.max(periodFrames * 1000 / format.sampleRate, this.#voice?.blockDuration ?? 0);
+  }
+
+  /** Milliseconds of sound that voice processing holds. */
+  get voiceDelay(): number {
+    return this.#voice?.delay ?? 0;
   }
 
   turn(now: number): number {
@@ -82,20 +89,48 @@ export class Microphone implements Part {
       : Infinity;
   }
 
-  /** Hands on what the resampler holds back, which then starts afresh. */
+  /** Hands on what the resampler and voice processing hold back, before it closes. */
   flush(): void {
     if (!this.#converter) return;
     const room = this.#converted.reserve(this.#converter.maxOutputBytes(0)).bytes;
     this.#give(this.#converter.flush(room), 0, this.#engine.clock.now());
+    this.#voice?.flush();
+  }
+
+  /** Drops what they hold back. */
+  discard(): void {
+    // A canceller must go on hearing every frame, or it would lose its place in the echo.
+    if (this.#voice) this.#voice.discard(this.#converter?.delayFrames ?? 0);
+    else this.#converter?.reset();
   }
 
   close(): Promise<void> {
     this.#leave();
+    this.#stopListening();
     return this.#keeper.close();
   }
 
   get #callsBack(): boolean {
     return this.#options.callback && this.#engine.provider.openCallback !== undefined;
+  }
+
+  async #start(): Promise<void> {
+    const engine = this.#engine;
+    const { request, reopen = false, voice = {}, format, take } = this.#options;
+    // Before the device opens, or what it captured meanwhile would come late and all at once.
+    const module = VOICE_KEYS.some((key) => voice[key]) ? await import("./voice_filter.ts") : null;
+    const stages = await module?.loadStages(voice);
+    const open = (request: PortRequest) => this.#openPort(request);
+    const changed = (port: Port | null) => this.#attach(port);
+    const port = await open(request);
+    if (!port) return;
+    this.#keeper = new PortKeeper(engine, port, { kind: "input", request, reopen, open, changed });
+    this.format = format(port.format);
+    if (module && stages) {
+      this.#voice = new module.VoiceFilter(stages, roomOf(engine.clock), port, this.format, take);
+    }
+    changed(port);
+    this.#leave = engine.add("input", this);
   }
 
   async #openPort(request: PortRequest): Promise<Port | null> {
@@ -114,7 +149,8 @@ export class Microphone implements Part {
 
   #attach(port: Port | null): void {
     this.port = port ?? this.port;
-    this.#converter = port ? new PcmConverter(port.format, this.format) : undefined;
+    const format = this.#voice?.format ?? this.format;
+    this.#converter = port ? new PcmConverter(port.format, format) : undefined;
   }
 
   /** `frames` counts from the start of `bytes` to the newest that the device has given. */
@@ -125,9 +161,14 @@ export class Microphone implements Part {
   }
 
   #give(length: number, frames: number, now: number): void {
+    if (length === 0) return;
     const { delayFrames, format } = this.port;
-    const age = (frames + delayFrames) / format.sampleRate +
-      this.#converter!.delayFrames / this.format.sampleRate;
-    if (length > 0) this.#options.take(this.#converted.firstBytes(length), now - 1000 * age);
+    const converter = this.#converter!;
+    const age = frames / format.sampleRate + converter.delayFrames / converter.format.sampleRate;
+    const arrivedAt = now - 1000 * age;
+    const capturedAt = arrivedAt - 1000 * delayFrames / format.sampleRate;
+    const pcm = this.#converted.firstBytes(length);
+    if (this.#voice) this.#voice.push(pcm, capturedAt, arrivedAt, now);
+    else this.#options.take(pcm, capturedAt);
   }
 }

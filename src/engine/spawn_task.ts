@@ -11,6 +11,7 @@ import type { Host } from "../host/host.ts";
 import { guardExit } from "../host/sdl/exit_guard.ts";
 import { Outbox } from "../thread/mailbox.ts";
 import { spawnWatcher } from "../thread/watchdog.ts";
+import { roomOf } from "./echo/room.ts";
 import type { TaskLink, TaskModule } from "./start_task.ts";
 import type { ToOwner, ToTask } from "./task.ts";
 import * as taskWorker from "./task_worker.ts";
@@ -63,6 +64,7 @@ export async function spawnTask<Ready, In, Out>(
     realtime,
     watcher: toWatcher?.port1,
     shared: sharedState(),
+    room: roomOf().key(),
     mailbox: outbox.end,
   };
   // Only a data URL gets an https module into this kind of Worker.

@@ -6,6 +6,7 @@ import { namedProvider } from "../host/choose.ts";
 import { Inbox, type MailboxEnd } from "../thread/mailbox.ts";
 import { raisePriority } from "../thread/priority.ts";
 import { startWatchdog } from "../thread/watchdog.ts";
+import { type RoomKey, roomOf } from "./echo/room.ts";
 import { runTask, type TaskStart, type ToOwner, type ToTask } from "./task.ts";
 
 export const url: string = import.meta.url;
@@ -17,6 +18,7 @@ export interface WorkerData {
   /** The way to the watchdog, on a system that has one. */
   readonly watcher: MessagePort | undefined;
   readonly shared: SharedState;
+  readonly room: RoomKey;
   readonly mailbox: MailboxEnd;
 }
 
@@ -60,8 +62,9 @@ export function serve(
   { parentPort, workerData, receiveMessageOnPort }: Threads,
   process: { on(event: string, listener: (error: unknown) => void): void },
 ): void {
-  const { init, provider, realtime, watcher, shared, mailbox } = workerData;
+  const { init, provider, realtime, watcher, shared, room, mailbox } = workerData;
   joinSharedState(shared);
+  roomOf().join(room);
   const post = (message: ToOwner<unknown, unknown>) => {
     const failed = "finished" in message && message.finished !== undefined;
     parentPort.postMessage(failed ? { finished: pack(message.finished) } : message);

@@ -48,8 +48,8 @@ export class VoiceChain {
   readonly blockFrames: number;
   /** The frames by which the stages delay the sound. */
   readonly lagFrames: number;
-  /** The most frames of the output's format that its resampler holds back besides. */
-  readonly outputDelayFrames: number;
+  /** The most milliseconds that the output's resampler holds back besides. */
+  readonly outputDelay: number;
   /** The chance that the last block was speech, where RNNoise is among the stages. */
   speechChance = 0;
 
@@ -71,12 +71,12 @@ export class VoiceChain {
     stages: VoiceStages,
     rate: number,
     to: AudioFormat,
-    reference: EchoReference,
+    reference: EchoReference | undefined,
     take: (pcm: Uint8Array) => void,
   ) {
     const { aec3, rnnoise } = stages;
     this.format = monoFloats(rate);
-    this.#echo = aec3 && new EchoCanceller(aec3, rate, reference);
+    this.#echo = aec3 && reference && new EchoCanceller(aec3, rate, reference);
     this.#noise = rnnoise && new NoiseSuppressor(rnnoise);
     this.#suppresses = stages.noiseSuppression ?? false;
     this.#gain = stages.autoGainControl ? new GainControl(rate) : undefined;
@@ -87,7 +87,7 @@ export class VoiceChain {
     this.#blockBytes = new Uint8Array(this.#block.buffer);
     this.#toOutput = new PcmConverter(this.format, to);
     this.#output.reserve(this.#toOutput.maxOutputBytes(this.#blockBytes.length));
-    this.outputDelayFrames = this.#toOutput.delayFrames;
+    this.outputDelay = this.#toOutput.delayFrames * 1000 / to.sampleRate;
   }
 
   /** Frames that have gone in and not come out. */
@@ -104,9 +104,18 @@ export class VoiceChain {
     }
   }
 
-  /** Leaves the next `frames` out of the output. */
-  skip(frames: number): void {
-    this.#skippedFrames = frames;
+  /** Leaves what it holds out of the output, and the next `moreFrames`. The stages run on. */
+  discard(moreFrames: number): void {
+    this.#skippedFrames = this.heldFrames + moreFrames;
+    this.#toOutput.reset();
+  }
+
+  /** Hands on what it holds, with silence up to the end of a block. Nothing may follow. */
+  flush(): void {
+    const blocks = Math.ceil(this.heldFrames / this.blockFrames);
+    this.push(new Uint8Array(blocks * this.#blockBytes.length - this.#waiting.length));
+    const length = this.#toOutput.flush(this.#output.bytes);
+    if (length > 0) this.#take(this.#output.firstBytes(length));
   }
 
   #process(block: Float32Array): void {

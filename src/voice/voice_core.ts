@@ -5,6 +5,7 @@ import type { AudioFormat, PcmChunk } from "../pcm/format.ts";
 import { SegmentQueue } from "../pipe/segment_queue.ts";
 import { monoFloats } from "./blocks.ts";
 import { checkVoiceOptions, VOICE_KEYS, type VoiceOptions } from "./options.ts";
+import { PlayedQueue } from "./played_queue.ts";
 import { SpeechDetector, type SpeechEvent } from "./speech_detector.ts";
 import { loadStages, VoiceChain, type VoiceStages, workRate } from "./voice_chain.ts";
 
@@ -32,18 +33,6 @@ export function checkCoreOptions(options: VoiceOptions & SpeechOptions) {
 
 type CoreSettings = ReturnType<typeof checkCoreOptions>;
 
-/** Played sound that waits for the block that it goes with. */
-class PlayedQueue {
-  readonly queue = new SegmentQueue();
-  readonly #block = new Block();
-
-  read(played: Float32Array): void {
-    const bytes = this.#block.firstBytes(played.byteLength);
-    bytes.fill(0, this.queue.read(bytes));
-    played.set(this.#block.firstFloats(played.length));
-  }
-}
-
 /**
  * What the processor and its stream share: a chain between the caller's rate and its own, whose
  * reference the caller gives, and the detection of speech in what comes out.
@@ -53,12 +42,12 @@ export class VoiceCore {
   readonly output: SegmentQueue = new SegmentQueue();
   /** The most frames by which `output` is behind. */
   readonly delayFrames: number;
+  /** Only with echo cancellation. */
+  readonly played: PlayedQueue | undefined;
   readonly detector: SpeechDetector | undefined;
 
   readonly #chain: VoiceChain;
-  readonly #played = new PlayedQueue();
   readonly #fromHeard: PcmConverter;
-  readonly #fromPlayed: PcmConverter | undefined;
   readonly #converted = new Block();
 
   static async create(
@@ -78,39 +67,27 @@ export class VoiceCore {
   ) {
     const { sampleRate } = heard;
     const rate = workRate(stages, sampleRate, sampleRate);
+    this.played = stages.aec3 && new PlayedQueue(played, rate);
     this.detector = onSpeech && new SpeechDetector(sampleRate, preRoll, endSilence);
     const chain = this.#chain = new VoiceChain(
       stages,
       rate,
       monoFloats(sampleRate),
-      this.#played,
+      this.played,
       (pcm) => {
         this.output.write(pcm);
         this.detector?.push(pcm, this.#chain.speechChance);
       },
     );
-    chain.skip(chain.lagFrames);
+    chain.discard(0);
     this.#fromHeard = new PcmConverter(heard, chain.format);
-    this.#fromPlayed = stages.aec3 && new PcmConverter(played, chain.format);
     const held = this.#fromHeard.delayFrames + chain.blockFrames - 1 + chain.lagFrames;
-    this.delayFrames = Math.ceil(held * sampleRate / rate) + chain.outputDelayFrames;
-  }
-
-  /** How much played sound waits. */
-  get playedSeconds(): number {
-    return this.#played.queue.length / 4 / this.#chain.format.sampleRate;
-  }
-
-  addPlayed(pcm: PcmChunk): void {
-    if (this.#fromPlayed) this.#played.queue.write(this.#convert(this.#fromPlayed, pcm));
+    this.delayFrames = Math.ceil(held * sampleRate / rate) +
+      Math.round(chain.outputDelay * sampleRate / 1000);
   }
 
   addHeard(pcm: PcmChunk): void {
-    this.#chain.push(this.#convert(this.#fromHeard, pcm));
-  }
-
-  #convert(converter: PcmConverter, pcm: PcmChunk): Uint8Array {
-    const room = this.#converted.reserve(converter.maxOutputBytes(pcm.byteLength)).bytes;
-    return this.#converted.firstBytes(converter.convert(pcm, room));
+    const room = this.#converted.reserve(this.#fromHeard.maxOutputBytes(pcm.byteLength)).bytes;
+    this.#chain.push(this.#converted.firstBytes(this.#fromHeard.convert(pcm, room)));
   }
 }

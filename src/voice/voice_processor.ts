@@ -114,7 +114,7 @@ export class VoiceProcessor implements Disposable {
     out: Float32Array,
   ): void {
     const floats = this.#block.firstFloats(heard.length);
-    core.addPlayed(played ?? floats.fill(0));
+    core.played?.add(played ?? floats.fill(0));
     core.addHeard(heard);
     core.output.read(this.#block.firstBytes(floats.byteLength));
     out.set(floats);

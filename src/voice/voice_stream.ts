@@ -66,7 +66,7 @@ export class VoiceProcessorStream extends TransformStream<PcmChunk, Uint8Array<A
     this.#cancels = settings.echoCancellation;
     this.#checkOpen = runStage(this, async (emit) => {
       const core = this.#core = await VoiceCore.create(settings, heard, played);
-      for (const pcm of this.#early.splice(0)) core.addPlayed(pcm);
+      for (const pcm of this.#early.splice(0)) core.played!.add(pcm);
       const toOutput = new PcmConverter(monoFloats(heard.sampleRate), heard);
       const frameBytes = bytesPerFrame(heard);
       let heardBytes = 0;
@@ -110,13 +110,13 @@ export class VoiceProcessorStream extends TransformStream<PcmChunk, Uint8Array<A
     const bytes = pcmBytes(pcm, format);
     const newBytes = this.#early.reduce((sum, { length }) => sum + length, bytes.length);
     const newSeconds = newBytes / bytesPerFrame(format) / format.sampleRate;
-    if (newSeconds + (this.#core?.playedSeconds ?? 0) > MOST_PLAYED_MINUTES * 60) {
+    if (newSeconds + (this.#core?.played!.seconds ?? 0) > MOST_PLAYED_MINUTES * 60) {
       throw new AudioError(
         "limit-exceeded",
         `over ${MOST_PLAYED_MINUTES} minutes of played sound would wait. Add it as it is played.`,
       );
     }
-    if (this.#core) this.#core.addPlayed(bytes);
+    if (this.#core) this.#core.played!.add(bytes);
     else this.#early.push(new Uint8Array(bytes));
   }
 }

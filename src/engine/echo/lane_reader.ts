@@ -1,0 +1,222 @@
+import { RecentRange } from "../../core/recent_range.ts";
+import { BLOCK_DURATION } from "../../voice/blocks.ts";
+import { EchoFinder, FINDER_RATE } from "../../voice/echo_finder.ts";
+import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE } from "./room.ts";
+
+// All constants are milliseconds, unless their name says otherwise.
+
+const BLOCK_FRAMES = BLOCK_DURATION * FRAMES_PER_MS;
+/** A lane that has run out for so long has no echo left in the air, and is placed afresh. */
+const IDLE = 100;
+/** The clocks place a lane no better than this. Only a greater error is theirs to correct. */
+const CLOCK_TOLERANCE = 80;
+/** AEC3 fails on an echo that comes less than 2.5 ms after its reference. */
+const LEAST_DELAY = 4;
+/** An echo is put here. Later would leave a live speaker, which writes just in time, no slack. */
+const USUAL_DELAY = 10;
+/** Drift may take it this far before it is put back, which costs the canceller what it has learnt. */
+const MOST_DELAY = 60;
+/** Two searches in a row must agree so closely, since one can be wrong while both ends talk. */
+const AGREEMENT = 0.25;
+/** The time between searches, while a run has not been placed and after that. */
+const SEARCH_INTERVAL = { placing: 20, placed: 500 };
+/** So much sound with no echo found means that there is none, as with a headset. */
+const SEARCH_PATIENCE = 1000;
+/** The longest that the microphone is held down for the sake of one run. */
+const MOST_UNSURE = 400;
+/** After a move, the canceller's memory of the reference is out of place for about so long. */
+const SETTLING = 40;
+/** How far ahead sound is looked for, since a run that is not placed may be heard that early. */
+const LOOKAHEAD = 30;
+/** A sample of -54 dB. Less makes no echo that anybody would notice. */
+const AUDIBLE_SAMPLE = 64;
+
+/** What one microphone has learnt of the echo, from all lanes. */
+export class EchoPath {
+  readonly finder: EchoFinder = new EchoFinder();
+  /** How late the canceller last had the echo. Each new run is placed to keep it there. */
+  delay = NaN;
+  /** Whether the last run that was searched had an echo. */
+  exists = true;
+
+  /** How far ahead of the clocks a lane was last read. */
+  lead: number;
+  /** By how much the reference is delayed on its way from the lanes to the canceller. */
+  readonly lag: number;
+
+  constructor(earliestEcho: number, lag: number) {
+    this.lead = earliestEcho + LEAST_DELAY + lag;
+    this.lag = lag;
+  }
+}
+
+/**
+ * Reads one lane in step with a microphone. The clocks place a run within some milliseconds, and
+ * each run a little differently. To the canceller that is a new room each time, and a third of a
+ * millisecond is enough to let a second of echo through. So the echo itself is looked for, and the
+ * run is moved until its echo is where the last one's was.
+ */
+export class LaneReader {
+  /** Whether the last block did not follow on from the one before. */
+  moved = false;
+
+  readonly #lane: Lane;
+  readonly #path: EchoPath;
+  /** How many frames were written beyond each block, which bounds a move forward. */
+  readonly #spareFrames = new RecentRange(SEARCH_PATIENCE);
+  /** The position of the next block, and the same as the clocks have it. */
+  #cursor = Infinity;
+  #clockCursor = 0;
+  #lead = 0;
+  #lastEnd = 0;
+  #runStart = -1;
+  /** Milliseconds that have been read, and some moments counted in them. */
+  #time = 0;
+  #audibleAt = -Infinity;
+  #searchAt = 0;
+  #settledAt = 0;
+  /** The sound that has been read since the run needed placing, or -1 once that is over. */
+  #placingFor = -1;
+  #lastFound = NaN;
+  #pendingMove = 0;
+
+  constructor(lane: Lane, path: EchoPath) {
+    this.#lane = lane;
+    this.#path = path;
+  }
+
+  /** Whether the echo of this lane may be far from where the canceller expects it. */
+  get unsure(): boolean {
+    const placing = this.#placingFor > 0 && this.#placingFor <= MOST_UNSURE;
+    const mayEcho = this.#path.exists && this.#time - this.#audibleAt < IDLE;
+    return (placing && mayEcho) || this.#time < this.#settledAt;
+  }
+
+  /** Adds to `block` what was played from the room's `time` on. */
+  read(block: Float32Array, time: number): void {
+    const { end } = this.#lane;
+    this.#time += BLOCK_DURATION;
+    this.moved = false;
+    if (end === 0) return;
+    this.#place(time, end);
+    this.#lastEnd = end;
+    this.#spareFrames.add(end - this.#cursor - BLOCK_FRAMES, this.#time);
+    if (this.#isAudible(end)) {
+      this.#audibleAt = this.#time;
+      if (this.#placingFor >= 0) this.#placingFor += BLOCK_DURATION;
+    }
+    // A new canceller settles on the first delay that it sees, and takes a second to drop it.
+    if (!(this.unsure && Number.isNaN(this.#path.delay))) this.#addTo(block, end);
+    this.#cursor += BLOCK_FRAMES;
+    this.#clockCursor += BLOCK_FRAMES;
+
+    if (this.#placingFor > SEARCH_PATIENCE) {
+      this.#placingFor = -1;
+      this.#path.exists = false;
+    }
+    if (this.#time - this.#audibleAt < IDLE && this.#time >= this.#searchAt) this.#search(end);
+  }
+
+  #place(time: number, end: number): void {
+    const { origin, runStart } = this.#lane;
+    const wasIdle = this.#cursor > this.#lastEnd + IDLE * FRAMES_PER_MS;
+    if (wasIdle) this.#lead = this.#path.lead;
+    this.#clockCursor = (time - origin) * FRAMES_PER_MS;
+    const wanted = Math.round(this.#clockCursor + this.#lead * FRAMES_PER_MS);
+    const isLost = Math.abs(wanted - this.#cursor) > CLOCK_TOLERANCE * FRAMES_PER_MS;
+    const missedFrames = this.#cursor - this.#lastEnd;
+
+    if (wasIdle || isLost) {
+      this.#cursor = wanted;
+      this.#startPlacing();
+    } else if (missedFrames > 0 && end > this.#lastEnd && runStart === this.#runStart) {
+      // The speaker had not written them yet, so it cannot have played them: we were too early.
+      this.#move(-missedFrames);
+      this.#path.delay -= missedFrames / FRAMES_PER_MS;
+    } else if (this.#pendingMove !== 0) this.#move(this.#pendingMove);
+    this.#pendingMove = 0;
+
+    const reach = this.#cursor + BLOCK_FRAMES + LOOKAHEAD * FRAMES_PER_MS;
+    if (runStart !== this.#runStart && runStart < reach) {
+      this.#runStart = runStart;
+      this.#startPlacing();
+    }
+  }
+
+  #startPlacing(): void {
+    this.#placingFor = this.#searchAt = 0;
+    this.#lastFound = NaN;
+    this.#spareFrames.reset();
+  }
+
+  #move(frames: number): void {
+    this.#cursor += frames;
+    this.#lastFound = NaN;
+    this.#spareFrames.reset();
+    this.moved = true;
+  }
+
+  #search(end: number): void {
+    const path = this.#path;
+    this.#copyForFinder(end);
+    const found = path.finder.find() - path.lag;
+    const isSure = Math.abs(found - this.#lastFound) <= AGREEMENT;
+    this.#lastFound = found;
+    if (isSure) this.#align(found);
+    this.#searchAt = this.#time + SEARCH_INTERVAL[this.#placingFor < 0 ? "placed" : "placing"];
+  }
+
+  #align(found: number): void {
+    const path = this.#path;
+    const isPlacing = this.#placingFor >= 0;
+    // Within a run the canceller follows drift and a changed room by itself.
+    const known = isPlacing ? path.delay : found;
+    const wanted = known >= LEAST_DELAY && known <= MOST_DELAY ? known : USUAL_DELAY;
+    const mostForward = Math.max(0, this.#spareFrames.min);
+    this.#pendingMove = Math.min(mostForward, Math.round((wanted - found) * FRAMES_PER_MS));
+    if (this.#pendingMove !== 0 && isPlacing) this.#settledAt = this.#time + SETTLING;
+    this.#placingFor = -1;
+    this.#lead = path.lead = (this.#cursor + this.#pendingMove - this.#clockCursor) / FRAMES_PER_MS;
+    path.delay = found + this.#pendingMove / FRAMES_PER_MS;
+    path.exists = true;
+  }
+
+  /** The first position whose sound the ring still has. */
+  #oldest(end: number): number {
+    return Math.max(this.#lane.start, end - LANE_FRAMES);
+  }
+
+  #addTo(block: Float32Array, end: number): void {
+    const { samples } = this.#lane;
+    const at = this.#cursor & (LANE_FRAMES - 1);
+    const last = Math.min(BLOCK_FRAMES, end - this.#cursor);
+    for (let i = Math.max(0, this.#oldest(end) - this.#cursor); i < last; i++) {
+      block[i] += samples[(at + i) & (LANE_FRAMES - 1)] / 32768;
+    }
+  }
+
+  #isAudible(end: number): boolean {
+    const { samples } = this.#lane;
+    const last = Math.min(end, this.#cursor + BLOCK_FRAMES + LOOKAHEAD * FRAMES_PER_MS);
+    for (let at = Math.max(this.#cursor, this.#oldest(end)); at < last; at++) {
+      if (Math.abs(samples[at & (LANE_FRAMES - 1)]) >= AUDIBLE_SAMPLE) return true;
+    }
+    return false;
+  }
+
+  /** Only this run, since the one before has its echo elsewhere. */
+  #copyForFinder(end: number): void {
+    const { samples } = this.#lane;
+    const { played } = this.#path.finder;
+    const step = LANE_RATE / FINDER_RATE;
+    const first = Math.max(this.#runStart, this.#oldest(end));
+    let at = this.#cursor + (EchoFinder.AHEAD_FRAMES - played.length) * step;
+    for (let i = 0; i < played.length; i++, at += step) {
+      let sum = 0;
+      if (at >= first && at + step <= end) {
+        for (let k = 0; k < step; k++) sum += samples[(at + k) & (LANE_FRAMES - 1)];
+      }
+      played[i] = sum / (step * 32768);
+    }
+  }
+}
