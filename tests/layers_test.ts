@@ -86,7 +86,9 @@ Deno.test("the only outside code is Node's built-ins and the embedded codecs, at
   const packages = IMPORTS.filter(isExternal).filter(({ to }) => !to.startsWith("node:"))
     .map(({ to }) => /^npm:(.+?)@\d+\.\d+\.\d+(\/|$)/.exec(to)?.[1] ?? to);
   assert.deepEqual([...new Set(packages)].sort(), [
+    "@ennuicastr/webrtcaec3.js",
     "@evan/opus",
+    "@jitsi/rnnoise-wasm",
     "@wasm-audio-decoders/flac",
     "@wasm-audio-decoders/ogg-vorbis",
     "mpg123-decoder",

@@ -110,7 +110,7 @@ export class VoiceProcessorStream extends TransformStream<PcmChunk, Uint8Array<A
     const bytes = pcmBytes(pcm, format);
     const newBytes = this.#early.reduce((sum, { length }) => sum + length, bytes.length);
     const newSeconds = newBytes / bytesPerFrame(format) / format.sampleRate;
-    if (newSeconds + (this.#core?.played!.seconds ?? 0) > MOST_PLAYED_MINUTES * 60) {
+    if (newSeconds + (this.#core?.played?.seconds ?? 0) > MOST_PLAYED_MINUTES * 60) {
       throw new AudioError(
         "limit-exceeded",
         `over ${MOST_PLAYED_MINUTES} minutes of played sound would wait. Add it as it is played.`,
