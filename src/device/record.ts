@@ -1,4 +1,5 @@
-import { saveAudio, type SaveAudioOptions } from "../file/save_audio.ts";
+import { chooseType, saveAudio, type SaveAudioOptions } from "../file/save_audio.ts";
+import { checkDestination } from "../file/write_muxed.ts";
 import { checkDeviceOptions } from "../host/choose.ts";
 import { INPUT_KEYS, type InputOptions, openInput } from "./open_input.ts";
 import { checkCallback, checkKeys, checkNumber } from "../core/checks.ts";
@@ -61,6 +62,8 @@ export async function record(
   checkNumber("duration", duration, 0, Infinity);
   checkCallback("onProgress", onProgress);
   checkDeviceOptions({ signal });
+  // Or a machine with no microphone would blame that for a wrong destination.
+  chooseType(await checkDestination(destination), type);
 
   const input = await openInput({ ...device, maxDelay: MAX_DELAY });
   const { format } = input;

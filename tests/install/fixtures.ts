@@ -15,8 +15,10 @@ export const SOURCE_FILES = ["ffi", "src"]
 
 /** All that a user may have to download: the embedded codecs, and what they depend on. */
 export const DEPENDENCIES = [
+  "@ennuicastr/webrtcaec3.js",
   "@eshaz/web-worker",
   "@evan/opus",
+  "@jitsi/rnnoise-wasm",
   "@wasm-audio-decoders/common",
   "@wasm-audio-decoders/flac",
   "@wasm-audio-decoders/ogg-vorbis",
