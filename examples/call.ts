@@ -1,24 +1,39 @@
 /**
- * A two-way call. Each side listens on a port and sends its microphone to the other's:
+ * A two-way call. One side waits on a port, and the other calls it:
  *
- *   deno run -A examples/call.ts rtp://127.0.0.1:5004 rtp://127.0.0.1:5006
- *   deno run -A examples/call.ts rtp://127.0.0.1:5006 rtp://127.0.0.1:5004
+ *   deno run -A examples/call.ts wait rtp://127.0.0.1:5004
+ *   deno run -A examples/call.ts dial rtp://127.0.0.1:5004
  *
- * A third argument ends the call after so many seconds. With no arguments, it calls itself for
- * three. Wear headphones, since nothing cancels echo, and mind that RTP is not encrypted.
+ * What is typed on a line is sent as a telephone's keys, and Ctrl+D hangs up. RTP is not encrypted:
+ * beyond a network that you trust, use srtp:// and the option `key`.
  */
-import { receiveRtp, sendRtp } from "@audiopipe/audiopipe/live";
+import { call } from "@audiopipe/audiopipe/live";
 
-const [here = "rtp://127.0.0.1:0", there, seconds = there ? Infinity : 3] = Deno.args;
-
-await using receiver = await receiveRtp(here);
-await using sender = await sendRtp(there ?? `rtp://127.0.0.1:${receiver.port}`, "mic");
-
-const ended = Promise.race([receiver.finished, sender.finished]);
-for (let second = 0; second < Number(seconds); second++) {
-  await Promise.race([ended, new Promise((resolve) => setTimeout(resolve, 1000))]);
-  const { received, lost, delay } = receiver.stats;
-  console.log(
-    `sent ${sender.stats.sent}, received ${received}, lost ${lost}, buffer ${delay.toFixed(0)} ms`,
-  );
+const [role, url] = Deno.args;
+if (!["wait", "dial"].includes(role) || !url) {
+  console.error("Usage: call.ts wait|dial rtp://HOST:PORT");
+  Deno.exit(2);
 }
+
+await using line = await call(url, {
+  listen: role === "wait",
+  onKey: ({ key }) => console.log(`The other side pressed ${key}.`),
+});
+console.log(`On port ${line.port}.`);
+line.connected.then(() => console.log(`Talking with ${line.stats.peer}.`), () => {});
+
+const typing = Deno.stdin.readable.pipeThrough(new TextDecoderStream()).pipeTo(
+  new WritableStream({
+    write: (text) => line.pressKeys(text.trim()).catch((error) => console.error(error.message)),
+  }),
+);
+await Promise.race([typing, line.finished]);
+await line.close();
+
+const { sent, received, lost, roundTripTime } = line.stats;
+const roundTrip = roundTripTime?.toFixed(1) ?? "?";
+console.log(
+  `Sent ${sent} packets, received ${received}, lost ${lost}. Round trip ${roundTrip} ms.`,
+);
+// A read of stdin that is still waiting would keep the process alive.
+Deno.exit();

@@ -18,12 +18,12 @@ const SYMBOLS = {
   bind: { parameters: ["i32", "buffer", "u32"], result: "i32" },
   getsockname: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
   // These two return a `ssize_t`. No datagram needs its upper half, which would make it a BigInt.
-  recv: { parameters: ["i32", "buffer", "usize", "i32"], result: "i32" },
+  recvfrom: { parameters: ["i32", "buffer", "usize", "i32", "buffer", "buffer"], result: "i32" },
   sendto: { parameters: ["i32", "buffer", "usize", "i32", "buffer", "u32"], result: "i32" },
 } as const;
 
 // `errno` has to be read before anything else can change it.
-const HOT = ["__errno_location", "memcpy", "recv", "sendto"] as const;
+const HOT = ["__errno_location", "memcpy", "recvfrom", "sendto"] as const;
 
 export const AF_INET = 2, AF_INET6 = 10, SOCK_DGRAM = 2;
 /** `O_NONBLOCK | O_CLOEXEC`, as `socket` and `eventfd` take them. */

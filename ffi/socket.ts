@@ -8,8 +8,8 @@ export interface SystemSocket {
   readonly handle: number;
   /** Writes the address that it got back into `address`. False if refused. */
   bind(address: Bytes): boolean;
-  /** The length of the next datagram, which is cut to fit. Negative if none waits. */
-  receive(buffer: Bytes): number;
+  /** The length of the next datagram, which is cut to fit. Negative if none waits. Fills `from`. */
+  receive(buffer: Bytes, from: Bytes): number;
   /** False if refused. */
   send(datagram: Bytes, to: Bytes): boolean;
   close(): void;
@@ -31,15 +31,19 @@ export const linuxSockets: SocketApi = {
   lastError,
 
   open(family) {
-    const { socket, bind, getsockname, recv, sendto, close } = libc();
+    const { socket, bind, getsockname, recvfrom, sendto, close } = libc();
     const handle = socket(family, SOCK_DGRAM | NONBLOCKING, 0);
     if (handle < 0) throw lastError();
+    const fromLength = new Uint32Array(1);
     return {
       handle,
       bind: (address) =>
         bind(handle, address, address.length) === 0 &&
         getsockname(handle, address, Uint32Array.of(address.length)) === 0,
-      receive: (buffer) => recv(handle, buffer, BigInt(buffer.length), 0),
+      receive(buffer, from) {
+        fromLength[0] = from.length;
+        return recvfrom(handle, buffer, BigInt(buffer.length), 0, from, fromLength);
+      },
       send: (datagram, to) =>
         sendto(handle, datagram, BigInt(datagram.length), 0, to, to.length) >= 0,
       close: () => void close(handle),

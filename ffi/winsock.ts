@@ -11,7 +11,7 @@ const loadWinsock = windowsLibrary("Winsock", "ws2_32.dll", {
   setsockopt: { parameters: ["isize", "i32", "i32", "buffer", "i32"], result: "i32" },
   bind: { parameters: ["isize", "buffer", "i32"], result: "i32" },
   getsockname: { parameters: ["isize", "buffer", "buffer"], result: "i32" },
-  recv: { parameters: ["isize", "buffer", "i32", "i32"], result: "i32" },
+  recvfrom: { parameters: ["isize", "buffer", "i32", "i32", "buffer", "buffer"], result: "i32" },
   sendto: { parameters: ["isize", "buffer", "i32", "i32", "buffer", "i32"], result: "i32" },
   closesocket: { parameters: ["isize"], result: "i32" },
 });
@@ -69,7 +69,7 @@ export const windowsSockets: SocketApi = {
       api.closesocket(socket);
       closeHandle(event);
     };
-    // This also stops the socket from waiting. Each `recv` lets the next datagram set the event.
+    // This also stops the socket from waiting. Each read lets the next datagram set the event.
     if (!event || api.WSAEventSelect(socket, BigInt(event), 1 << WINSOCK.FD_READ_BIT) !== 0) {
       const error = lastError();
       close();
@@ -81,13 +81,15 @@ export const windowsSockets: SocketApi = {
     set(WINSOCK.SOL_SOCKET, SO_EXCLUSIVEADDRUSE, 1);
     // As on other systems, [::] hears IPv4 too.
     if (family === WINSOCK.AF_INET6) set(WINSOCK.IPPROTO_IPV6, WINSOCK.IPV6_V6ONLY, 0);
+    const fromLength = new Int32Array(1);
     return {
       handle: event,
       bind: (address) =>
         api.bind(socket, address, address.length) === 0 &&
         api.getsockname(socket, address, Int32Array.of(address.length)) === 0,
-      receive(buffer) {
-        const length = api.recv(socket, buffer, buffer.length, 0);
+      receive(buffer, from) {
+        fromLength[0] = from.length;
+        const length = api.recvfrom(socket, buffer, buffer.length, 0, from, fromLength);
         // Windows fills the buffer from a datagram that is too long, but calls that a failure.
         return length < 0 && api.WSAGetLastError() === WSAEMSGSIZE ? buffer.length : length;
       },

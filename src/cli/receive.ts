@@ -1,13 +1,13 @@
 /** `receive`. */
 import { receiveRtp, type RtpStats } from "../live/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
-import { parseUrl } from "./connections.ts";
 import { Deadline } from "./deadline.ts";
 import { receiveConnection } from "./receive_connection.ts";
 import { describe, type Job, save } from "./receive_job.ts";
+import { callbackSettings, connectionSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
 import { deviceSettings, writeSettings } from "./settings.ts";
 import { printJson, tell, watchProgress } from "./terminal.ts";
-import { OUTPUT_FLAGS } from "./usage.ts";
+import { OUTPUT_FLAGS, RTP_FLAGS } from "./usage.ts";
 
 function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): void {
   if (recording && lost > 0) tell(`warning: ${lost} packets were lost.`);
@@ -18,7 +18,13 @@ function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): 
 }
 
 async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void> {
-  const options = { latency: args.number("latency"), lowDelay: args.has("low-delay") };
+  const options = {
+    ...await connectionSettings(args, url.href),
+    ...callbackSettings,
+    latency: args.number("latency"),
+    minDelay: args.number("min-delay"),
+    lowDelay: args.has("low-delay"),
+  };
   const recording = out && await receiveRtp(url, { ...options, channels: 2, output: "mix" });
   await using receiver = recording ??
     await receiveRtp(url, { ...options, ...await deviceSettings(args) });
@@ -36,7 +42,8 @@ async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void
 }
 
 export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
-  const url = parseUrl(args.operands[0], ["tcp", "ws", "rtp"]);
+  const url = parseStreamUrl(args.operands[0], ["tcp", "ws", "rtp", "srtp"]);
+  if (!isRtp(url)) args.refuse(RTP_FLAGS, "only applies to rtp:// and srtp://");
   const path = args.text("out");
   if (path === undefined) args.refuse(OUTPUT_FLAGS, "needs --out");
   else args.refuse(["device", "provider", "live", "min-delay"], "does not go with --out");
@@ -45,6 +52,6 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   }
   const out = path === undefined ? undefined : writeSettings(args, path);
   using deadline = new Deadline(args.milliseconds("duration") ?? Infinity, signal);
-  const receive = url.protocol === "rtp:" ? receiveDatagrams : receiveConnection;
+  const receive = isRtp(url) ? receiveDatagrams : receiveConnection;
   await receive({ url, args, out, deadline });
 }

@@ -10,10 +10,18 @@ import {
 } from "../../mod.ts";
 import { rtpSdp, sendRtp } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
-import { connect, parseUrl } from "./connections.ts";
-import { deviceSettings, opusSettings, readSettings, source, warnUnused } from "./settings.ts";
+import { connect } from "./connections.ts";
+import { connectionSettings, encodingSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
+import {
+  deviceSettings,
+  opusSettings,
+  readSettings,
+  source,
+  voiceSettings,
+  warnUnused,
+} from "./settings.ts";
 import { clockTime, showPosition, watchProgress } from "./terminal.ts";
-import { INPUT_FLAGS } from "./usage.ts";
+import { INPUT_FLAGS, RTP_SEND_FLAGS, VOICE_FLAGS } from "./usage.ts";
 
 /**
  * A WebSocket's receiver cannot hold its sender back, so a file runs no further ahead of real time
@@ -31,7 +39,13 @@ function openFile(args: Arguments, signal: AbortSignal): Promise<AudioFile> {
 
 async function openMicrophone(args: Arguments, signal: AbortSignal): Promise<AudioInput> {
   const latency = args.number("latency") ?? (args.has("low-delay") ? 5 : undefined);
-  return openInput({ ...await deviceSettings(args), format: FLOATS, latency, signal });
+  return openInput({
+    ...await deviceSettings(args),
+    ...voiceSettings(args),
+    format: FLOATS,
+    latency,
+    signal,
+  });
 }
 
 /**
@@ -63,7 +77,7 @@ function metered(
 }
 
 async function sendPackets(url: URL, args: Arguments, signal: AbortSignal): Promise<void> {
-  args.refuse(["payload-type", "sdp"], "only applies to rtp://");
+  args.refuse([...RTP_SEND_FLAGS, "sdp"], "only applies to rtp:// and srtp://");
   if (args.operands[0] !== "mic") warnUnused(args, "latency", "on a file that is sent losslessly");
   const settings = {
     frameDuration: args.has("low-delay") ? 2.5 : 20,
@@ -99,11 +113,12 @@ async function writeSdp(path: string, text: string, force: boolean): Promise<voi
 
 async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Promise<void> {
   const options = {
-    ...opusSettings(args),
+    ...encodingSettings(args),
+    ...await connectionSettings(args, url.href),
     ...await deviceSettings(args),
+    ...voiceSettings(args),
     lowDelay: args.has("low-delay"),
     latency: args.number("latency"),
-    payloadType: args.number("payload-type"),
     signal,
   };
   await using file = args.operands[0] === "mic" ? null : await openFile(args, signal);
@@ -117,8 +132,8 @@ async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Pr
 }
 
 export function run(args: Arguments, signal: AbortSignal): Promise<void> {
-  const url = parseUrl(args.operands[1], ["tcp", "ws", "wss", "rtp"]);
+  const url = parseStreamUrl(args.operands[1], ["tcp", "ws", "wss", "rtp", "srtp"]);
   if (args.operands[0] === "mic") args.refuse(INPUT_FLAGS, "does not apply to mic");
-  else args.refuse(["device", "provider"], "only applies to mic");
-  return (url.protocol === "rtp:" ? sendDatagrams : sendPackets)(url, args, signal);
+  else args.refuse(["device", "provider", ...VOICE_FLAGS], "only applies to mic");
+  return (isRtp(url) ? sendDatagrams : sendPackets)(url, args, signal);
 }

@@ -24,6 +24,13 @@ export const FLAGS = {
   "live": [null, "over tcp:// and ws://, keep to real time instead of losing nothing"],
   "min-delay": ["MS", "the least delay that the jitter buffer aims for"],
   "payload-type": ["N", "RTP payload type (default 111)"],
+  "codec": ["CODEC", "opus, or for telephones pcmu or pcma"],
+  "rtcp": ["WHERE", "where reports go: auto, same-port, next-port or off"],
+  "local-port": ["PORT", "the port to send from (default: any)"],
+  "listen": [null, "wait for a caller at URL"],
+  "headset": [null, "cancel no echo, which saves delay"],
+  "input-device": ["NAME", "the microphone, if --device does not name both"],
+  "output-device": ["NAME", "the speaker, likewise"],
   "sdp": ["FILE", "write the RTP session's description there"],
   "out": ["FILE", "write there instead of playing"],
   "echo-cancellation": [null, "remove from the microphone what this command plays"],
@@ -38,6 +45,9 @@ export type Flag = keyof typeof FLAGS;
 
 const DEVICE = ["device", "provider"] as const;
 export const VOICE_FLAGS = ["echo-cancellation", "noise-suppression", "auto-gain-control"] as const;
+/** Of all that use RTP, and of those that also send it. */
+export const RTP_FLAGS = ["rtcp", "key-file"] as const;
+export const RTP_SEND_FLAGS = ["codec", "payload-type", "local-port", ...RTP_FLAGS] as const;
 export const INPUT_FLAGS = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
 export const OUTPUT_FLAGS = [
   "rate",
@@ -73,22 +83,23 @@ export const COMMANDS = {
   },
   send: {
     operands: ["IN", "URL"],
-    summary: "send IN, or mic, as Opus to tcp://, ws:// or rtp://HOST:PORT",
+    summary: "send IN, or mic, to tcp://, ws://, rtp:// or srtp://HOST:PORT",
     flags: [
       "bitrate",
       "frame",
       "low-delay",
       "latency",
-      "payload-type",
+      ...RTP_SEND_FLAGS,
       "sdp",
       "force",
       ...DEVICE,
+      ...VOICE_FLAGS,
       ...INPUT_FLAGS,
     ],
   },
   receive: {
     operands: ["URL"],
-    summary: "listen on tcp://, ws:// or rtp://HOST:PORT, and play or write what comes",
+    summary: "listen on tcp://, ws://, rtp:// or srtp://HOST:PORT, and play or write what comes",
     flags: [
       "out",
       "live",
@@ -97,8 +108,30 @@ export const COMMANDS = {
       "latency",
       "duration",
       "json",
+      ...RTP_FLAGS,
       ...DEVICE,
       ...OUTPUT_FLAGS,
+    ],
+  },
+  call: {
+    operands: ["URL"],
+    summary: "talk with rtp:// or srtp://HOST:PORT, or wait there for a caller",
+    flags: [
+      "listen",
+      "headset",
+      "noise-suppression",
+      "auto-gain-control",
+      ...DEVICE,
+      "input-device",
+      "output-device",
+      "bitrate",
+      "frame",
+      ...RTP_SEND_FLAGS,
+      "low-delay",
+      "min-delay",
+      "latency",
+      "duration",
+      "json",
     ],
   },
   key: {

@@ -1,6 +1,7 @@
 /** The periods and the reserve that live sound runs with. All are milliseconds. */
-import { checkBoolean } from "../core/checks.ts";
+import { checkBoolean, invalidOption } from "../core/checks.ts";
 import type { Source } from "../dsp/source.ts";
+import { Microphone } from "../engine/microphone.ts";
 import { livePace } from "../engine/paces.ts";
 import { type DeviceSpec, Speaker } from "../engine/speaker.ts";
 import type { TaskContext } from "../engine/task.ts";
@@ -12,7 +13,9 @@ import {
   noDevice,
 } from "../host/choose.ts";
 import type { AudioProvider } from "../host/provider.ts";
+import { decodeFormat } from "../jitter/decode_format.ts";
 import type { AudioFormat } from "../pcm/format.ts";
+import type { VoiceOptions } from "../voice/options.ts";
 
 /** The options of everything that plays or captures live. */
 export interface LiveDeviceOptions extends DeviceOptions {
@@ -69,6 +72,39 @@ export async function chooseLiveDevice(
   return { provider, device: { request, reopen, lowDelay } };
 }
 
+/** The devices of something that both captures and plays. */
+export interface CallDeviceOptions extends Omit<LiveDeviceOptions, "device"> {
+  /** The microphone's name, or a part of it that only one has. The default one if left out. */
+  readonly inputDevice?: string;
+  /** The same for the speaker. */
+  readonly outputDevice?: string;
+}
+
+/** Both of one provider, since an engine waits on one. Throws `invalid-option` too. */
+export async function chooseCallDevices(
+  options: CallDeviceOptions,
+  inputFormat: AudioFormat,
+  latency: number,
+): Promise<{ provider: AudioProvider; input: LiveDevice; output: LiveDevice }> {
+  checkLiveOptions(options);
+  const { inputDevice, outputDevice } = options;
+  for (const [name, device] of Object.entries({ inputDevice, outputDevice })) {
+    if (device === undefined || typeof device === "string" && device !== "") continue;
+    throw invalidOption(name, "a device's name or a part of it", device);
+  }
+  // Each provider has names of its own, so a device that is named decides which it is.
+  const { provider } = outputDevice === undefined
+    ? await chooseDevice("input", { ...options, device: inputDevice })
+    : await chooseDevice("output", { ...options, device: outputDevice });
+  const choose = async (kind: Kind, device: string | undefined, format: AudioFormat) =>
+    (await chooseLiveDevice(kind, { ...options, provider, device }, format, latency)).device;
+  return {
+    provider,
+    input: await choose("input", inputDevice, inputFormat),
+    output: await choose("output", outputDevice, decodeFormat({})),
+  };
+}
+
 /** Plays a jitter buffer, or a mix of them. */
 export async function playLive(
   { engine, prioritize }: TaskContext<never>,
@@ -86,4 +122,18 @@ export async function playLive(
   });
   if (!speaker) throw noDevice(engine.provider, "output");
   return speaker;
+}
+
+/** Gives `take` the microphone's sound in the format that `device` asks for, lent until it returns. */
+export async function captureLive(
+  { engine, prioritize }: TaskContext<never>,
+  device: LiveDevice,
+  voice: VoiceOptions,
+  take: (pcm: Uint8Array) => void,
+): Promise<Microphone> {
+  await prioritize();
+  const format = () => device.request.format;
+  const input = await Microphone.open(engine, { ...device, callback: true, format, voice, take });
+  if (!input) throw noDevice(engine.provider, "input");
+  return input;
 }

@@ -1,5 +1,5 @@
 /**
- * Live sound over a network: an adaptive jitter buffer for any transport, and Opus over RTP.
+ * Live sound over a network: an adaptive jitter buffer for any transport, and calls over RTP.
  *
  * @module
  */
@@ -24,9 +24,16 @@ export {
   sendRtp,
   type SendRtpOptions,
 } from "./send_rtp.ts";
+export { type Call, call, type CallOptions, type CallStats } from "./call.ts";
+export type { ConnectionOptions, ConnectionStats } from "./connection.ts";
+export type { EncodingOptions } from "./stream_plan.ts";
+export type { FeedbackStats } from "../rtp/send_chain.ts";
+export type { KeyPress } from "../rtp/key_presses.ts";
+export type { PressKeysOptions } from "./key_presses.ts";
+export type { CallbackOptions } from "./notices.ts";
 export { createSrtpKey, type SrtpSuite } from "../rtp/srtp/key.ts";
 export type { SrtpStats } from "../rtp/srtp/session.ts";
-export type { LiveDeviceOptions } from "./live_device.ts";
+export type { CallDeviceOptions, LiveDeviceOptions } from "./live_device.ts";
 export type { LiveSession } from "./session.ts";
 export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
 export type { PositionedPacket } from "./packet_task.ts";

@@ -4,7 +4,7 @@ import { linuxSockets, type SocketApi, type SystemSocket } from "../../ffi/socke
 import { toCString } from "../../ffi/strings.ts";
 import { windowsSockets } from "../../ffi/winsock.ts";
 import { viewCache } from "../core/block.ts";
-import { type Endpoint, isIpv6 } from "./udp.ts";
+import { canonicalHost, type Endpoint, isIpv6 } from "./udp.ts";
 
 const sockets: SocketApi = SYSTEM === "windows" ? windowsSockets : linuxSockets;
 
@@ -12,6 +12,16 @@ const sockets: SocketApi = SYSTEM === "windows" ? windowsSockets : linuxSockets;
 const IPV4 = { family: sockets.families.ipv4, bytes: 16, addressAt: 4 };
 const IPV6 = { family: sockets.families.ipv6, bytes: 28, addressAt: 8 };
 const PORT_AT = 2;
+
+function endpointOf(address: Uint8Array<ArrayBuffer>): Endpoint {
+  const view = new DataView(address.buffer);
+  const port = view.getUint16(PORT_AT);
+  if (address.length === IPV4.bytes) {
+    return { host: address.subarray(IPV4.addressAt, IPV4.addressAt + 4).join("."), port };
+  }
+  const group = (_: unknown, i: number) => view.getUint16(IPV6.addressAt + 2 * i).toString(16);
+  return { host: canonicalHost(Array.from({ length: 8 }, group).join(":")), port };
+}
 
 /** It never waits, and allocates nothing for a datagram. */
 export class NativeSocket {
@@ -21,6 +31,10 @@ export class NativeSocket {
   readonly #socket: SystemSocket;
   readonly #buffer: Uint8Array<ArrayBuffer>;
   readonly #datagramOf = viewCache((length) => this.#buffer.subarray(0, length));
+  readonly #from: Uint8Array<ArrayBuffer>;
+  /** The address that `#sender` was made of. */
+  readonly #known: Uint8Array<ArrayBuffer>;
+  #sender: Endpoint | undefined;
 
   /** The system's form of an endpoint whose host is an address. */
   static address({ host, port }: Endpoint): Uint8Array<ArrayBuffer> {
@@ -45,11 +59,23 @@ export class NativeSocket {
     this.handle = socket.handle;
     this.port = new DataView(address.buffer).getUint16(PORT_AT);
     this.#buffer = new Uint8Array(maxBytes);
+    this.#from = new Uint8Array(address.length);
+    this.#known = new Uint8Array(address.length);
+  }
+
+  /** Who sent the last datagram: the same object for as long as that stays the same. */
+  get sender(): Endpoint {
+    const from = this.#from;
+    for (let i = 0; i < from.length && this.#sender; i++) {
+      if (from[i] !== this.#known[i]) this.#sender = undefined;
+    }
+    if (!this.#sender) this.#known.set(from);
+    return this.#sender ??= endpointOf(from);
   }
 
   /** The next datagram, lent until the next call, or `null` if none waits. */
   receive(): Uint8Array | null {
-    const length = this.#socket.receive(this.#buffer);
+    const length = this.#socket.receive(this.#buffer, this.#from);
     return length < 0 ? null : this.#datagramOf(length);
   }
 

@@ -1,11 +1,19 @@
 import { DEVICE_KEYS } from "../host/choose.ts";
+import { ignore } from "../core/abort.ts";
 import { checkChoice, checkKeys } from "../core/checks.ts";
 import { requireDeno } from "../core/runtime.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import { checkLatency } from "../jitter/jitter_buffer.ts";
+import { checkLatency, checkMinDelay } from "../jitter/jitter_buffer.ts";
 import { DECODE_OPTIONS, decodeFormat } from "../jitter/decode_format.ts";
 import type { RtpMixerOptions } from "../rtp/rtp_mixer.ts";
 import { checkSpeakerOptions, SPEAKER_OPTIONS } from "../rtp/rtp_speakers.ts";
+import {
+  checkConnection,
+  CONNECTION_KEYS,
+  type ConnectionOptions,
+  type ConnectionStats,
+} from "./connection.ts";
+import { CALLBACK_KEYS, type CallbackOptions, type Notice, noticeTaker } from "./notices.ts";
 import * as receiveTask from "./receive_task.ts";
 import { Outlet, Recordings } from "./recordings.ts";
 import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
@@ -13,8 +21,9 @@ import { expose, type LiveSession, startSession } from "./session.ts";
 import { parseRtpUrl } from "./udp.ts";
 import type { RtpStats } from "../rtp/stats.ts";
 
-/** What `receiveRtp` takes. `latency` and the device options apply when it plays. */
-export interface ReceiveRtpOptions extends RtpMixerOptions, LiveDeviceOptions {
+/** What `receiveRtp` takes. `latency`, `minDelay` and the device options apply when it plays. */
+export interface ReceiveRtpOptions
+  extends Omit<RtpMixerOptions, "onKey">, ConnectionOptions, CallbackOptions, LiveDeviceOptions {
   /**
    * `"device"`, the default, plays the mix of all senders with the least delay. `"mix"` records it,
    * and `"speakers"` records each sender; these open no device, and never stretch or hurry.
@@ -23,7 +32,7 @@ export interface ReceiveRtpOptions extends RtpMixerOptions, LiveDeviceOptions {
 }
 
 /** A port that is listened on until `close`. */
-export interface RtpReceiver extends LiveSession<RtpStats> {
+export interface RtpReceiver extends LiveSession<RtpStats & ConnectionStats> {
   /** The port, which the system chose if the URL gave 0. */
   readonly port: number;
 }
@@ -48,7 +57,10 @@ const KEYS = [
   ...DECODE_OPTIONS,
   ...SPEAKER_OPTIONS,
   ...DEVICE_KEYS,
+  ...CONNECTION_KEYS,
+  ...CALLBACK_KEYS,
   "latency",
+  "minDelay",
   "lowDelay",
   "output",
 ];
@@ -64,8 +76,8 @@ export function receiveRtp(
   options: ReceiveRtpOptions & { readonly output: "speakers" },
 ): Promise<RtpReceiver & { readonly speakers: ReadableStream<RtpSpeaker> }>;
 /**
- * Listens on `rtp://HOST:PORT` and plays all who send Opus to it, from a Worker. RTP is not
- * encrypted, and anyone who can reach the port is heard.
+ * Listens on `rtp://HOST:PORT` and plays all who send Opus or G.711 to it, from a Worker. Anyone
+ * who can reach the port is heard, unless the URL is `srtp://`, which is also encrypted.
  *
  * Throws `invalid-option`, `network` (a port in use, for one), `permission-denied`,
  * `library-missing` or `device-not-found`. `finished` rejects with `network`, `device-lost`, or
@@ -94,18 +106,38 @@ export async function receiveRtp(
   const format = decodeFormat(options);
   const { sampleRate, channels } = format;
   const latency = checkLatency(options.latency);
-  const mixing = { sampleRate, channels, latency, ...checkSpeakerOptions(options) };
+  const minDelay = checkMinDelay(options.minDelay, latency);
+  const { payloadType, maxSpeakers } = checkSpeakerOptions(options);
+  const mixing = { sampleRate, channels, latency, minDelay, payloadType, maxSpeakers };
+  const listening = { ...checkConnection(on, options), on, options: mixing };
   const { realtime, signal } = options;
   checkLiveOptions(options);
-  if (output !== "device") return await record({ on, options: mixing, output }, format, signal);
+  if (output !== "device") return await record({ ...listening, output }, format, options);
 
+  const notify = noticeTaker(
+    options,
+    (reason) => starting.then(({ fail }) => fail(reason), ignore),
+  );
   const { provider, device } = await chooseLiveDevice("output", options, format, latency);
-  const init = { on, options: mixing, output: device };
-  const session = await startSession(receiveTask, init, { provider, realtime, signal });
+  const starting = startSession(receiveTask, { ...listening, output: device }, {
+    provider,
+    realtime,
+    signal,
+    onMessage: (message) => notify(message as Notice),
+  });
+  const session = await starting;
   return expose(session, { port: session.ready });
 }
 
-async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal?: AbortSignal) {
+async function record(
+  init: receiveTask.ReceiveInit,
+  format: AudioFormat,
+  options: ReceiveRtpOptions,
+) {
+  const notify = noticeTaker(
+    options,
+    (reason) => starting.then(({ fail }) => fail(reason), ignore),
+  );
   const recordings = new Recordings();
   const close = async () => await (await starting).close();
   const mix = init.output === "mix" ? recordings.add(close) : undefined;
@@ -122,8 +154,9 @@ async function record(init: receiveTask.ReceiveInit, format: AudioFormat, signal
   };
   let uncheckedBytes = 0;
   const starting = startSession(receiveTask, init, {
-    signal,
+    signal: options.signal,
     onMessage(message) {
+      if (!("pcm" in message)) return notify(message);
       deliver(message);
       // To count what is unread takes a look at every stream, so it is done once in a while.
       if ((uncheckedBytes += message.pcm?.length ?? 0) < CHECK_BYTES) return;

@@ -2,18 +2,23 @@
 import { loadOpus } from "../codec/opus/backend.ts";
 import { type TaskContext, type TaskStart, withStack } from "../engine/task.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
+import type { KeyPress } from "../rtp/key_presses.ts";
 import { type RecordingSink, RtpRecorder } from "../rtp/record/rtp_recorder.ts";
 import type { RtpMixerOptions } from "../rtp/rtp_mixer.ts";
 import { RtpSource } from "../rtp/rtp_source.ts";
 import type { RtpStats } from "../rtp/stats.ts";
-import { listen } from "./link.ts";
+import { Channel } from "./channel.ts";
+import type { ChannelSpec, ConnectionStats } from "./connection.ts";
 import { type LiveDevice, playLive } from "./live_device.ts";
+import type { Notice } from "./notices.ts";
+import { ReceiverReports, type Senders } from "./receiver_reports.ts";
+import { pollReports } from "./reporter.ts";
 import { type Reporting, reportStats } from "./session.ts";
 import type { Endpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
 
-export interface ReceiveInit {
+export interface ReceiveInit extends ChannelSpec {
   readonly on: Endpoint;
   readonly options: RtpMixerOptions & { readonly latency: number };
   readonly output: LiveDevice | "mix" | "speakers";
@@ -27,7 +32,9 @@ export interface Recorded {
 
 const MIX = -1;
 
-interface Destination {
+type Stats = RtpStats & ConnectionStats;
+
+interface Destination extends Senders {
   readonly stats: RtpStats;
   push(datagram: Uint8Array, arrivalTime: number): void;
 }
@@ -65,26 +72,45 @@ async function record(
 }
 
 /** `ready` is the port that it listens on. */
-export const start: TaskStart<ReceiveInit & Reporting<RtpStats>, number, never, Recorded> =
+export const start: TaskStart<ReceiveInit & Reporting<Stats>, number, never, Recorded | Notice> =
   withStack(async (
     init,
     context,
     stack,
   ) => {
-    const { on, options, output } = init;
-    const { engine } = context;
+    const { on, output } = init;
+    const { engine, send } = context;
+    const options = { ...init.options, onKey: (key: KeyPress) => send({ key }) };
     const destination = typeof output === "string"
       ? await record(options, output, context, stack)
       : await play(options, output, context, stack);
-    stack.use(reportStats(engine, init, () => destination.stats));
+    // The last statistics are taken once the socket has closed.
+    const lastOfAll = stack.use(new DisposableStack());
 
-    const take = (datagram: Uint8Array) => destination.push(datagram, engine.clock.now());
-    const { port } = stack.use(await listen(engine, on, take));
+    const channel = stack.use(
+      await Channel.open(engine, on, init, {
+        rtp(datagram, link) {
+          const now = engine.clock.now();
+          destination.push(datagram, now);
+          reports.noteRtp(datagram, link, now);
+        },
+        rtcp: (report, from) => reports.take(report, from, engine.clock.now()),
+        warn: (warning) => send({ warning }),
+      }),
+    );
+    const reports: ReceiverReports = new ReceiverReports(channel, destination, init.rtcp);
+    stack.defer(() => reports.sayBye(engine.clock.now()));
+    stack.defer(pollReports(engine, (now) => reports.poll(now)));
+    lastOfAll.use(reportStats(engine, init, () => ({
+      ...destination.stats,
+      ...channel.stats,
+      roundTripTime: reports.roundTripTime,
+    })));
     // Datagrams that the system already holds belong in a recording.
     if (typeof output === "string") {
       stack.defer(() => new Promise((resolve) => setTimeout(resolve, RECORD_STEP_MS)));
     }
 
     const resources = stack.move();
-    return { ready: port, stop: () => resources.disposeAsync() };
+    return { ready: channel.port, stop: () => resources.disposeAsync() };
   });

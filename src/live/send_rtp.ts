@@ -1,8 +1,9 @@
 import { checkDeviceOptions, DEVICE_KEYS } from "../host/choose.ts";
 import { realClock, Sleeper } from "../host/clock.ts";
-import { checkSettings, type OpusEncoderSettings, SETTING_NAMES } from "../codec/opus/settings.ts";
-import { checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { checkInteger, checkKeys, checkNumber, invalidOption } from "../core/checks.ts";
+import { AudioError } from "../core/errors.ts";
 import { requireDeno } from "../core/runtime.ts";
+import type { TaskOptions } from "../engine/start_task.ts";
 import { PcmConverter } from "../pcm/converter.ts";
 import {
   type AudioFormat,
@@ -18,8 +19,18 @@ import {
 import { truncatedFrame } from "../pcm/truncation.ts";
 import { SharedQueueWriter } from "../pipe/shared_queue.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
-import { checkPayloadType } from "../rtp/rtp_speakers.ts";
 import { writeSdp } from "../rtp/sdp.ts";
+import type { FeedbackStats } from "../rtp/send_chain.ts";
+import { checkVoiceOptions, VOICE_KEYS, type VoiceOptions } from "../voice/options.ts";
+import {
+  checkConnection,
+  checkRtcpMode,
+  CONNECTION_KEYS,
+  type ConnectionOptions,
+  type ConnectionStats,
+} from "./connection.ts";
+import { Keypad, type KeysPressed, type PressKeysOptions } from "./key_presses.ts";
+import { ENCODING_KEYS, type EncodingOptions, planStream } from "./stream_plan.ts";
 import * as sendTask from "./send_task.ts";
 import { chooseLiveDevice, type LiveDeviceOptions, livePeriod } from "./live_device.ts";
 import {
@@ -41,10 +52,9 @@ export interface PcmSource {
   readonly readable: ReadableStream<PcmChunk>;
 }
 
-/** What `sendRtp` takes. The device options and `channels` are for the microphone. */
-export interface SendRtpOptions extends OpusEncoderSettings, LiveDeviceOptions {
-  /** 96 to 127, and 111 by default. */
-  readonly payloadType?: number;
+/** What `sendRtp` takes. The device and voice options and `channels` are for the microphone. */
+export interface SendRtpOptions
+  extends EncodingOptions, ConnectionOptions, LiveDeviceOptions, VoiceOptions {
   /** 1, the default, or 2. */
   readonly channels?: number;
   /**
@@ -52,54 +62,64 @@ export interface SendRtpOptions extends OpusEncoderSettings, LiveDeviceOptions {
    * `frameDuration` and the microphone's period to fit, as far as they go.
    */
   readonly latency?: number;
+  /** The port to send from, where reports come back. Any free one by default. */
+  readonly localPort?: number;
 }
 
 /** A running sender. It ends when its source does. */
-export interface RtpSender extends LiveSession<SenderStats> {
+export interface RtpSender extends LiveSession<SenderStats & FeedbackStats & ConnectionStats> {
   /** The stream's description, which ffmpeg, GStreamer and VLC open as an `.sdp` file. */
   readonly sdp: string;
+  /**
+   * Presses a telephone's keys (0 to 9, `*`, `#`, A to D), and resolves once they are sent. Throws
+   * `invalid-option`, or `closed` if the sender ends first.
+   */
+  pressKeys(keys: string, options?: PressKeysOptions): Promise<void>;
 }
 
 /** How far a stream is read ahead of the clock, so that a busy application leaves no gap. */
 const READ_AHEAD_MS = 2000;
 const PIECE_MS = 100;
-/** libopus's own 9 takes nearly twice the time for speech, and leaves the same error in each band. */
-const SPEECH_COMPLEXITY = 5;
 
-const KEYS = [...SETTING_NAMES, ...DEVICE_KEYS, "lowDelay", "payloadType", "channels", "latency"];
+const KEYS = [
+  ...ENCODING_KEYS,
+  ...CONNECTION_KEYS,
+  ...DEVICE_KEYS,
+  ...VOICE_KEYS,
+  ...["lowDelay", "channels", "latency", "localPort"],
+];
 
 function plan(
   url: string | URL,
   source: "mic" | Pick<PcmSource, "format">,
   options: SendRtpOptions,
-): { init: sendTask.SendInit; sdp: string; latency: number } {
+) {
   checkKeys("sendRtp", options, KEYS);
   const to = parseRtpUrl(url, "send");
   const live = source === "mic";
   if (!live && !source?.format) {
     throw invalidOption("source", '"mic" or { format, readable }', source);
   }
+  const voice = checkVoiceOptions(options);
+  const processing = VOICE_KEYS.find((name) => voice[name]);
+  if (processing && !live) {
+    const message = `${processing} only applies to "mic". For a stream, use a VoiceProcessor.`;
+    throw new AudioError("invalid-option", message);
+  }
   const latency = checkNumber("latency", options.latency ?? 10_000, 1, 10_000);
   const period = livePeriod("input", options, latency);
-  const format = live ? decodeFormat({ channels: options.channels ?? 1 }) : sendable(source.format);
-
-  const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, options[name]]));
-  const fits = (duration: number) => duration + (live ? period : 0) <= latency;
-  const frameDuration = options.lowDelay ? 2.5 : [20, 10, 5].find(fits) ?? 2.5;
-  const application = options.lowDelay ? "low-delay" : live ? "voip" : "audio";
-  const settings = {
-    frameDuration,
-    application,
-    ...live && application === "voip" && { complexity: SPEECH_COMPLEXITY },
-    ...checkSettings(given, format.channels),
-  } as const;
-  const fec = options.fec ?? (settings.application === "voip" && settings.frameDuration >= 10);
-  const payloadType = checkPayloadType(options.payloadType ?? 111);
-  return {
-    init: { to, payloadType, format, settings: { ...settings, fec } },
-    latency,
-    sdp: writeSdp({ ...to, dtx: false, ...settings, fec, payloadType, channels: format.channels }),
-  };
+  const stream = planStream(options, {
+    format: live ? decodeFormat({ channels: options.channels ?? 1 }) : sendable(source.format),
+    microphone: live ? voice : undefined,
+    lowDelay: options.lowDelay ?? false,
+    longestPacket: latency - (live ? period : 0),
+  });
+  const sdp = writeSdp(to, stream, {
+    // A receiver of Opus alone has always been told of one payload type, and may count on that.
+    keys: stream.codec !== undefined || options.keyPayloadType !== undefined,
+    rtcpOnSamePort: checkRtcpMode(options) === "same-port",
+  });
+  return { to, stream, voice, latency, sdp };
 }
 
 /** RTP carries plain mono and stereo only. */
@@ -112,7 +132,7 @@ function sendable(init: AudioFormatInit): AudioFormat {
 
 /**
  * The description of the stream that `sendRtp` would send with the same arguments, for a receiver
- * that has to start first. Throws `invalid-option`.
+ * that has to start first. It never holds the key of `srtp://`. Throws `invalid-option`.
  *
  * @example
  * ```ts
@@ -131,8 +151,8 @@ export function rtpSdp(
 }
 
 /**
- * Sends the microphone or a stream of PCM to `rtp://HOST:PORT` as Opus, from a Worker. A stream is
- * sent in real time: it is held back, and nothing of it is dropped. RTP is not encrypted.
+ * Sends the microphone or a stream of PCM to `rtp://HOST:PORT`, from a Worker. A stream is sent in
+ * real time: it is held back, and nothing of it is dropped. Only `srtp://` is encrypted.
  *
  * Throws `invalid-option`, `network`, `permission-denied`, `library-missing` or `device-not-found`.
  * `finished` rejects with those, `device-lost`, `truncated`, or the source's own error.
@@ -156,30 +176,38 @@ export async function sendRtp(
   options: SendRtpOptions = {},
 ): Promise<RtpSender> {
   requireDeno("sending RTP");
-  const { init, sdp, latency } = plan(url, source, options);
-  const { realtime, signal } = options;
+  const { to, stream, voice, latency, sdp } = plan(url, source, options);
+  const localPort = checkInteger("localPort", options.localPort ?? 0, 0, 65535);
+  const init = { ...checkConnection(to, options, localPort), to, localPort, stream };
   checkDeviceOptions(options);
-  if (source === "mic") {
-    const { provider, device } = await chooseLiveDevice("input", options, init.format, latency);
-    const capturing = { ...init, microphone: device };
-    return expose(await startSession(sendTask, capturing, { provider, realtime, signal }), { sdp });
-  }
-  return expose(await sendStream(source, init, signal), { sdp });
+  const keypad = new Keypad();
+  const task = { signal: options.signal, onMessage: keypad.take.bind(keypad) };
+  const sendMicrophone = async () => {
+    const { provider, device } = await chooseLiveDevice("input", options, stream.format, latency);
+    const capturing = { ...init, microphone: { device, voice } };
+    return startSession(sendTask, capturing, { ...task, provider, realtime: options.realtime });
+  };
+  const session = await (source === "mic" ? sendMicrophone() : sendStream(source, init, task));
+  return expose(session, { sdp, pressKeys: keypad.attach(session) });
 }
 
-async function sendStream(source: PcmSource, init: sendTask.SendInit, signal?: AbortSignal) {
+async function sendStream(
+  source: PcmSource,
+  init: sendTask.SendInit,
+  task: TaskOptions<KeysPressed>,
+) {
   checkReadable("source.readable", source.readable);
   const format = audioFormat(source.format);
-  const remap = sameLayout(format.layout, init.format.layout)
+  const remap = sameLayout(format.layout, init.stream.format.layout)
     ? undefined
-    : new PcmConverter(format, init.format);
+    : new PcmConverter(format, init.stream.format);
   const bytesPerMs = bytesPerFrame(format) * format.sampleRate / 1000;
   const pieceBytes = Math.ceil(PIECE_MS * bytesPerMs);
 
   const sleeper = new Sleeper(realClock);
   let over = false;
   let ahead = 0;
-  const session = await startSession(sendTask, init, { signal });
+  const session = await startSession(sendTask, init, task);
   const queue = new SharedQueueWriter(session.send);
   const remapped = new Uint8Array(remap?.maxOutputBytes(pieceBytes) ?? 0);
   const post = (piece: Uint8Array) => {

@@ -1,114 +1,115 @@
 /** The sender's task: microphone or PCM in, encoder, pacing, socket. */
 import { loadOpus } from "../codec/opus/backend.ts";
-import { OpusPacketizer } from "../codec/opus/packetizer.ts";
-import type { OpusEncoderSettings } from "../codec/opus/settings.ts";
 import { Block } from "../core/block.ts";
-import { systemError } from "../core/errors.ts";
-import { Microphone } from "../engine/microphone.ts";
-import type { DeviceSpec } from "../engine/speaker.ts";
 import { type TaskContext, type TaskStart, withStack } from "../engine/task.ts";
-import { noDevice } from "../host/choose.ts";
-import { TICKS_PER_MS } from "../jitter/ticks.ts";
-import type { AudioFormat } from "../pcm/format.ts";
 import { type SegmentNews, SharedQueueReader } from "../pipe/shared_queue.ts";
-import { RtpStamper } from "../rtp/rtp_stamper.ts";
-import { type DueCallback, SendSchedule } from "../rtp/send_schedule.ts";
+import { PacedSender } from "../rtp/paced_sender.ts";
+import type { FeedbackStats, SendChain, StreamSpec } from "../rtp/send_chain.ts";
 import type { SenderStats } from "../rtp/stats.ts";
-import { connect } from "./link.ts";
+import type { VoiceOptions } from "../voice/options.ts";
+import { Channel } from "./channel.ts";
+import type { ChannelSpec, ConnectionStats } from "./connection.ts";
+import type { KeyRequest, KeysPressed } from "./key_presses.ts";
+import { captureLive, type LiveDevice } from "./live_device.ts";
+import { findRoute, Outgoing } from "./outgoing.ts";
 import { type Reporting, reportStats } from "./session.ts";
-import { type Endpoint, showEndpoint } from "./udp.ts";
+import type { Endpoint } from "./udp.ts";
 
 export const url: string = import.meta.url;
 
-export interface SendInit {
+export interface SendInit extends ChannelSpec {
   readonly to: Endpoint;
-  readonly payloadType: number;
-  /** Mono or stereo. */
-  readonly format: AudioFormat;
-  readonly settings: OpusEncoderSettings;
+  readonly localPort: number;
+  readonly stream: StreamSpec;
   /** Without it, PCM comes in a shared queue. */
-  readonly microphone?: DeviceSpec;
+  readonly microphone?: { readonly device: LiveDevice; readonly voice: VoiceOptions };
 }
 
-/** Sends what the queue brings in real time. Returns what takes the owner's messages. */
+type Stats = SenderStats & FeedbackStats & ConnectionStats;
+/** News of the queue, `null` once all is in it, or keys to press. */
+type Message = SegmentNews | null | KeyRequest;
+
+interface Queue {
+  /** Milliseconds of the source's own sound that have been sent. */
+  readonly duration: number;
+  take(news: SegmentNews | null): void;
+}
+
+/** Sends what the queue brings in real time. */
 function sendQueue(
   { engine, finish }: TaskContext<never>,
-  packetizer: OpusPacketizer,
-  send: DueCallback,
+  chain: SendChain,
   stack: AsyncDisposableStack,
-): (news: SegmentNews | null) => void {
+): Queue {
   const queue = new SharedQueueReader();
   const block = new Block();
-  const schedule = new SendSchedule();
-  const hold = (packet: Uint8Array, ticks: number) =>
-    schedule.add(packet.slice(), ticks, engine.clock.now());
+  const sender = new PacedSender(chain);
   const encode = () => {
     const pcm = block.firstBytes(queue.available(Infinity));
     queue.read(pcm.length, pcm);
-    packetizer.push(pcm, hold);
+    sender.write(pcm, engine.clock.now());
   };
   let ending: { error: unknown } | undefined;
+  let duration = 0;
   const turn = () => {
     if (!ending) encode();
-    const now = engine.clock.now();
-    schedule.release(now, send);
-    if (ending && schedule.nextDue === Infinity) finish(ending.error);
-    return schedule.nextDue - now;
+    const wait = sender.turn(engine.clock.now());
+    if (ending && sender.drained && !chain.keys.busy) finish(ending.error);
+    return wait;
   };
   stack.defer(engine.add("output", { turn }));
-  return (news) => {
-    if (news) return queue.learn(news);
-    encode();
-    ending = { error: packetizer.finish(hold) };
+  return {
+    // The owner reads ahead of this, and would get further ahead with each pause's padding.
+    get duration() {
+      return duration = Math.max(duration, chain.duration - sender.padding);
+    },
+    take(news) {
+      if (news) return queue.learn(news);
+      encode();
+      ending = { error: sender.finish(engine.clock.now()) };
+    },
   };
 }
 
-/** A message is news of the queue, or `null` once all is in it. */
-export const start: TaskStart<SendInit & Reporting<SenderStats>, null, SegmentNews | null> =
-  withStack(async (
-    init,
-    context,
-    stack,
-  ) => {
-    const { to, payloadType, format, settings, microphone } = init;
+export const start: TaskStart<SendInit & Reporting<Stats>, null, Message, KeysPressed> = withStack(
+  async (init, context, stack) => {
+    const { stream, rtcp, microphone } = init;
     const { engine } = context;
-    const stamper = new RtpStamper(payloadType, settings.dtx ?? false);
-    const stats = { ssrc: stamper.ssrc, sent: 0, failed: 0, bytes: 0, duration: 0 };
-    const packetizer = stack.use(new OpusPacketizer(await loadOpus(), format, settings));
-    stack.use(reportStats(engine, init, () => stats));
-    const count = (error: Error | null, bytes: number) => {
-      if (error) {
-        stats.failed++;
-        // A network that goes down may come back. One that never worked is a mistake.
-        if (stats.sent === 0) {
-          engine.fail(systemError(error, `send to ${showEndpoint(to)}`, "network"));
-        }
-      } else {
-        stats.sent++;
-        stats.bytes += bytes;
-      }
-    };
-    const link = stack.use(await connect(engine, to, count));
-    const send = (packet: Uint8Array, ticks: number, pauseTicks = 0) => {
-      if (pauseTicks > 0) stamper.pause(pauseTicks);
-      const datagram = stamper.stamp(packet, ticks);
-      if (datagram) link.send(datagram);
-      stats.duration += ticks / TICKS_PER_MS;
-    };
+    const backend = await loadOpus();
+    const { local, remote } = await findRoute(init.to, init.localPort, rtcp === "next-port");
+    // The last statistics are taken once the socket has sent all.
+    const lastOfAll = stack.use(new DisposableStack());
+    const channel = stack.use(
+      await Channel.open(engine, local, init, {
+        accepts: (link, isControl) => isControl && link.sender().host === remote.host,
+        rtcp: (report, from) => outgoing.reporter.take(report, from, engine.clock.now()),
+      }),
+    );
+    const options = { backend, stream, to: remote, mode: rtcp, onlyAnswers: true };
+    const outgoing: Outgoing = stack.use(new Outgoing(context, channel, options));
+    const { chain } = outgoing;
 
     if (microphone) {
-      await context.prioritize();
-      const take = (pcm: Uint8Array) => packetizer.push(pcm, send);
-      const input = await Microphone.open(engine, {
-        ...microphone,
-        callback: true,
-        format: () => format,
-        take,
-      });
-      if (!input) throw noDevice(engine.provider, "input");
+      const take = (pcm: Uint8Array) => chain.push(pcm, engine.clock.now());
+      const input = await captureLive(context, microphone.device, microphone.voice, take);
       stack.defer(() => input.close());
     }
-    const receive = microphone ? undefined : sendQueue(context, packetizer, send, stack);
+    const queue = microphone ? undefined : sendQueue(context, chain, stack);
+    const stats = () => ({
+      ...outgoing.stats,
+      ...channel.stats,
+      duration: (queue ?? chain).duration,
+    });
+    lastOfAll.use(reportStats(engine, init, stats));
+
     const resources = stack.move();
-    return { ready: null, receive, stop: () => resources.disposeAsync() };
-  });
+    return {
+      ready: null,
+      receive(message) {
+        if (message === null || "memory" in message) queue?.take(message);
+        else outgoing.takeKeyRequest(message);
+      },
+      stop: () => resources.disposeAsync(),
+    };
+  },
+);

@@ -1,5 +1,5 @@
 /** UDP through `node:dgram`, which needs no unstable flag. It is loaded on first use. */
-import type { Socket } from "node:dgram";
+import type { RemoteInfo, Socket } from "node:dgram";
 import { AudioError, systemError } from "../core/errors.ts";
 import { invalidOption } from "../core/checks.ts";
 
@@ -7,25 +7,43 @@ export interface Endpoint {
   /** A name or an address, without the brackets of IPv6. */
   readonly host: string;
   readonly port: number;
+  /** Whether its URL says `srtp://`. */
+  readonly secure?: boolean;
 }
 
 /** Port 0, for any free one, is only for listening. */
 export function parseRtpUrl(url: string | URL, use: "send" | "listen"): Endpoint {
   const parsed = URL.parse(url);
   const least = use === "send" ? 1 : 0;
+  const secure = parsed?.protocol === "srtp:";
   if (
-    parsed?.protocol === "rtp:" && parsed.port !== "" && Number(parsed.port) >= least &&
-    parsed.href.replace(/\/$/, "") === `rtp://${parsed.host}`
+    parsed && parsed.port !== "" && Number(parsed.port) >= least &&
+    parsed.href.replace(/\/$/, "") === `${secure ? "srtp" : "rtp"}://${parsed.host}`
   ) {
-    return { host: parsed.hostname.replace(/^\[|\]$/g, ""), port: Number(parsed.port) };
+    return { host: withoutBrackets(parsed.hostname), port: Number(parsed.port), secure };
   }
-  throw invalidOption("url", `rtp://HOST:PORT with a port from ${least} to 65535`, String(url));
+  const accepts = `rtp://HOST:PORT or srtp://HOST:PORT with a port from ${least} to 65535`;
+  if (!/^\s*srtp:/i.test(String(url))) throw invalidOption("url", accepts, String(url));
+  // Other programs take the key as a part of the URL, so this one may hold it.
+  throw new AudioError("invalid-option", `url must be ${accepts}, and hold nothing else.`);
 }
 
 export const isIpv6 = (host: string): boolean => host.includes(":");
 
-export function showEndpoint({ host, port }: Endpoint): string {
-  return `rtp://${isIpv6(host) ? `[${host}]` : host}:${port}`;
+const withoutBrackets = (host: string): string => host.replace(/^\[|\]$/g, "");
+
+/** The one spelling of an address, so that two can be compared. */
+export function canonicalHost(address: string): string {
+  if (!isIpv6(address)) return address;
+  return withoutBrackets(URL.parse(`rtp://[${address}]`)?.hostname ?? address);
+}
+
+function hostAndPort({ host, port }: Endpoint): string {
+  return `${isIpv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+export function showEndpoint(endpoint: Endpoint): string {
+  return `${endpoint.secure ? "srtp" : "rtp"}://${hostAndPort(endpoint)}`;
 }
 
 /** An address for `host`: IPv4 if it has one, so that both ends of a call choose alike. */
@@ -35,7 +53,7 @@ export async function resolveHost(host: string): Promise<string> {
   const { lookup } = await import("node:dns/promises");
   try {
     const found = await lookup(host, { all: true });
-    return (found.find(({ family }) => family === 4) ?? found[0]).address;
+    return canonicalHost((found.find(({ family }) => family === 4) ?? found[0]).address);
   } catch (error) {
     throw systemError(error, `find the host ${host}`, "network");
   }
@@ -52,9 +70,17 @@ export function localAddressFor(address: string): string {
  * reports an unknown error. So it is asked for first.
  */
 export function requireNet(endpoint: Endpoint): void {
-  const host = showEndpoint(endpoint).replace("rtp://", "");
+  const host = hostAndPort(endpoint);
   if (Deno.permissions.requestSync({ name: "net", host }).state === "granted") return;
   throw new AudioError("permission-denied", `RTP needs the --allow-net flag, for ${host}.`);
+}
+
+/** For what a program can do without, and so must neither fail nor ask the user for. */
+export function mayReach(endpoint: Endpoint): boolean {
+  // Deno refuses to be asked about an address with a scope, or a port that cannot be.
+  if (endpoint.host.includes("%") || endpoint.port < 1 || endpoint.port > 65535) return false;
+  const host = hostAndPort(endpoint);
+  return Deno.permissions.querySync({ name: "net", host }).state === "granted";
 }
 
 /** `host` must be an address. Throws `network` or `permission-denied`. */
@@ -93,10 +119,13 @@ const BIND_FAILURES: Readonly<Record<string, string>> = {
 export function receiveUdp(
   socket: Socket,
   maxBytes: number,
-  take: (datagram: Uint8Array) => void,
+  take: (datagram: Uint8Array, from: RemoteInfo) => void,
   fail: (error: unknown) => void,
 ): void {
-  socket.on("error", fail).on("message", take);
+  socket.on("message", take).on("error", (error: Error & { code?: string }) => {
+    // Windows tells a reader that something which it once sent found nobody listening.
+    if (error.code !== "ECONNRESET") fail(error);
+  });
   // Deno takes the "receive buffer" for the size to allocate for each datagram, and 64 KiB costs
   // more than decoding it. Windows alone reports a datagram that does not fit as an error.
   socket.once("message", (datagram) => {

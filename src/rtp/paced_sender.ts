@@ -81,7 +81,7 @@ export class PacedSender {
     this.#now = now;
     const allIsOut = this.padding > 0 && Number.isNaN(this.#wroteAt);
     this.#wroteAt = NaN;
-    return this.#chain.packetizer.finish(allIsOut ? () => {} : this.#hold);
+    return this.#chain.finish(allIsOut ? () => {} : this.#hold);
   }
 
   /** Silence cannot follow a part of a frame, so that has to wait for its rest. */
@@ -98,7 +98,8 @@ export class PacedSender {
   }
 
   #flush(): void {
-    const lookaheadMs = this.#chain.packetizer.preSkip / TICKS_PER_MS;
+    const { packetizer } = this.#chain;
+    const lookaheadMs = "preSkip" in packetizer ? packetizer.preSkip / TICKS_PER_MS : 0;
     const end = this.#inputBytes / this.#bytesPerMs + lookaheadMs;
     while (this.#encodedMs < end) {
       this.#encode(this.#silence);

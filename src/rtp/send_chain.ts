@@ -1,7 +1,10 @@
+import { G711_RATE, type G711Codec } from "../codec/g711/format.ts";
+import { G711Packetizer } from "../codec/g711/packetizer.ts";
 import type { OpusBackend } from "../codec/opus/codec.ts";
 import { nearestCodecFormat } from "../codec/opus/format.ts";
-import { OpusPacketizer } from "../codec/opus/packetizer.ts";
+import { OpusPacketizer, type PacketCallback } from "../codec/opus/packetizer.ts";
 import type { OpusEncoderSettings } from "../codec/opus/settings.ts";
+import type { AudioError } from "../core/errors.ts";
 import { TICKS_PER_MS } from "../jitter/ticks.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { KeySender } from "./key_sender.ts";
@@ -15,6 +18,8 @@ import { RtpStamper } from "./rtp_stamper.ts";
 export interface StreamSpec {
   /** Of the PCM: mono or stereo. */
   readonly format: AudioFormat;
+  /** Opus, if there is none. */
+  readonly codec?: G711Codec;
   readonly payloadType: number;
   readonly keyPayloadType: number;
   readonly settings: OpusEncoderSettings;
@@ -47,7 +52,7 @@ function autoBitrate(format: AudioFormat, frameDuration = 20): number {
  * has no socket or clock. A datagram is lent to `transmit` until that returns.
  */
 export class SendChain implements ReportedStream, Disposable {
-  readonly packetizer: OpusPacketizer;
+  readonly packetizer: OpusPacketizer | G711Packetizer;
   /** Give it a `turn` while it is busy. */
   readonly keys: KeySender;
   /** Milliseconds of sound so far. */
@@ -58,20 +63,22 @@ export class SendChain implements ReportedStream, Disposable {
   readonly #adapter: LossAdapter;
   readonly #autoBitrate: number;
   /** Of the stream's own RTP clock. */
-  readonly #ticksPerMs = TICKS_PER_MS;
+  readonly #ticksPerMs: number;
   #settings: OpusEncoderSettings;
   #report: ReportBlock | undefined;
+  #finished = false;
   #packets = 0;
   #payloadBytes = 0;
   /** The time at which the stamper's next timestamp falls. */
   #nextAt = NaN;
 
   constructor(backend: OpusBackend, spec: StreamSpec, transmit: (datagram: Uint8Array) => void) {
-    const { format, settings, fixed, keyPayloadType: payloadType } = spec;
+    const { format, codec, settings, fixed, keyPayloadType: payloadType } = spec;
     this.#transmit = transmit;
     this.#settings = settings;
     this.#stamper = new RtpStamper(spec.payloadType, settings.dtx ?? false, spec.ssrc);
-    this.#autoBitrate = autoBitrate(format, settings.frameDuration);
+    this.#ticksPerMs = codec ? G711_RATE / 1000 : TICKS_PER_MS;
+    this.#autoBitrate = codec ? 8 * G711_RATE : autoBitrate(format, settings.frameDuration);
     this.#adapter = new LossAdapter(settings, fixed, this.#bitrate, format.channels);
     this.keys = new KeySender({
       ticksPerMs: this.#ticksPerMs,
@@ -79,7 +86,9 @@ export class SendChain implements ReportedStream, Disposable {
       send: (event, payload) =>
         this.#send(this.#stamper.stampEvent({ ...event, payloadType }, payload)),
     });
-    this.packetizer = new OpusPacketizer(backend, format, settings);
+    this.packetizer = codec
+      ? new G711Packetizer(codec, format, settings.frameDuration)
+      : new OpusPacketizer(backend, format, settings);
   }
 
   get ssrc(): number {
@@ -112,6 +121,12 @@ export class SendChain implements ReportedStream, Disposable {
     this.#sendSound(packet, ticks);
   }
 
+  /** Gives the last packets, and frees the encoder. Returns the error of PCM that was cut short. */
+  finish(onPacket: PacketCallback): AudioError | undefined {
+    this.#finished = true;
+    return this.packetizer.finish(onPacket);
+  }
+
   senderInfo(now: number): SenderInfo | undefined {
     if (this.#packets === 0) return undefined;
     return { timestamp: this.#timestampAt(now), packets: this.#packets, bytes: this.#payloadBytes };
@@ -121,7 +136,7 @@ export class SendChain implements ReportedStream, Disposable {
     // A report that was sent twice must not cut the bitrate twice.
     const isNews = block.highestSequence !== this.#report?.highestSequence;
     this.#report = block;
-    if (!isNews) return;
+    if (!isNews || this.#finished || !(this.packetizer instanceof OpusPacketizer)) return;
     const changes = this.#adapter.update(block.fractionLost);
     const settings = this.#settings;
     const names = Object.keys(changes) as AdaptedSetting[];
@@ -131,6 +146,7 @@ export class SendChain implements ReportedStream, Disposable {
   }
 
   [Symbol.dispose](): void {
+    this.#finished = true;
     this.packetizer[Symbol.dispose]();
   }
 

@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { receiveRtp, rtpSdp, sendRtp } from "../../src/live/mod.ts";
-import { bindUdp, closeUdp } from "../../src/live/udp.ts";
 import { run, succeed, tempDir } from "../support/process.ts";
 import { readAll } from "../support/streams.ts";
 import { amplitude, sounding, until } from "./signals.ts";
+import { freePair, host, listening } from "./sockets.ts";
 import { tone } from "../jitter/simulation.ts";
 
-const host = "127.0.0.1";
 const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "f32" };
 const [left, right] = [tone(400, 1000), tone(1000, 1000)];
 const pcm = new Float32Array(2 * left.length).map((_, i) => (i % 2 ? right : left)[i >> 1]);
@@ -23,22 +22,6 @@ function assertTones(bytes) {
     assert(Math.abs(amplitude(heard.subarray(2400, 45600), hertz) - 0.3) < 0.02);
   }
 }
-
-/** A free port with a free one above it, which ffmpeg takes for RTCP. */
-async function freePort() {
-  for (;;) {
-    const socket = await bindUdp({ host, port: 0 });
-    const { port } = socket.address();
-    const above = await bindUdp({ host, port: port + 1 }).catch(() => undefined);
-    await Promise.all([socket, above].filter(Boolean).map(closeUdp));
-    if (above) return port;
-  }
-}
-
-const listening = (port) =>
-  Deno.readTextFileSync("/proc/net/udp").includes(
-    `:${port.toString(16).toUpperCase().padStart(4, "0")} `,
-  );
 
 const SENDERS = {
   "ffmpeg, with RTCP on the same port": (file, port) =>
@@ -77,7 +60,7 @@ const RECEIVERS = {
 for (const [name, line] of Object.entries(RECEIVERS)) {
   Deno.test(`${name} receives from us`, async () => {
     using dir = tempDir();
-    const port = await freePort();
+    const port = await freePair();
     const url = `rtp://${host}:${port}`;
     const source = { format: STEREO, readable: ReadableStream.from([silence, pcm, silence]) };
     Deno.writeTextFileSync(`${dir.path}/in.sdp`, rtpSdp(url, source));

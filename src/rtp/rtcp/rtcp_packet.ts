@@ -39,6 +39,8 @@ export interface SenderInfo {
 
 /** All that we use of one datagram. */
 export interface ReceivedRtcp {
+  /** Whose it is. */
+  readonly ssrc: number;
   /** The times that others have stated, for us to echo. `sends` tells a sender report's. */
   readonly times: { readonly ssrc: number; readonly time: number; readonly sends: boolean }[];
   readonly blocks: ReportBlock[];
@@ -129,8 +131,9 @@ function readBye(body: DataView, count: number, into: ReceivedRtcp): boolean {
  * and the first need not be a report, since browsers send feedback alone (RFC 5506).
  */
 export function parseRtcp(datagram: Uint8Array): ReceivedRtcp | null {
-  const found: ReceivedRtcp = { times: [], blocks: [], echoes: [], leaving: [] };
-  if (datagram.length === 0) return null;
+  if (datagram.length < HEADER_BYTES + 4) return null;
+  const ssrc = new DataView(datagram.buffer, datagram.byteOffset).getUint32(HEADER_BYTES);
+  const found: ReceivedRtcp = { ssrc, times: [], blocks: [], echoes: [], leaving: [] };
   for (let at = 0; at < datagram.length;) {
     const start = at + HEADER_BYTES;
     if (start > datagram.length) return null;

@@ -1,3 +1,4 @@
+import type { Reception } from "../stats.ts";
 import { ReportTimer } from "./report_timer.ts";
 import {
   type Echo,
@@ -9,17 +10,6 @@ import {
   shortTime,
   writeRtcp,
 } from "./rtcp_packet.ts";
-
-/** How the packets of one sender have arrived since its first (RFC 3550, A.3 and A.8). */
-export interface Reception {
-  readonly ssrc: number;
-  /** With the count of its wraps in the upper 16 bits. */
-  readonly highestSequence: number;
-  readonly expected: number;
-  readonly lost: number;
-  /** In ticks of the sender's RTP clock. */
-  readonly jitter: number;
-}
 
 /** The stream that we send, as RTCP sees it. */
 export interface ReportedStream {
