@@ -20,7 +20,10 @@ const PROVIDERS = ["pulse", "sdl2"] as const;
 
 async function openClicker(provider: typeof PROVIDERS[number], periodFrames: number) {
   const sounds = await openSounds({ provider, periodFrames });
-  const click = await sounds.load(CLICK, { format: { sampleRate: 48000, channels: 2 } });
+  const click = await sounds.load(Float32Array.from(CLICK, (sample) => sample / 32768), {
+    sampleRate: 48000,
+    channels: 2,
+  });
   return { write: () => click.play(), [Symbol.asyncDispose]: () => sounds.close() };
 }
 
@@ -79,7 +82,7 @@ async function openOurs(): Promise<LoopMixer> {
   const sounds = await openSounds({ provider });
   return {
     async add(samples, channels, voices) {
-      const sound = await sounds.load(samples, { format: { sampleRate: 44100, channels } });
+      const sound = await sounds.load(samples, { sampleRate: 44100, channels });
       for (const voice of voices) sound.play({ ...voice, loop: true });
     },
     render: (period) => serve(new Uint8Array(period.buffer, period.byteOffset, period.byteLength)),

@@ -1,7 +1,7 @@
 /** From a source to the floats of a whole sound. */
 import { invalidOption } from "../../core/checks.ts";
 import { AudioError } from "../../core/errors.ts";
-import { openAudio } from "../../file/open_audio.ts";
+import { openAudio, type OpenAudioOptions } from "../../file/open_audio.ts";
 import type { AudioSource } from "../../file/open_source.ts";
 import { Reformatter } from "../../file/reformatter.ts";
 import {
@@ -11,8 +11,6 @@ import {
   floatFormat,
   NATIVE_ORDER,
   pcmBytes,
-  type PcmChunk,
-  type SampleFormat,
 } from "../../pcm/format.ts";
 import type { LoadSoundOptions } from "./types.ts";
 
@@ -23,13 +21,6 @@ const MAX_MEBIBYTES = 128;
 const MAX_BYTES = MAX_MEBIBYTES << 20;
 /** A sound keeps its rate up to this many times the device's. More would only slow each voice. */
 const MAX_OVERSAMPLING = 4;
-
-const SAMPLE_FORMATS: Record<string, SampleFormat | undefined> = {
-  Int16Array: "s16",
-  Int32Array: "s32",
-  Float32Array: "f32",
-  Float64Array: "f64",
-};
 
 export function floatsOf(bytes: Uint8Array): Float32Array {
   return new Float32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4);
@@ -44,16 +35,24 @@ function tooLong(format: AudioFormat): AudioError {
   );
 }
 
-/** An array of samples as what `openAudio` takes. */
-function asRaw(samples: PcmChunk, { format, raw }: LoadSoundOptions) {
-  const stated = format ?? raw;
-  if (typeof stated !== "object" || stated === null || !ArrayBuffer.isView(samples)) {
-    const accepts = "the sampleRate and channels of a source that is an array of samples";
-    throw invalidOption("format", accepts, format);
+/** A source and its options as `openAudio` takes them. */
+function asAudio(
+  source: AudioSource | Float32Array,
+  { sampleRate, channels, ...options }: LoadSoundOptions,
+): [AudioSource, OpenAudioOptions] {
+  const isDescribed = sampleRate !== undefined || channels !== undefined;
+  if (!(source instanceof Float32Array) && !isDescribed) return [source, options];
+  if (!(source instanceof Float32Array)) {
+    throw invalidOption("a source with a sampleRate and channels", "a Float32Array", source);
   }
-  const sampleFormat = stated.sampleFormat ?? SAMPLE_FORMATS[samples[Symbol.toStringTag]]!;
-  const whole = audioFormat({ ...stated, sampleFormat });
-  return { source: pcmBytes(samples, whole), raw: whole };
+  if (!isDescribed || options.raw) {
+    throw new AudioError(
+      "invalid-option",
+      "describe a Float32Array with options such as { sampleRate: 48000, channels: 1 }.",
+    );
+  }
+  const raw = audioFormat({ sampleRate: sampleRate!, channels: channels!, ...AS_FLOATS });
+  return [pcmBytes(source, raw), { ...options, raw }];
 }
 
 /**
@@ -61,17 +60,12 @@ function asRaw(samples: PcmChunk, { format, raw }: LoadSoundOptions) {
  * its ends meet. More than two channels become stereo.
  */
 export async function decodeWhole(
-  input: AudioSource | PcmChunk,
+  input: AudioSource | Float32Array,
   options: LoadSoundOptions,
   deviceRate: number,
 ): Promise<{ format: AudioFormat; chunks: Float32Array[]; frames: number }> {
-  const { format: stated, ...reading } = options;
-  const isSamples = stated !== undefined ||
-    (ArrayBuffer.isView(input) && !(input instanceof Uint8Array));
-  const { source, raw } = isSamples
-    ? asRaw(input as PcmChunk, options)
-    : { source: input as AudioSource, raw: options.raw };
-  const file = await openAudio(source, { ...reading, raw, as: AS_FLOATS });
+  const [source, reading] = asAudio(input, options);
+  const file = await openAudio(source, { ...reading, as: AS_FLOATS });
   try {
     const format = floatFormat({
       sampleRate: Math.min(file.format.sampleRate, MAX_OVERSAMPLING * deviceRate),

@@ -14,7 +14,7 @@ import type { Sounds, SoundsOptions } from "./types.ts";
  *
  * await using sounds = await openSounds();
  * const samples = Float32Array.from({ length: 4800 }, (_, i) => 0.2 * Math.sin(i / 10));
- * const beep = await sounds.load(samples, { format: { sampleRate: 48000, channels: 1 } });
+ * const beep = await sounds.load(samples, { sampleRate: 48000, channels: 1 });
  * const voice = beep.play({ gain: 0.5, pan: -1, rate: 1.1 });
  * assert(voice.playing);
  * await voice.finished;

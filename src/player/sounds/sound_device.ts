@@ -9,7 +9,7 @@ import type { AudioSource } from "../../file/open_source.ts";
 import { checkDeviceOptions, chooseDevice, DEVICE_KEYS } from "../../host/choose.ts";
 import { clockOf, Sleeper } from "../../host/clock.ts";
 import type { AudioProvider } from "../../host/provider.ts";
-import { type AudioFormat, audioFormat, type PcmChunk } from "../../pcm/format.ts";
+import { type AudioFormat, audioFormat } from "../../pcm/format.ts";
 import { type Clip, ClipPool, type ClipSpec } from "./clip.ts";
 import { decodeWhole, READING_KEYS } from "./decode.ts";
 import * as soundsTask from "./sounds_task.ts";
@@ -96,7 +96,7 @@ export class SoundDevice implements Sounds, Timeline {
     this.#sleeper = new Sleeper(clockOf(provider));
     const stopListening = onAbort(signal, (reason) => {
       // Whoever aborts knows why.
-      this.#reported ||= !this.stopped;
+      this.#reported ||= !this.#stopped;
       this.#stop(reason, true);
     });
     this.#finished = task.finished.catch((reason) => this.#stop(reason, true)).then(async () => {
@@ -129,8 +129,9 @@ export class SoundDevice implements Sounds, Timeline {
     return this.#paused;
   }
 
-  get stopped(): boolean {
-    return this.#life.signal.aborted;
+  /** A thread that never yields is not told why, but must not wait for a voice for ever. */
+  get ended(): boolean {
+    return this.#stopped || this.#mix[MIX.ended] === 1;
   }
 
   get finished(): Promise<void> {
@@ -150,10 +151,10 @@ export class SoundDevice implements Sounds, Timeline {
   }
 
   async load(
-    source: AudioSource | PcmChunk,
+    source: AudioSource | Float32Array,
     options: LoadSoundOptions = {},
   ): Promise<Sound & { readonly duration: number }> {
-    checkKeys("load", options, [...READING_KEYS, "format"]);
+    checkKeys("load", options, [...READING_KEYS, "sampleRate", "channels"]);
     const { format, chunks, frames } = await this.#whileOpen(
       options.signal,
       (signal) => decodeWhole(source, { ...options, signal }, this.deviceFormat.sampleRate),
@@ -201,9 +202,12 @@ export class SoundDevice implements Sounds, Timeline {
   }
 
   async untilHeard(isOver: () => boolean, tail = () => 0): Promise<void> {
-    while (!this.stopped && !isOver()) await this.#sleeper.sleep(POLL_INTERVAL);
+    while (!this.#stopped && !isOver()) await this.#sleeper.sleep(POLL_INTERVAL);
     const end = this.#mix[MIX.mixedTime] + tail();
-    while (!this.stopped && this.time < end) await this.#sleeper.sleep(POLL_INTERVAL);
+    // An engine that has ended by itself is about to tell why.
+    while (!this.#stopped && (this.time < end || this.ended)) {
+      await this.#sleeper.sleep(POLL_INTERVAL);
+    }
     if (this.#failed) this.#requireOpen();
   }
 
@@ -216,8 +220,12 @@ export class SoundDevice implements Sounds, Timeline {
     return this.close();
   }
 
+  get #stopped(): boolean {
+    return this.#life.signal.aborted;
+  }
+
   #stop(reason: unknown, failed: boolean): void {
-    if (this.stopped) return;
+    if (this.#stopped) return;
     this.#failed = failed;
     this.#life.abort(reason);
     this.#sleeper.wake();

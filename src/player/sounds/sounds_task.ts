@@ -66,6 +66,9 @@ export const start: TaskStart<SoundsInit, SoundsReady, SoundsCommand> = async (i
       else if (command.paused) speaker.feeder.pause();
       else speaker.feeder.resume();
     },
-    stop: () => speaker.close(),
+    stop() {
+      table.mix[MIX.ended] = 1;
+      return speaker.close();
+    },
   };
 };

@@ -1,7 +1,7 @@
 import type { OpenAudioOptions } from "../../file/open_audio.ts";
 import type { AudioSource } from "../../file/open_source.ts";
 import type { DeviceOptions } from "../../host/choose.ts";
-import type { AudioFormat, AudioFormatInit, PcmChunk } from "../../pcm/format.ts";
+import type { AudioFormat } from "../../pcm/format.ts";
 
 /** Options of `openSounds`. */
 export interface SoundsOptions extends DeviceOptions {
@@ -19,10 +19,10 @@ export type StreamSoundOptions = Omit<OpenAudioOptions, "as" | "onTags">;
 
 /** Options of `Sounds.load`. */
 export interface LoadSoundOptions extends StreamSoundOptions {
-  /** Describes a source that is an array of samples. Its type tells the sample format. */
-  readonly format?:
-    & Pick<AudioFormatInit, "sampleRate" | "channels">
-    & Partial<AudioFormatInit>;
+  /** The rate of a source that is a `Float32Array`. */
+  readonly sampleRate?: number;
+  /** How many channels take turns in such a source. */
+  readonly channels?: number;
 }
 
 /** Options of `Sound.play`. */
@@ -104,7 +104,7 @@ export interface Sounds extends AsyncDisposable {
    * `openAudio` does, and with `limit-exceeded` for more than 128 MiB of floats, which is nearly
    * six minutes of stereo at 48 kHz.
    */
-  load(source: AudioSource | PcmChunk, options?: LoadSoundOptions): Promise<
+  load(source: AudioSource | Float32Array, options?: LoadSoundOptions): Promise<
     Sound & {
       readonly duration: number;
     }

@@ -33,8 +33,8 @@ const ORDERED = 0, CHANGES = 1, BEGUN = 2, ENDED = 3;
 const SLOT_CELLS = 4;
 
 /** The figures of the whole mix. The owner writes the volume, and the engine the rest. */
-export const MIX = { volume: 0, mixedTime: 1, heardTime: 2, underruns: 3 } as const;
-const MIX_LENGTH = 4;
+export const MIX = { volume: 0, mixedTime: 1, heardTime: 2, underruns: 3, ended: 4 } as const;
+const MIX_LENGTH = 5;
 
 /** One voice's place. A voice is known by its serial number, which is never 0. */
 export class Slot {

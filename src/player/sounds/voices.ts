@@ -53,7 +53,8 @@ export interface Timeline {
   readonly lag: number;
   /** Resolves once `isOver` is true and all that was mixed by then, and `tail` ms more, was heard. */
   untilHeard(isOver: () => boolean, tail?: () => number): Promise<void>;
-  readonly stopped: boolean;
+  /** Whether nothing more will sound. */
+  readonly ended: boolean;
 }
 
 export class Voice implements SoundVoice {
@@ -147,7 +148,7 @@ export class Voice implements SoundVoice {
 
   /** Whether the engine has finished with it, or soon will. */
   get isOver(): boolean {
-    return !this.#slot || this.#slot.hasEnded(this.#serial) || this.#timeline.stopped;
+    return !this.#slot || this.#slot.hasEnded(this.#serial) || this.#timeline.ended;
   }
 
   /** How much it would be missed. Music would be the oldest voice of nearly every game. */

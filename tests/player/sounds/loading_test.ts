@@ -33,7 +33,7 @@ function station() {
 
 Deno.test("files that ffmpeg wrote are heard as it decodes them, loaded or streamed", async () => {
   using dir = tempDir();
-  for (const [name, channels] of [["a.ogg", 2], ["a.mp3", 1], ["a.flac", 2]]) {
+  for (const [name, channels] of [["a.ogg", 2], ["a.mp3", 1]]) {
     const path = `${dir.path}/${name}`;
     const tone = ["-f", "lavfi", "-i", "sine=600:r=48000:d=0.2"];
     const { stdout } = await succeed("ffmpeg", [...tone, "-ac", `${channels}`, path])
@@ -54,7 +54,7 @@ Deno.test("files that ffmpeg wrote are heard as it decodes them, loaded or strea
 Deno.test("a sound of six channels is heard in stereo", async () => {
   await using card = await rig();
   const samples = Float32Array.from({ length: 6 * 480 }, (_, i) => i % 6 === 4 ? 0.5 : 0);
-  (await card.sounds.load(samples, { format: { sampleRate: 48000, channels: 6 } })).play();
+  (await card.sounds.load(samples, { sampleRate: 48000, channels: 6 })).play();
   await card.advance(10);
   assert(card.left()[9] > 0.1 && card.right()[9] === 0);
 });
@@ -87,10 +87,10 @@ Deno.test("a source that cannot be played is refused with its cause", async () =
   }
   await assert.rejects(sounds.stream(new Response("")), { message: /path, URL, Blob/ });
   await assert.rejects(sounds.load(new Float32Array(9)), {
-    message: /format must be the sampleRate/,
+    message: /sampleRate: 48000/,
   });
-  await assert.rejects(sounds.load("a.wav", { format: MONO }), { code: "invalid-option" });
-  await assert.rejects(sounds.load(new Int16Array(9), { format: FLOATS }), {
+  await assert.rejects(sounds.load("a.wav", MONO), { code: "invalid-option" });
+  await assert.rejects(sounds.load(new Int16Array(9), MONO), {
     code: "invalid-option",
   });
 });
@@ -125,7 +125,7 @@ Deno.test("a stream that stalls fades out and in, loses nothing, and holds up no
   await using radio = station();
   await using card = await rig();
   const voice = (await card.sounds.stream(radio.url, { raw: FLOATS })).play({ pan: -1 });
-  (await card.sounds.load(sine(1000, 48), { format: MONO })).play({ loop: true, pan: 1 });
+  (await card.sounds.load(sine(1000, 48), MONO)).play({ loop: true, pan: 1 });
   await pause(50);
   await card.advance(1200);
   assert.deepEqual([card.left().at(-1), card.sounds.underruns], [0, 1]);

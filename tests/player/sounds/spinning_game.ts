@@ -6,7 +6,7 @@ import { MONO, sine } from "./support.ts";
 const [provider, path] = Deno.args;
 await using sounds = await openSounds({ provider, periodFrames: 2048 });
 const music = await sounds.stream(path);
-const effect = await sounds.load(sine(1000, 48000 * 6), { format: MONO });
+const effect = await sounds.load(sine(1000, 48000 * 6), MONO);
 
 // With a start, none of what `stream` has read ahead is used, so all is decoded during the spin.
 const theme = music.play({ loop: true, pan: -1, start: 1 });

@@ -25,7 +25,7 @@ export async function rig({ sampleRate = 48000, periodFrames = 240, ...options }
     right: () => channel(played(), 1),
     /** A sound that is one level throughout, so that what is heard is its gain. */
     steady: (level, frames = 480) =>
-      sounds.load(new Float32Array(frames).fill(level), { format: { ...MONO, sampleRate } }),
+      sounds.load(new Float32Array(frames).fill(level), { ...MONO, sampleRate }),
     [Symbol.asyncDispose]: () => provider.advanceUntil(sounds.close()),
   };
 }

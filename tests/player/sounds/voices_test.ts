@@ -10,11 +10,11 @@ const SMOOTH = 1.6 / 480;
 
 Deno.test("a sound at the device's rate is heard bit for bit, each time that it is played", async () => {
   await using card = await rig();
-  const pcm = marked(2 * 499);
-  const sound = await card.sounds.load(pcm, { format: { sampleRate: 48000, channels: 2 } });
+  const pcm = Float32Array.from(marked(2 * 499), (sample) => sample / 32768);
+  const sound = await card.sounds.load(pcm, { sampleRate: 48000, channels: 2 });
   near(sound.duration, 499 / 48);
   const expected = new Float32Array(2 * 960);
-  expected.set(Float32Array.from(pcm, (sample) => sample / 32768));
+  expected.set(pcm);
   for (let round = 0; round < 3; round++) {
     const voice = sound.play();
     assert(voice.playing);
@@ -60,7 +60,7 @@ Deno.test("a rate changes pitch and length alike, in mono and stereo and from an
       { length: tone.length * channels },
       (_, i) => tone[Math.floor(i / channels)] * (i % channels ? -1 : 1),
     );
-    (await card.sounds.load(samples, { format: { sampleRate, channels } })).play({ rate });
+    (await card.sounds.load(samples, { sampleRate, channels })).play({ rate });
     await card.advance(200 / rate + 20);
     const frames = 9600 / rate;
     const expected = (i) => 0.5 * Math.sin(2 * Math.PI * 700 * rate * (i + 100) / 48000);
@@ -74,7 +74,7 @@ Deno.test("a rate changes pitch and length alike, in mono and stereo and from an
 Deno.test("a tone that a high rate lifts past the device's range does not fold back", async () => {
   for (const [frequency, rate] of [[18000, 2], [11000, 3.3], [4000, 9], [2300, 16]]) {
     await using card = await rig();
-    const sound = await card.sounds.load(sine(frequency, 4800), { format: MONO });
+    const sound = await card.sounds.load(sine(frequency, 4800), MONO);
     sound.play({ rate, loop: true });
     await card.advance(50);
     assert(worstError(card.left().slice(100), () => 0) < 5e-4, `${frequency} Hz at ${rate}`);
@@ -86,7 +86,7 @@ Deno.test("a loop has no seam, however short it is and whatever its rate", async
     await using card = await rig();
     const frequency = sampleRate / frames;
     const format = { sampleRate, channels: 1 };
-    const sound = await card.sounds.load(sine(frequency, frames, sampleRate), { format });
+    const sound = await card.sounds.load(sine(frequency, frames, sampleRate), format);
     const voice = sound.play({ loop: true, rate });
     await card.advance(500);
     const expected = (i) => 0.5 * Math.sin(2 * Math.PI * frequency * rate * (i + 50) / 48000);
@@ -142,7 +142,7 @@ Deno.test("no change to a voice makes a click, at any period", async () => {
 
 Deno.test("a change of rate keeps the wave whole", async () => {
   await using card = await rig();
-  const voice = (await card.sounds.load(sine(100, 480), { format: MONO })).play({ loop: true });
+  const voice = (await card.sounds.load(sine(100, 480), MONO)).play({ loop: true });
   for (const rate of [1.01, 3, 0.2, 1, 2]) {
     await card.advance(35);
     voice.rate = rate;
@@ -183,7 +183,7 @@ Deno.test("a fade is a straight line from the gain that was set before it", asyn
 
 Deno.test("many loud voices are limited to full scale, and not clipped", async () => {
   await using card = await rig();
-  const sound = await card.sounds.load(sine(500, 9600), { format: MONO });
+  const sound = await card.sounds.load(sine(500, 9600), MONO);
   for (let i = 0; i < 64; i++) sound.play();
   await card.advance(200);
   assert(worstError(card.left(), () => 0) <= 1);
@@ -298,9 +298,9 @@ Deno.test("a value that is NaN or out of range throws at the call, and changes n
 
 Deno.test("an empty sound ends at once, and samples that are not numbers are silent", async () => {
   await using card = await rig();
-  const empty = await card.sounds.load(new Float32Array(0), { format: MONO });
+  const empty = await card.sounds.load(new Float32Array(0), MONO);
   await card.provider.advanceUntil(empty.play({ loop: true, rate: 1.5 }).finished);
-  const broken = await card.sounds.load(Float32Array.of(NaN, Infinity, NaN), { format: MONO });
+  const broken = await card.sounds.load(Float32Array.of(NaN, Infinity, NaN), MONO);
   for (const rate of [1, 0.7]) broken.play({ rate, loop: true });
   (await card.steady(0.5)).play();
   await card.advance(20);
