@@ -14,6 +14,7 @@ const SECTIONS: Record<string, { title: string; plot?: string }> = {
   srtp: { title: "SRTP" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },
   delay: { title: "Write to speaker" },
+  sounds: { title: "A game's sound" },
   playback: { title: "Playback" },
   files: { title: "Files" },
   opus: { title: "Opus" },

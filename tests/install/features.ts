@@ -73,6 +73,10 @@ export const FEATURES = {
 
   "Callback mode": `await play(new Uint8Array(4800), { mode: "callback" });`,
 
+  "`openSounds`": `
+    await using sounds = await audio.openSounds();
+    await (await sounds.stream(new Uint8Array(4800), { raw: format })).play().finished;`,
+
   "A renderer": `
     const { promise, resolve } = Promise.withResolvers();
     await using renderer = await audio.openRenderer("file://MODULE", { onMessage: resolve });
