@@ -79,8 +79,8 @@ export class PacketQueue {
   readonly #spare: QueuedPacket[] = [];
   readonly #stats: StreamStats;
   readonly #pauseLength: PauseLength | undefined;
-  /** Milliseconds that were made up for a gap that may yet prove to be a pause. */
-  #doubtfulConcealed = 0;
+  /** By a packet's index, the milliseconds made up before it for what may yet prove a pause. */
+  readonly #doubtfulConcealed = new Map<number, number>();
 
   constructor(stats: StreamStats, pauseLength?: PauseLength) {
     this.#stats = stats;
@@ -128,10 +128,10 @@ export class PacketQueue {
     return ticks;
   }
 
-  /** The queued packet that may follow a pause, while that is not yet known. */
+  /** The first queued packet that may follow a pause, while that is not yet known. */
   get doubtful(): QueuedPacket | undefined {
-    const { index } = this.sequencer.pauses;
-    return Number.isNaN(index) ? undefined : this.#packets.find((packet) => packet.index === index);
+    const { oldest } = this.sequencer.pauses;
+    return oldest === undefined ? undefined : this.#packets.find(({ index }) => index >= oldest);
   }
 
   get #lostBeforeHead(): number {
@@ -183,8 +183,8 @@ export class PacketQueue {
     const lost = this.lostTicks;
     const forLoss = Math.min(lost, ticks) / TICKS_PER_MS;
     const rest = this.gapTicks > lost || head.followsPause ? 0 : ticks / TICKS_PER_MS - forLoss;
-    const isDoubtful = head.index === this.sequencer.pauses.index;
-    if (isDoubtful) this.#doubtfulConcealed = rest;
+    const isDoubtful = this.sequencer.pauses.isOpen(head.index);
+    if (isDoubtful) this.#doubtfulConcealed.set(head.index, rest);
     this.#stats.concealed += isDoubtful ? forLoss : forLoss + rest;
   }
 
@@ -207,8 +207,8 @@ export class PacketQueue {
   /** `level` is the transit of the packets from `index` on, or `NaN` if they follow no pause. */
   #settlePause(index: number, level: number): void {
     const stats = this.#stats;
-    const concealed = this.#doubtfulConcealed;
-    this.#doubtfulConcealed = 0;
+    const concealed = this.#doubtfulConcealed.get(index) ?? 0;
+    this.#doubtfulConcealed.delete(index);
     if (Number.isNaN(level)) return void (stats.concealed += concealed);
     stats.retimed++;
     const first = this.#packets.find((packet) => packet.index === index);

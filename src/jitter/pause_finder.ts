@@ -5,18 +5,42 @@ const MIN_LAG_MS = 80;
 /** The least rise in transit that opens a case on a calm network, and how unrest adds to it. */
 const MIN_STEP_MS = 30;
 const STEP_PER_UNREST = 8;
-/** The transit must keep its level for this long. A queue that drains by 4 % does not. */
+/**
+ * The transit must keep its level for this long, which a queue that drains by 4 % does not. Jitter
+ * and clumps can keep it up for longer, so the wait grows with the spread.
+ */
 const HOLD_MS = 300;
+const HOLD_PER_SPREAD = 2;
+const MAX_HOLD_MS = 1200;
 /** A fall of this much starts the wait again. Clumps end less evenly, by up to a packet. */
 const FALL_MS = 10;
 const MAX_FALL_MS = 30;
-/** A level is met again by a packet this near to it that comes this much later. */
-const NEAR_MS = 30;
-const AGAIN_MS = 60;
-/** Packets that come closer than this are one burst, and the rest of it may undo the case. */
+/** Silence proves nothing: a packet must come this long after the last fall, and not fall. */
+const WITNESS_MS = 100;
+/** Packets that come closer than this are one burst, and the rest of it may dismiss a case. */
 const BURST_MS = 10;
 /** A recording holds its sound back during a case, so a case must end. */
 const MAX_CASE_MS = 1800;
+const MAX_CASES = 32;
+
+/** A step up in transit that may be a pause. */
+interface Case {
+  /** The packet after the step, and when it came. */
+  readonly index: number;
+  readonly openedAt: number;
+  /** The lowest transit since. The case is dismissed if that comes below the bar. */
+  level: number;
+  bar: number;
+  /** The level after its last fall, when that was, and whether a later packet has borne it out. */
+  fellTo: number;
+  fellAt: number;
+  witnessed: boolean;
+  /** Whether such a packet came while no later case was open. */
+  standsAlone: boolean;
+}
+
+/** `level` is the transit of punctual packets after the pause, or `NaN` if there was no pause. */
+export type Verdict = (index: number, level: number) => void;
 
 /**
  * Finds the pauses through which a sender's timestamps stood still. The first packet after one
@@ -25,115 +49,103 @@ const MAX_CASE_MS = 1800;
  * pace, and the transit keeps its new level. All is in milliseconds.
  */
 export class PauseFinder {
-  /** The packet that opened the case; `NaN` while none is open. */
-  index = NaN;
-
   readonly #clock: ArrivalClock;
-  readonly #onVerdict: (index: number, level: number) => void;
+  readonly #onVerdict: Verdict;
+  /** Oldest first, and so with rising levels. Short words open several at a time. */
+  readonly #cases: Case[] = [];
   /** Whether the last case was a pause. */
-  #pauses = false;
-  #openedAt = 0;
+  #isHabit = false;
   #lastArrival = 0;
-  /** The lowest transit of the case, which is dismissed if that comes below the bar. */
-  #level = 0;
-  #bar = 0;
-  /** The level after its last fall, when that was, and whether it has been met again since. */
-  #fellTo = 0;
-  #fellAt = 0;
-  #metAgain = false;
-  /** Whether it has fallen at all. */
-  #rushed = false;
+  /** Whether the last packet came that close only because it is short, and at its own pace. */
+  #isSteady = false;
 
-  /** `onVerdict` gets the transit of punctual packets after the pause, or `NaN` if it was none. */
-  constructor(clock: ArrivalClock, onVerdict: (index: number, level: number) => void) {
+  constructor(clock: ArrivalClock, onVerdict: Verdict) {
     this.#clock = clock;
     this.#onVerdict = onVerdict;
   }
 
-  /**
-   * Judges the open case by a packet that extends the stream. A verdict may move media time, so
-   * this comes before the packet is placed.
-   */
-  weigh(transit: number, arrival: number, duration: number): void {
-    if (Number.isNaN(this.index)) return;
-    const step = transit - this.#clock.last;
-    // Another step ends the word. After a clump, though, it is the next clump that will tell.
-    const isOver = step >= this.#minStep && (this.#metAgain || !this.#rushed);
-    const isInBurst = step < -duration / 2;
-    if (isOver) this.close();
-    else if (!isInBurst) this.#closeIfDue(arrival);
+  /** The first packet that waits for a verdict. */
+  get oldest(): number | undefined {
+    return this.#cases[0]?.index;
+  }
+
+  isOpen(index: number): boolean {
+    return this.#cases.some((open) => open.index === index);
+  }
+
+  /** Gives the verdicts that are due. They may move media time, so call it before placing a packet. */
+  review(now: number): void {
+    const isInBurst = now - this.#lastArrival < BURST_MS && !this.#isSteady;
+    if (this.#cases.length === 0 || isInBurst) return;
+    const hold = Math.min(MAX_HOLD_MS, HOLD_MS + HOLD_PER_SPREAD * this.#clock.spread);
+    for (let open; (open = this.#cases[0]);) {
+      const heldFor = open.witnessed ? now - open.fellAt : 0;
+      if (heldFor < hold && now - open.openedAt < MAX_CASE_MS) return;
+      this.#decideOldest(heldFor >= HOLD_MS);
+    }
   }
 
   /**
    * Takes a packet that extends the stream, before the clock does. If it opens a case of a sender
-   * that is known to pause in this way, returns the likely length of the pause, and otherwise 0.
+   * that has the habit of such pauses, returns the likely length of this one, and otherwise 0.
    */
   observe(index: number, transit: number, arrival: number): number {
     const clock = this.#clock;
-    this.#lastArrival = arrival;
-    if (!Number.isNaN(this.index)) {
-      this.#follow(transit, arrival);
-      return 0;
-    }
+    const cases = this.#cases;
     const step = transit - clock.last;
-    if (!(step >= this.#minStep && transit >= clock.floor + MIN_LAG_MS)) return 0;
-    this.index = index;
-    this.#openedAt = this.#fellAt = arrival;
-    this.#level = this.#fellTo = transit;
-    this.#bar = Math.max(clock.last + this.#minStep, clock.floor + MIN_LAG_MS) - FALL_MS;
-    this.#metAgain = this.#rushed = false;
-    return this.#pauses && step > clock.maxLate ? step : 0;
+    const interval = arrival - this.#lastArrival;
+    this.#isSteady = interval < BURST_MS && Math.abs(step) < interval;
+    this.#lastArrival = arrival;
+    while (cases.length > 0 && transit < cases.at(-1)!.bar) this.#decide(cases.pop()!, false);
+    for (let i = 0; i < cases.length; i++) this.#follow(cases[i], transit, arrival);
+    const newest = cases.at(-1);
+    if (newest?.witnessed && step < clock.maxLate) newest.standsAlone = true;
+
+    const minStep = Math.min(MIN_LAG_MS, MIN_STEP_MS + STEP_PER_UNREST * clock.unrest);
+    if (!(step >= minStep) || cases.length === MAX_CASES) return 0;
+    const before = newest?.level ?? clock.recentFloor;
+    const bar = Math.max(before + minStep, clock.floor + MIN_LAG_MS) - FALL_MS;
+    if (transit < bar + FALL_MS) return 0;
+    const fall = { fellTo: transit, fellAt: arrival, witnessed: false, standsAlone: false };
+    cases.push({ index, openedAt: arrival, level: transit, bar, ...fall });
+    return this.#isHabit && step > clock.maxLate ? step : 0;
   }
 
-  /** Lets time pass with no packet. */
-  review(now: number): void {
-    if (!Number.isNaN(this.index) && now - this.#lastArrival >= BURST_MS) this.#closeIfDue(now);
-  }
-
-  /** Gives the verdict on what is known by now. */
-  close(): void {
-    const { index } = this;
-    if (Number.isNaN(index)) return;
-    this.index = NaN;
-    if (this.#metAgain) {
-      this.#pauses = true;
-      this.#clock.floor = this.#level;
-    }
-    this.#onVerdict(index, this.#metAgain ? this.#level : NaN);
+  /** Gives all verdicts on what is known by now. */
+  conclude(): void {
+    while (this.#cases.length > 0) this.#decideOldest(this.#cases[0].witnessed);
   }
 
   /** Follows media time, which has been moved on by `duration`. */
   postpone(duration: number): void {
-    this.#level -= duration;
-    this.#bar -= duration;
-    this.#fellTo -= duration;
-  }
-
-  get #minStep(): number {
-    return Math.min(MIN_LAG_MS, MIN_STEP_MS + STEP_PER_UNREST * this.#clock.unrest);
-  }
-
-  #follow(transit: number, arrival: number): void {
-    const fall = Math.min(MAX_FALL_MS, FALL_MS + this.#clock.spread / 10);
-    this.#level = Math.min(this.#level, transit);
-    if (transit < this.#bar) {
-      this.#pauses = this.#metAgain = false;
-      this.close();
-    } else if (transit < this.#fellTo - fall) {
-      this.#fellTo = transit;
-      this.#fellAt = arrival;
-      this.#metAgain = false;
-      this.#rushed = true;
-    } else if (transit < this.#level + NEAR_MS && arrival - this.#fellAt >= AGAIN_MS) {
-      this.#metAgain = true;
+    for (const open of this.#cases) {
+      open.level -= duration;
+      open.bar -= duration;
+      open.fellTo -= duration;
     }
   }
 
-  #closeIfDue(now: number): void {
-    const hasHeld = this.#metAgain && now - this.#fellAt >= HOLD_MS;
-    if (hasHeld) return this.close();
-    if (now - this.#openedAt < MAX_CASE_MS) return;
-    this.#metAgain = false;
-    this.close();
+  #follow(open: Case, transit: number, arrival: number): void {
+    const fall = Math.min(MAX_FALL_MS, FALL_MS + this.#clock.spread / 10);
+    open.level = Math.min(open.level, transit);
+    if (transit < open.fellTo - fall) {
+      open.fellTo = transit;
+      open.fellAt = arrival;
+    }
+    open.witnessed = arrival - open.fellAt >= WITNESS_MS;
+  }
+
+  #decideOldest(hasHeld: boolean): void {
+    const open = this.#cases.shift()!;
+    // Jitter at the end of a word never falls back, since the pause after it lifts the transit.
+    const isJitter = this.#cases.length > 0 && !open.standsAlone &&
+      open.level - open.bar < this.#clock.spread;
+    this.#decide(open, hasHeld && !isJitter);
+  }
+
+  #decide({ index, level }: Case, isPause: boolean): void {
+    this.#isHabit = isPause;
+    if (isPause) this.#clock.raiseFloor(level);
+    this.#onVerdict(index, isPause ? level : NaN);
   }
 }

@@ -2,7 +2,7 @@ import { GapJudge, type Step, WOBBLE_TICKS } from "./gap_judge.ts";
 import type { LiveCodec } from "./live_codec.ts";
 import { fingerprintOf, MEMORY, PacketLog } from "./packet_log.ts";
 import type { PacketPosition } from "./packet_queue.ts";
-import { PauseFinder } from "./pause_finder.ts";
+import { PauseFinder, type Verdict } from "./pause_finder.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 import { TimestampRate } from "./timestamp_rate.ts";
 
@@ -66,8 +66,7 @@ export class Sequencer {
   #restartSequence = -1;
   #restartSince = 0;
 
-  /** `onVerdict` is as for `PauseFinder`. */
-  constructor(onVerdict: (index: number, level: number) => void) {
+  constructor(onVerdict: Verdict) {
     this.pauses = new PauseFinder(this.#judge.clock, onVerdict);
   }
 
@@ -88,6 +87,7 @@ export class Sequencer {
     packet.fingerprint = fingerprintOf(bytes);
     this.retimed = false;
     if (newest.index < 0) return this.#begin(0, codec);
+    this.pauses.review(arrival);
 
     // Senders disagree on what a timestamp means across a change of clock (RFC 7160).
     const isStamped = at?.timestamp !== undefined && codec.clockRate === this.rate.nominal;
@@ -199,7 +199,6 @@ export class Sequencer {
     const newest = this.#newest;
     const duration = ticks / TICKS_PER_MS;
     if (codec.clockRate !== this.rate.nominal) this.rate.reset(codec.clockRate);
-    this.pauses.weigh(arrival - (this.end + gap) / TICKS_PER_MS, arrival, duration);
     this.highestSequence += Math.max(0, index - this.log.highest);
     this.#record(index, this.end + gap);
     this.end = this.start + ticks;
@@ -225,9 +224,14 @@ export class Sequencer {
       lead = ticks;
       for (let at = index + 1; !log.audioAt(at); at++) if (!log.has(at)) lead += ticks;
     }
-    const start = after.start - lead;
     const earliest = before ? before.start - WOBBLE_TICKS : after.start - MAX_OVERTAKEN_TICKS;
-    if (lead < 0 || start < earliest) return false;
+    const fits = (start: number) => start >= earliest && start <= after.start;
+    let start = after.start - lead;
+    // The timestamps may have leapt between this packet and the next.
+    if (before && !fits(start)) {
+      start = before.start + this.rate.toTicks((timestamp - before.timestamp) | 0);
+    }
+    if (!fits(start)) return false;
     const free = before ? before.start + before.ticks : -Infinity;
     this.#record(index, Math.max(free, Math.min(start, after.start - ticks)));
     return true;

@@ -1,40 +1,12 @@
 import assert from "node:assert/strict";
-import { decodeFormat } from "../../src/jitter/decode_format.ts";
-import { RtpRecorder } from "../../src/rtp/record/rtp_recorder.ts";
-import { loadOpus } from "../../src/codec/opus/backend.ts";
-import { concat } from "../support/streams.ts";
 import { seeded } from "../jitter/networks.ts";
-import {
-  amplitude,
-  assertSameSamples,
-  byTime,
-  rms,
-  rtp,
-  sounding,
-  stream,
-} from "../live/signals.ts";
-import { decode, drive, encode, tone } from "../jitter/simulation.ts";
+import { amplitude, assertSameSamples, rms, rtp, sounding, stream } from "../live/signals.ts";
+import { decode, encode, tone } from "../jitter/simulation.ts";
+import { record } from "./receivers.ts";
 
 const low = await encode(tone(300, 4000));
 const high = await encode(tone(700, 1000));
 const whole = await decode(low);
-
-async function record(list, end, { apart = false, sampleRate } = {}) {
-  const chunks = new Map();
-  const ended = [];
-  const sink = (ssrc) => {
-    chunks.set(ssrc, []);
-    return { write: (pcm) => chunks.get(ssrc).push(pcm.slice()), end: () => ended.push(ssrc) };
-  };
-  const format = decodeFormat({ channels: 1, sampleRate });
-  const recorder = new RtpRecorder(await loadOpus(), format, {}, apart ? sink : sink(0));
-  const push = ({ datagram, time }) => recorder.push(datagram, time);
-  drive(byTime(list), 20, end, push, (now) => recorder.advance(now));
-  const samples = (ssrc) => new Float32Array(concat(chunks.get(ssrc)).buffer);
-  const before = { ended: [...ended], length: apart ? 0 : samples(0).length };
-  recorder.finish(end);
-  return { output: apart ? samples : samples(0), stats: recorder.stats, before };
-}
 
 const delayed = (list, delay) => list.map((item, i) => ({ ...item, time: item.time + delay(i) }));
 

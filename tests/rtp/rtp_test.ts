@@ -5,19 +5,11 @@ import { RtpStamper } from "../../src/rtp/rtp_stamper.ts";
 import { SendSchedule } from "../../src/rtp/send_schedule.ts";
 import { seeded } from "../jitter/networks.ts";
 import { amplitude, byTime, rms, rtp, stream } from "../live/signals.ts";
-import { drive, encode, tone } from "../jitter/simulation.ts";
+import { encode, tone } from "../jitter/simulation.ts";
+import { mix } from "./receivers.ts";
 
 const low = await encode(tone(300, 2000));
 const high = await encode(tone(700, 2000));
-
-async function mix(list, end, options) {
-  using mixer = await RtpMixer.create({ channels: 1, ...options });
-  const output = new Float32Array(end * 48);
-  drive(list, 10, end, ({ datagram, time }) => mixer.push(datagram, time), (now) => {
-    mixer.pull(output.subarray(now * 48, (now + 10) * 48), now);
-  });
-  return { output, stats: mixer.stats };
-}
 
 Deno.test("CSRCs, a header extension and padding are left out of the payload", () => {
   // deno-fmt-ignore

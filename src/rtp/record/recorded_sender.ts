@@ -90,7 +90,7 @@ export class RecordedSender implements Source {
 
   /** Says that no more packets will come, so that `end` is final. */
   conclude(): void {
-    this.queue.sequencer.pauses.close();
+    this.queue.sequencer.pauses.conclude();
   }
 
   /** The next `frames` of the timeline. It never falls short. */
