@@ -60,11 +60,11 @@ export class PacketLog {
 
   /** How many packets from `from` to just before `to` are missing, where none with audio is kept. */
   missingBetween(from: number, to: number): number {
-    const remembered = Math.min(to - from, MEMORY);
+    const remembered = Math.max(0, to - Math.max(from, this.highest - MEMORY + 1));
     let silent = 0;
     for (let at = to - remembered; at < to; at++) if (this.has(at) && !this.audioAt(at)) silent++;
     // A hold may have more keep-alives than are remembered. Those before them were no loss either.
-    return (silent > MEMORY / 2 ? remembered : to - from) - silent;
+    return (silent > remembered / 2 ? remembered : to - from) - silent;
   }
 
   /** Notes that `index` has come, and returns its entry to be filled in. */

@@ -22,6 +22,8 @@ const BURST_MS = 10;
 /** A recording holds its sound back during a case, so a case must end. */
 const MAX_CASE_MS = 1800;
 const MAX_CASES = 32;
+/** A larger lag is never put down to jitter, or among clumps it could grow without end. */
+const MAX_JITTER_MS = 300;
 
 /** A step up in transit that may be a pause. */
 interface Case {
@@ -139,7 +141,7 @@ export class PauseFinder {
     const open = this.#cases.shift()!;
     // Jitter at the end of a word never falls back, since the pause after it lifts the transit.
     const isJitter = this.#cases.length > 0 && !open.standsAlone &&
-      open.level - open.bar < this.#clock.spread;
+      open.level - this.#clock.floor < Math.min(this.#clock.spread, MAX_JITTER_MS);
     this.#decide(open, hasHeld && !isJitter);
   }
 

@@ -22,8 +22,8 @@ const MAX_GUESSED_LOSS_TICKS = 200 * TICKS_PER_MS;
 const MAX_DROPOUT = 3000;
 /** A packet without audio has no timestamp to bear out a larger step. */
 const MAX_SKIP_STEP = 100;
-/** How much older than the first packet to arrive a straggler may be. */
-const MAX_OVERTAKEN_TICKS = 1000 * TICKS_PER_MS;
+/** How old a straggler from before the first packet may be. An older one is a restart. */
+const MAX_OVERTAKEN_TICKS = 1500 * TICKS_PER_MS;
 
 /** `newest` extends the stream, `older` fills a gap in it, and `stray` fits nowhere. */
 export type Placement = "newest" | "older" | "duplicate" | "stray";
@@ -218,13 +218,14 @@ export class Sequencer {
     const { log } = this;
     const { ticks, timestamp } = this.#packet;
     const before = log.audioBeside(index, -1);
+    if ((log.oldest - index) * ticks > MAX_OVERTAKEN_TICKS) return false;
     const after = log.audioBeside(index, 1)!;
     let lead = isStamped ? this.rate.toTicks((after.timestamp - timestamp) | 0) : NaN;
     if (Number.isNaN(lead)) {
       lead = ticks;
       for (let at = index + 1; !log.audioAt(at); at++) if (!log.has(at)) lead += ticks;
     }
-    const earliest = before ? before.start - WOBBLE_TICKS : after.start - MAX_OVERTAKEN_TICKS;
+    const earliest = before ? before.start - WOBBLE_TICKS : this.end - MAX_OVERTAKEN_TICKS;
     const fits = (start: number) => start >= earliest && start <= after.start;
     let start = after.start - lead;
     // The timestamps may have leapt between this packet and the next.

@@ -1,11 +1,10 @@
 /**
- * Runs a GStreamer pipeline, and presses keys on its `rtpdtmfsrc name=keys`. That takes events,
+ * Runs a GStreamer pipeline, and presses keys on its `rtpdtmfsrc`. That takes events,
  * which gst-launch cannot send. The arguments are the pipeline and the keys' event codes.
  */
 const { symbols: gst } = Deno.dlopen("libgstreamer-1.0.so.0", {
   gst_init: { parameters: ["pointer", "pointer"], result: "void" },
   gst_parse_launch: { parameters: ["buffer", "pointer"], result: "pointer" },
-  gst_bin_get_by_name: { parameters: ["pointer", "buffer"], result: "pointer" },
   gst_element_set_state: { parameters: ["pointer", "i32"], result: "i32" },
   gst_structure_from_string: { parameters: ["buffer", "pointer"], result: "pointer" },
   gst_event_new_custom: { parameters: ["i32", "pointer"], result: "pointer" },
@@ -19,14 +18,13 @@ const sleep = (duration) => new Promise((resolve) => setTimeout(resolve, duratio
 const [description, ...events] = Deno.args;
 gst.gst_init(null, null);
 const pipeline = gst.gst_parse_launch(text(description), null);
-const keys = gst.gst_bin_get_by_name(pipeline, text("keys"));
 gst.gst_element_set_state(pipeline, PLAYING);
 await sleep(300);
 for (const event of events) {
   for (const start of [true, false]) {
     const fields = `dtmf-event, type=1, method=1, number=${event}, volume=10, start=${start}`;
     const structure = gst.gst_structure_from_string(text(fields), null);
-    if (!gst.gst_element_send_event(keys, gst.gst_event_new_custom(CUSTOM_UPSTREAM, structure))) {
+    if (!gst.gst_element_send_event(pipeline, gst.gst_event_new_custom(CUSTOM_UPSTREAM, structure))) {
       throw new Error(`rtpdtmfsrc refused ${fields}`);
     }
     await sleep(200);

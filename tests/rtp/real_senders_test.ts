@@ -37,10 +37,9 @@ function wordsIn(samples) {
   return words;
 }
 
-/** `edge` 0 compares only the starts, since live sound is concealed for a while after its end. */
-function assertWords(samples, expected, within, edges = [0, 1]) {
+function assertWords(samples, expected, within) {
   const words = wordsIn(samples);
-  const isNear = (word, i) => edges.every((at) => Math.abs(word[at] - expected[i][at]) <= within);
+  const isNear = (word, i) => [0, 1].every((at) => Math.abs(word[at] - expected[i][at]) <= within);
   assert(words.length === expected.length && words.every(isNear), JSON.stringify(words));
 }
 
@@ -74,7 +73,7 @@ for (const [name, stamp] of Object.entries(LIARS)) {
     }
     assert(played.stats.delay < 30, `${played.stats.delay} ms of delay`);
     const heard = wordsIn(played.output).map(([start]) => start);
-    assert(heard.length <= WORDS.length, "no word has a gap in it");
+    assert(heard.length <= WORDS.length, `words begin at ${heard}`);
     for (const start of [4600, 5000]) assert(heard.some((at) => at > start && at < start + 35));
   });
 }
