@@ -69,7 +69,7 @@ function durationOf(press: Press): number {
   const { clockRate, counts, leastStep } = press;
   const growth = (counts - press.firstCounts) / (press.grewAt - press.firstArrival);
   const isSlow = leastStep <= TELEPHONE_STEP && growth < TELEPHONE_GROWTH;
-  const isFast = leastStep > 2 * TELEPHONE_STEP - 1 && growth >= TELEPHONE_GROWTH;
+  const isFast = leastStep >= TELEPHONE_STEP && growth >= TELEPHONE_GROWTH;
   const rate = isSlow ? TELEPHONE_RATE : clockRate ?? (isFast ? 48000 : TELEPHONE_RATE);
   return Math.round(counts * 1000 / rate);
 }
@@ -88,10 +88,11 @@ export class KeyPresses {
   push(header: RtpHeader, report: Uint8Array, arrival: number, clockRate?: number): void {
     const [event, flags, high, low] = report;
     const ends = (flags & END_FLAG) !== 0;
+    const partCounts = high << 8 | low;
     const known = this.#find(header, event, ends);
-    const press = known ?? this.#open(header, event, high << 8 | low, arrival, clockRate);
+    const press = known ?? this.#open(header, event, partCounts, arrival, clockRate);
     const offset = (header.timestamp - press.timestamp) >>> 0;
-    const counts = offset + (high << 8 | low);
+    const counts = offset + partCounts;
     if (counts > press.counts) {
       if (!ends) press.leastStep = Math.min(press.leastStep, counts - press.counts);
       press.counts = counts;
@@ -111,14 +112,21 @@ export class KeyPresses {
     for (let i = 0; i < presses.length; i++) {
       const press = presses[i];
       const silence = now - press.lastArrival;
-      if (press.told || !press.confirmed || !(press.ended || silence >= TIMEOUT_MS)) continue;
+      // Some phones keep a route open with four zeros, which read as a "0" of no length.
+      const isKey = press.confirmed && press.counts > 0;
+      const isOver = press.ended || silence >= TIMEOUT_MS;
+      if (press.told || !isKey || !isOver) continue;
       press.told = true;
       this.#onKey({ key: KEYS[press.event], duration: durationOf(press), ssrc: press.ssrc });
     }
     while (presses.length > 0 && now - presses[0].lastArrival > MEMORY_MS) presses.shift();
   }
 
-  #find({ ssrc, timestamp, sequence, marker }: RtpHeader, event: number, ends: boolean) {
+  #find(
+    { ssrc, timestamp, sequence, marker }: RtpHeader,
+    event: number,
+    ends: boolean,
+  ): Press | undefined {
     return this.#presses.findLast((press) => {
       if (press.ssrc !== ssrc || press.event !== event) return false;
       // A sender whose timestamps stand still gives the same one to the next press of that key.
@@ -130,7 +138,13 @@ export class KeyPresses {
     });
   }
 
-  #open(header: RtpHeader, event: number, counts: number, arrival: number, clockRate?: number) {
+  #open(
+    header: RtpHeader,
+    event: number,
+    counts: number,
+    arrival: number,
+    clockRate?: number,
+  ): Press {
     const { ssrc, timestamp, sequence } = header;
     let confirmed = clockRate !== undefined;
     for (const earlier of this.#presses) {

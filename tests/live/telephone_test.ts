@@ -32,7 +32,7 @@ Deno.test("keys from GStreamer's rtpdtmfsrc are told once each, and are no loss"
   const pipeline = `rtpdtmfmux name=mux
     ! udpsink async=false bind-address=${host} host=${host} port=${socket.address().port}
     audiotestsrc is-live=true samplesperbuffer=160 ! audio/x-raw,rate=8000,channels=1 ! mulawenc
-    ! rtppcmupay ! mux.sink_0
+    ! rtppcmupay ! application/x-rtp,media=audio,clock-rate=8000,encoding-name=PCMU ! mux.sink_0
     rtpdtmfsrc pt=101 packet-redundancy=3 ! mux.priority_sink_0`;
   const script = fileURLToPath(new URL("../rtp/gstreamer_keys.ts", import.meta.url));
   await succeed(Deno.execPath(), ["run", "--allow-ffi", script, pipeline, "1", "1", "11"]);

@@ -14,19 +14,37 @@ const KINDS = [
   { frameDuration: 10 },
   { frameDuration: 120 },
 ];
-const sources = await Promise.all(KINDS.map((kind) => encode(tone(300, 1200), kind)));
+const opus = await Promise.all(KINDS.map((kind) => encode(tone(300, 1200), kind)));
+const g711 = (length) => Array(1200 * 8 / length).fill(new Uint8Array(length).map((_, i) => 7 * i));
+/** Reports of a key that changes every 100 ms. */
+const keys = Array.from(
+  { length: 60 },
+  (_, i) => Uint8Array.of(i / 5, i % 5 > 2 ? 0x8a : 0x0a, i % 5, 160),
+);
+/** Each is packets, their payload type, their length, and the counts in a millisecond. */
+const SOURCES = [
+  ...opus.map((packets, i) => [packets, 111, KINDS[i].frameDuration, 48]),
+  [g711(160), 0, 20, 8],
+  [g711(75), 8, 75 / 8, 8],
+];
 const good = await encode(tone(1000, 3000));
 
 function mutated(random) {
   const below = (limit) => Math.floor(random() * limit);
-  const kind = below(KINDS.length);
-  const { frameDuration } = KINDS[kind];
+  const [packets, audioType, frameDuration, perMs] = SOURCES[below(SOURCES.length)];
+  const keyShare = random() ** 2;
   const [sequence, timestamp, share] = [below(2 ** 16), below(2 ** 32), random() ** 2];
-  return sources[kind].flatMap((packet, i) => {
+  return packets.flatMap((packet, i) => {
     let time = i * frameDuration;
-    let datagram = rtp(packet, { sequence: sequence + i, timestamp: timestamp + time * 48 });
+    const key = random() < keyShare ? keys[Math.floor(time / 20)] : undefined;
+    let datagram = rtp(key ?? packet, {
+      payloadType: key ? 101 : audioType,
+      sequence: sequence + i,
+      timestamp: timestamp + (key ? time - time % 100 : time) * perMs,
+    });
     const mutations = [
       () => datagram[below(12)] ^= 1 << below(8),
+      () => datagram[1] = [0, 8, 13, 101, 111][below(5)],
       () => datagram[2 + below(6)] = below(256),
       () => datagram[12 + below(2)] = below(256),
       () => datagram[below(datagram.length)] = below(256),
@@ -41,6 +59,11 @@ function mutated(random) {
 
 Deno.test("mutated RTP gives finite sound of bounded length, and the stream recovers", async () => {
   const backend = await loadOpus();
+  let presses = 0;
+  const onKey = ({ key, duration }) => {
+    assert(/^[\d*#A-D]$/.test(key) && duration >= 0 && duration < 60_000, `${key}: ${duration}`);
+    presses++;
+  };
   for (let seed = 0; seed < RUNS; seed++) {
     const random = seeded(seed);
     const pick = (list) => list[Math.floor(random() * list.length)];
@@ -48,9 +71,9 @@ Deno.test("mutated RTP gives finite sound of bounded length, and the stream reco
     const options = { sampleRate: pick([8000, 12000, 48000]), channels: pick([1, 2]) };
     const period = pick([1, 2.5, 10, 40]);
     const perMs = options.sampleRate / 1000 * options.channels;
-    using mixer = await RtpMixer.create({ ...options, latency: pick([1, 40, 500]) });
+    using mixer = await RtpMixer.create({ ...options, onKey, latency: pick([1, 40, 500]) });
     let recorded = 0;
-    const recorder = new RtpRecorder(backend, decodeFormat(options), {}, {
+    const recorder = new RtpRecorder(backend, decodeFormat(options), { onKey }, {
       write(samples) {
         recorded += samples.length / perMs;
         assert(samples.every((sample) => Math.abs(sample) <= 1), `seed ${seed}`);
@@ -70,9 +93,13 @@ Deno.test("mutated RTP gives finite sound of bounded length, and the stream reco
     const { speakers: _, ...stats } = mixer.stats;
     assert(output.every((sample) => Math.abs(sample) <= 1), `seed ${seed}`);
     assert(Object.values(stats).every(Number.isFinite) && stats.lost >= 0, `seed ${seed}`);
-    // A mutated packet may really hold 120 ms, and a recording drops none.
-    assert(recorded < 20_000, `seed ${seed} recorded ${recorded} ms`);
+    // A mutated packet may really hold 120 ms of Opus or all its bytes of G.711. None is dropped.
+    const longG711 = list.map(({ datagram }) => datagram)
+      .filter((datagram) => (datagram[1] & 0x77) === 0 && datagram.length > 200);
+    const grown = longG711.reduce((sum, { length }) => sum + length / 8, 0);
+    assert(recorded < 20_000 + grown, `seed ${seed} recorded ${recorded} ms`);
     const end = output.subarray(4800 * perMs, 4810 * perMs);
     assert(amplitude(end, 1000 * 48 / perMs) > 0.1, `seed ${seed} did not recover`);
   }
+  assert(presses > RUNS);
 });

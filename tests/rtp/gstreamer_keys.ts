@@ -24,7 +24,9 @@ for (const event of events) {
   for (const start of [true, false]) {
     const fields = `dtmf-event, type=1, method=1, number=${event}, volume=10, start=${start}`;
     const structure = gst.gst_structure_from_string(text(fields), null);
-    if (!gst.gst_element_send_event(pipeline, gst.gst_event_new_custom(CUSTOM_UPSTREAM, structure))) {
+    if (
+      !gst.gst_element_send_event(pipeline, gst.gst_event_new_custom(CUSTOM_UPSTREAM, structure))
+    ) {
       throw new Error(`rtpdtmfsrc refused ${fields}`);
     }
     await sleep(200);

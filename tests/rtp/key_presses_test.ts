@@ -90,8 +90,10 @@ Deno.test("a key that is pressed twice under one timestamp is told twice", async
   assert.equal(await spelt(call(reports, PCMU)), "33");
 });
 
-Deno.test("a stranger's lone four bytes, and events that are no keys, are not told", async () => {
+Deno.test("a stranger's lone four bytes, keep-alives and events that are no keys are not told", async () => {
   assert.equal(await spelt(call([press(3, 100, 100).slice(-1)])), "");
+  const zeros = { time: 100, payload: new Uint8Array(4), payloadType: 126 };
+  assert.equal(await spelt(call([[zeros, zeros]], PCMU)), "");
   assert.equal(await spelt(call([press(32, 100, 100)], PCMU)), "");
 });
 

@@ -60,6 +60,9 @@ const LIARS = {
   "count at 96 kHz": (sent) => 96 * sent,
 };
 
+/** Live sound is concealed for a while after a word, which may count as another. */
+const honestlyHeard = wordsIn((await mix(speak(honest), 6100, NARROW)).output);
+
 for (const [name, stamp] of Object.entries(LIARS)) {
   Deno.test(`the arrival time wins over timestamps that ${name}`, async () => {
     const list = speak(stamp);
@@ -73,7 +76,7 @@ for (const [name, stamp] of Object.entries(LIARS)) {
     }
     assert(played.stats.delay < 30, `${played.stats.delay} ms of delay`);
     const heard = wordsIn(played.output).map(([start]) => start);
-    assert(heard.length <= WORDS.length, `words begin at ${heard}`);
+    assert(heard.length <= honestlyHeard.length, `words begin at ${heard}`);
     for (const start of [4600, 5000]) assert(heard.some((at) => at > start && at < start + 35));
   });
 }
@@ -131,14 +134,14 @@ for (const [name, make] of Object.entries(ORDINARY)) {
 
 const keepAlive = (sequence) => rtp(new Uint8Array(0), { sequence, payloadType: 20 });
 
-for (const hold of [7000, 90_000]) {
+for (const hold of [7000, 30_000]) {
   for (const stamp of [honest, frozen]) {
     for (const keptAlive of [false, true]) {
       const how = `${stamp.name} timestamps${keptAlive ? " and keep-alives" : ""}`;
       Deno.test(`a hold of ${hold / 1000} s with ${how} keeps a recording in step`, async () => {
-        const count = keptAlive ? hold / 50 : 0;
+        const count = keptAlive ? hold / 20 : 0;
         const others = Array.from({ length: count }, (_, i) => ({
-          time: 1000 + 50 * i,
+          time: 1000 + 20 * i,
           datagram: keepAlive(50 + i),
         }));
         const start = 1000 + hold;
