@@ -6,7 +6,6 @@
  */
 import { PcmConverter } from "../src/pcm/converter.ts";
 import type { AudioFormatInit } from "../src/pcm/format.ts";
-import { MixBus } from "../src/dsp/mix_bus.ts";
 import { Resampler } from "../src/pcm/resampler.ts";
 import { openLibrary } from "../ffi/library.ts";
 import { measure, race } from "./harness.ts";
@@ -68,7 +67,7 @@ const block = stereoTone(1000 / 44100, BLOCK_FRAMES);
 race({
   work: "Resample 44.1 → 48 kHz stereo, a 10 ms block",
   baseline: "soxr HQ",
-  target: { atMost: 1 },
+  target: { atMost: 0.7 },
   ours: ourResampler(block),
   theirs: soxrResampler(block),
 });
@@ -102,7 +101,7 @@ measure("Resampler quality and delay", () => {
       unit: "dB",
       ours: Math.min(...Array.from({ length: 380 }, (_, i) => signalToNoise(50 * (i + 1)))),
       baseline: "limit",
-      theirs: 120,
+      theirs: 125,
       target: { atLeast: 1 },
     },
     { work, ...held, baseline: "limit", theirs: 1.5, target: { atMost: 1 } },
@@ -172,19 +171,4 @@ race({
   baseline: "the same at speed 1",
   ours: driftFollower(1.0005),
   theirs: driftFollower(1),
-});
-
-function rampLoop(samples: Float32Array, sum: Float32Array, from: number, to: number): void {
-  const slope = (to - from) / samples.length;
-  for (let i = 0; i < samples.length; i++) sum[i] += samples[i] * (from + slope * (i + 1));
-}
-
-const bus = new MixBus(1, 48000);
-const sum = new Float32Array(voice.length);
-bus.begin(voice.length);
-race({
-  work: "Add a source to a mix with a gain ramp, 20 ms of 48 kHz mono",
-  baseline: "a JavaScript loop",
-  ours: () => bus.add(voice, 0.5, 0.6),
-  theirs: () => rampLoop(voice, sum, 0.5, 0.6),
 });

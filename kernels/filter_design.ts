@@ -45,6 +45,45 @@ export function designRow(
     sine = next;
     time = f64x2.add(time, f64x2.splat(2));
   }
+  storeRow(row, scratch, taps, sum);
+}
+
+/**
+ * The same for a filter that is a sum of cosines over `length` frames, and zero outside them. The
+ * `count` f64 at `amplitudes` are for cosines of 0, 1, 2 and so on cycles.
+ */
+export function designSeriesRow(
+  row: usize,
+  scratch: usize,
+  taps: usize,
+  offset: f64,
+  length: f64,
+  amplitudes: usize,
+  count: usize,
+): void {
+  const omega = 2 * Math.PI / length;
+  let sum = f64x2.splat(0);
+  for (let i: usize = 0; i < taps; i += 2) {
+    const time = f64(i) + 1 - f64(taps / 2) - offset;
+    const cosine = f64x2(Math.cos(omega * time), Math.cos(omega * (time + 1)));
+    const twiceCosine = f64x2.add(cosine, cosine);
+    // Clenshaw's recurrence sums all the cosines from the first alone.
+    let last = f64x2.splat(0), beforeLast = last;
+    for (let k = count; k > 0; k--) {
+      const term = f64x2.sub(v128.load64_splat(amplitudes + (k - 1) * 8), beforeLast);
+      beforeLast = last;
+      last = f64x2.add(f64x2.mul(twiceCosine, last), term);
+    }
+    const isInside = f64x2.le(f64x2.abs(f64x2(time, time + 1)), f64x2.splat(length / 2));
+    const tap = v128.and(f64x2.sub(last, f64x2.mul(cosine, beforeLast)), isInside);
+    v128.store(scratch + i * 8, tap);
+    sum = f64x2.add(sum, tap);
+  }
+  storeRow(row, scratch, taps, sum);
+}
+
+/** Rounds the f64 taps at `scratch` to f32, scaled from the two halves of `sum` to a sum of one. */
+function storeRow(row: usize, scratch: usize, taps: usize, sum: v128): void {
   const scale = f64x2.splat(1 / (f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1)));
   for (let i: usize = 0; i < taps; i += 2) {
     const tap = f64x2.mul(v128.load(scratch + i * 8), scale);

@@ -1,16 +1,30 @@
 /** The resampler's filters: which one suits a job, and their tables, which all resamplers share. */
+import { PROTOTYPE, PROTOTYPE_TAPS } from "./prototype.ts";
 import { workspace } from "./workspace.ts";
 
-/** A Kaiser-windowed sinc, sampled in rows that each lie `1 / phases` of a frame after the last. */
+/** A Kaiser-windowed sinc. */
+interface Kaiser {
+  /** Where the response is -6 dB, in cycles an input frame. */
+  readonly cutoff: number;
+  /** The window's shape: more gives a deeper stop band and a wider slope. */
+  readonly beta: number;
+}
+
+/**
+ * `PROTOTYPE`, stretched over so many input frames. It keeps 44.1 kHz audio to -125 dB up to 19 kHz,
+ * and is below -110 dB from the lower rate's Nyquist frequency on, so that nothing folds back.
+ */
+interface Stretched {
+  readonly length: number;
+}
+
+/** A low-pass filter, sampled in rows that each lie `1 / phases` of a frame after the last. */
 export interface FilterShape {
   /** A multiple of 4. */
   readonly taps: number;
   /** The taps, and the zeros after them that the kernel for exact rows needs. */
   readonly rowLength: number;
-  /** Where the response is -6 dB, in cycles an input frame. */
-  readonly cutoff: number;
-  /** The window's shape: more gives a deeper stop band and a wider slope. */
-  readonly beta: number;
+  readonly curve: Kaiser | Stretched;
   readonly phases: number;
   /** Whether positions fall between rows. Otherwise there is a row for every position. */
   readonly blended: boolean;
@@ -20,8 +34,7 @@ export interface FilterShape {
 export const VOICE_DRIFT: FilterShape = {
   taps: 16,
   rowLength: 16,
-  cutoff: 0.5,
-  beta: 8,
+  curve: { cutoff: 0.5, beta: 8 },
   phases: 128,
   blended: true,
 };
@@ -30,26 +43,19 @@ export const VOICE_DRIFT: FilterShape = {
 export const MUSIC_DRIFT: FilterShape = {
   taps: 32,
   rowLength: 32,
-  cutoff: 0.5,
-  beta: 8.2,
+  curve: { cutoff: 0.5, beta: 8.2 },
   phases: 32,
   blended: true,
 };
 
-/**
- * The length in frames of the lower rate, the window, and the distance from the cutoff to the stop
- * band in cycles over that length. They are the cheapest that keep 44.1 kHz audio to -120 dB up to
- * 19 kHz, with the stop band below -110 dB from 22.05 kHz on.
- */
-const TAPS = 116;
-const BETA = 12.6;
-const HALF_SLOPE = 4;
 /** With this many rows to a frame of the lower rate, a cubic through them errs by -135 dB. */
 const BLENDED_PHASES = 64;
 /** Enough for a row for every phase between any two of the usual rates. */
 const MAX_EXACT_TABLE_TAPS = 128 * 1024;
 /** Past this, the plain sums of the kernel for exact rows would round too coarsely. */
 const MAX_EXACT_ROW_TAPS = 2048;
+
+const AMPLITUDES = Float64Array.from(PROTOTYPE);
 
 const wholeVectors = (floats: number) => Math.ceil(floats / 4) * 4;
 
@@ -59,13 +65,24 @@ const wholeVectors = (floats: number) => Math.ceil(floats / 4) * 4;
  */
 export function rateChangeShape(ratio: number, phases: number): FilterShape {
   const stretch = Math.max(1, ratio);
-  const taps = wholeVectors(TAPS * stretch);
-  // The slope ends at the lower Nyquist frequency, so that nothing folds back over it.
-  const window = { taps, cutoff: 0.5 / stretch - HALF_SLOPE / taps, beta: BETA };
+  const length = PROTOTYPE_TAPS * stretch;
+  const taps = wholeVectors(length);
+  const window = { taps, curve: { length } };
   if (phases * taps <= MAX_EXACT_TABLE_TAPS && taps <= MAX_EXACT_ROW_TAPS) {
     return { ...window, rowLength: taps + wholeVectors(4 * ratio), phases, blended: false };
   }
   return { ...window, rowLength: taps, phases: Math.ceil(BLENDED_PHASES / stretch), blended: true };
+}
+
+function designRow({ taps, curve }: FilterShape, address: number, offset: number): void {
+  const { kernels, spare } = workspace();
+  if ("beta" in curve) {
+    return kernels.designRow(address, spare.address, taps, offset, curve.cutoff, curve.beta);
+  }
+  spare.load(AMPLITUDES);
+  const [amplitudes, scratch] = [spare.address, spare.address + AMPLITUDES.byteLength];
+  const count = AMPLITUDES.length;
+  kernels.designSeriesRow(address, scratch, taps, offset, curve.length, amplitudes, count);
 }
 
 /** The tables now in the workspace. When it is full all leave, and those in use come back. */
@@ -80,13 +97,13 @@ export class FilterTable {
 
   /** The table of a shape, designed only if the workspace does not have it. */
   static of(shape: FilterShape): FilterTable {
-    const key = Object.values(shape).join();
+    const key = JSON.stringify(shape);
     return resident.get(key) ?? new FilterTable(key, shape);
   }
 
   private constructor(key: string, shape: FilterShape) {
-    const { kernels, filters, spare } = workspace();
-    const { taps, rowLength, cutoff, beta, phases } = shape;
+    const { filters } = workspace();
+    const { taps, rowLength, phases } = shape;
     // The kernels reach one row back from phase 0, and a cubic two rows past the last phase.
     const rows = phases + (shape.blended ? 3 : 1);
     this.#key = key;
@@ -99,8 +116,7 @@ export class FilterTable {
         table.copyWithin(i * rowLength, mirror * rowLength, mirror * rowLength + taps);
         table.subarray(i * rowLength, i * rowLength + taps).reverse();
       } else {
-        const address = this.#address + i * rowLength * 4;
-        kernels.designRow(address, spare.address, taps, (i - 1) / phases, cutoff, beta);
+        designRow(shape, this.#address + i * rowLength * 4, (i - 1) / phases);
       }
     }
     this.#taps = table.slice();

@@ -22,6 +22,7 @@ type OtherKernelName =
   | "fillLane"
   | "addRamped"
   | "designRow"
+  | "designSeriesRow"
   | "resampleExact"
   | "resampleBlended"
   | "resampleVoice"

@@ -68,6 +68,14 @@ for (const [from, to] of RATE_PAIRS) {
   });
 }
 
+Deno.test("44100 → 48000: every tone up to 19 kHz keeps to 125 dB", () => {
+  for (let hertz = 19_000; hertz > 0; hertz -= 97) {
+    const output = run(mono(44100, 48000), [sine(hertz / 44100, 2000)]);
+    const level = errorLevel(output, (i) => idealSine(hertz / 48000, i), 100);
+    assert.ok(level < -125, `${level} dB at ${hertz} Hz`);
+  }
+});
+
 Deno.test("the output agrees with soxr's, from the first frame to the last", async () => {
   const frames = 9001;
   const input = sine(0.02, frames).map((x, i) => x * Math.sin(Math.PI * i / frames) ** 2 / 2);

@@ -23,8 +23,8 @@ export class Varispeed {
   /** All are designed now, since that would hold up a turn. */
   readonly #filters = STRETCHES.map((stretch) => {
     const taps = TAPS * stretch;
-    const shape = { taps, rowLength: taps, cutoff: 0.5 / stretch, beta: BETA, phases: PHASES };
-    const table = FilterTable.of({ ...shape, blended: true });
+    const curve = { cutoff: 0.5 / stretch, beta: BETA };
+    const table = FilterTable.of({ taps, rowLength: taps, curve, phases: PHASES, blended: true });
     return { taps, table, maxStep: stretch * STRETCH_TOLERANCE };
   });
 
