@@ -9,9 +9,7 @@
  * numbers, and `ONLY` picks one of `low-delay`, `unprivileged`, `busy` and `defaults`. It needs
  * Linux, and the right to real-time priority.
  */
-import { fileURLToPath } from "node:url";
-import { bindUdp, closeUdp } from "../src/live/udp.ts";
-import { recordCall } from "./call_rig.ts";
+import { AUDIOPIPE, freePort, recordCall } from "./call_rig.ts";
 import { analyse, type Quality } from "./call_signal.ts";
 import { type Figure, measure, median, type Target } from "./harness.ts";
 
@@ -28,11 +26,9 @@ const SECONDS = countFromEnv("CALL_SECONDS", 30);
 type Chain = (port: number) => string[][];
 
 function audiopipe(...flags: string[]): Chain {
-  const main = fileURLToPath(new URL("../src/cli/main.ts", import.meta.url));
-  const command = [Deno.execPath(), "run", "-A", main];
   return (port) => [
-    [...command, "receive", `rtp://127.0.0.1:${port}`, ...flags],
-    [...command, "send", "mic", `rtp://127.0.0.1:${port}`, ...flags],
+    [...AUDIOPIPE, "receive", `rtp://127.0.0.1:${port}`, ...flags],
+    [...AUDIOPIPE, "send", "mic", `rtp://127.0.0.1:${port}`, ...flags],
   ];
 }
 
@@ -111,13 +107,6 @@ const SCENARIOS: Record<string, Scenario> = {
     processor: { atMost: 1.3 },
   },
 };
-
-async function freePort(): Promise<number> {
-  const socket = await bindUdp({ host: "127.0.0.1", port: 0 });
-  const { port } = socket.address();
-  await closeUdp(socket);
-  return port;
-}
 
 type Start = Quality & { percentOfCore: number };
 

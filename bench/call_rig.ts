@@ -1,4 +1,6 @@
 /** Runs any microphone-to-speaker chain on a private sound server, and records both its ends. */
+import { fileURLToPath } from "node:url";
+import { bindUdp, closeUdp } from "../src/live/udp.ts";
 import { succeed, tempDir } from "../tests/support/process.ts";
 import { startSoundServer } from "../tests/support/sound_server.ts";
 import { RATE, type Recording, testSignal, WARM_UP_SECONDS } from "./call_signal.ts";
@@ -86,6 +88,36 @@ async function splitCard(): Promise<void> {
   await pactl("set-default-sink", "right");
 }
 
+/** The names of a second card's devices, for the direction of a two-way call that is not measured. */
+export const SPARE = { speaker: "spare-speaker", microphone: "spare-microphone" };
+
+async function addSpareCard(): Promise<void> {
+  const sink = `sink_name=spare rate=${RATE} channels=1 norewinds=1 ` +
+    `sink_properties=device.description=${SPARE.speaker}`;
+  const source = `master=spare.monitor source_properties=device.description=${SPARE.microphone}`;
+  await succeed("pactl", ["load-module", "module-null-sink", sink]);
+  await succeed("pactl", ["load-module", "module-remap-source", source]);
+}
+
+/** The command line of audiopipe, up to its arguments. */
+export const AUDIOPIPE: readonly string[] = [
+  ...[Deno.execPath(), "run", "-A"],
+  fileURLToPath(new URL("../src/cli/main.ts", import.meta.url)),
+];
+
+export async function freePort(): Promise<number> {
+  const socket = await bindUdp({ host: "127.0.0.1", port: 0 });
+  const { port } = socket.address();
+  await closeUdp(socket);
+  return port;
+}
+
+interface CallSetup {
+  seconds: number;
+  busyLoops?: number;
+  spareCard?: boolean;
+}
+
 function readRecording(file: string): Recording {
   const bytes = Deno.readFileSync(file);
   const length = Math.floor(bytes.length / 4);
@@ -101,7 +133,7 @@ function readRecording(file: string): Recording {
  */
 export async function recordCall(
   chain: string[][],
-  { seconds, busyLoops = 0 }: { seconds: number; busyLoops?: number },
+  { seconds, busyLoops = 0, spareCard = false }: CallSetup,
 ): Promise<{ recording: Recording; percentOfCore: number }> {
   await using stack = new AsyncDisposableStack();
   const start = (command: string[]): Program => stack.use(new Program(command));
@@ -109,6 +141,7 @@ export async function recordCall(
   const server = stack.use(await startSoundServer({ rate: RATE, channels: 2 }));
   stack.use(cleanUpAfterDeath(folder, server.env));
   await splitCard();
+  if (spareCard) await addSpareCard();
 
   // Sound comes from a file and goes to one, so that this process takes no time from the call.
   const [played, heard] = [`${folder}/played.raw`, `${folder}/heard.raw`];
