@@ -31,6 +31,7 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
     lowDelay: args.has("low-delay"),
     latency: args.number("latency"),
     minDelay: args.number("min-delay"),
+    signal,
   });
   if (args.has("listen")) tell(`waiting for a caller on port ${session.port}.`);
   session.connected.then(() => tell("connected."), () => {});

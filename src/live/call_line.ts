@@ -14,7 +14,7 @@ import type { Notice } from "./notices.ts";
 import { findRoute, Outgoing } from "./outgoing.ts";
 import { pollReports } from "./reporter.ts";
 import { answerInKind } from "./stream_plan.ts";
-import { type Endpoint, requireNet, showEndpoint } from "./udp.ts";
+import { type Endpoint, mayBeFrom, requireNet, showEndpoint } from "./udp.ts";
 
 /**
  * Milliseconds after a BYE, beyond the buffer's delay, until the call ends. They let the last word
@@ -133,15 +133,14 @@ export class CallLine implements AsyncDisposable {
     await this.#channel[Symbol.asyncDispose]();
   }
 
-  /**
-   * One whom we called may send from any port, as ffmpeg and GStreamer do. A caller is known by the
-   * port too, or a second one from the same machine would join in.
-   */
+  /** A caller's sound must come from the same port, or a second one on that machine would join in. */
   #accepts(link: Link, isControl: boolean): boolean {
     const peer = this.#outgoing?.reporter.peer;
     if (!peer || !this.#open) return this.#open;
-    const { host, port } = link.sender();
-    const isPeer = host === peer.host && (isControl || !this.#spec.listen || port === peer.port);
+    const from = link.sender();
+    const isPeer = this.#spec.listen
+      ? from.host === peer.host && (isControl || from.port === peer.port)
+      : mayBeFrom(peer, from);
     if (!isPeer) this.#strangers++;
     return isPeer;
   }

@@ -4,7 +4,7 @@ import type { ReceivedRtcp } from "../rtp/rtcp/rtcp_packet.ts";
 import { RtcpSession, type RtcpSessionOptions } from "../rtp/rtcp/rtcp_session.ts";
 import type { Channel } from "./channel.ts";
 import type { RtcpMode } from "./connection.ts";
-import { type Endpoint, mayReach } from "./udp.ts";
+import { type Endpoint, mayBeFrom, mayReach } from "./udp.ts";
 
 /** How often the sessions are asked for a report, in milliseconds. */
 const POLL_MS = 50;
@@ -53,9 +53,10 @@ export class Reporter {
     this.#portOffset = this.#firstOffset;
   }
 
+  /** Reports never go to another host than `peer`'s, whatever comes. */
   take(report: ReceivedRtcp, from: Endpoint, now: number): void {
     const { mode } = this.#options;
-    if (mode === "off" || from.host !== this.peer.host) return;
+    if (mode === "off" || !mayBeFrom(this.peer, from)) return;
     this.session.receive(report, now);
     const offset = from.port - this.peer.port;
     if (mode !== "auto" || offset !== 0 && offset !== 1) return;

@@ -13,7 +13,7 @@ import type { KeyRequest, KeysPressed } from "./key_presses.ts";
 import { captureLive, type LiveDevice } from "./live_device.ts";
 import { findRoute, Outgoing } from "./outgoing.ts";
 import { type Reporting, reportStats } from "./session.ts";
-import type { Endpoint } from "./udp.ts";
+import { type Endpoint, mayBeFrom } from "./udp.ts";
 
 export const url: string = import.meta.url;
 
@@ -81,7 +81,7 @@ export const start: TaskStart<SendInit & Reporting<Stats>, null, Message, KeysPr
     const lastOfAll = stack.use(new DisposableStack());
     const channel = stack.use(
       await Channel.open(engine, local, init, {
-        accepts: (link, isControl) => isControl && link.sender().host === remote.host,
+        accepts: (link, isControl) => isControl && mayBeFrom(remote, link.sender()),
         rtcp: (report, from) => outgoing.reporter.take(report, from, engine.clock.now()),
       }),
     );

@@ -38,6 +38,14 @@ export function canonicalHost(address: string): string {
   return withoutBrackets(URL.parse(`rtp://[${address}]`)?.hostname ?? address);
 }
 
+/**
+ * Whether a datagram `from` there may be the answer of `peer`. ffmpeg and GStreamer send from other
+ * ports than they listen on, and a machine with several addresses may answer from another of them.
+ */
+export function mayBeFrom(peer: Endpoint, from: Endpoint): boolean {
+  return from.host === peer.host || from.port === peer.port;
+}
+
 function hostAndPort({ host, port }: Endpoint): string {
   return `${isIpv6(host) ? `[${host}]` : host}:${port}`;
 }

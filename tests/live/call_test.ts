@@ -37,49 +37,61 @@ async function ring(socket, port, count = 2, ssrc = 7) {
   }
 }
 
-for (
-  const [name, scheme, both, dialling] of [
-    ["Opus", "rtp", QUICK, {}],
-    ["µ-law over SRTP", "srtp", { echoCancellation: false, key: createSrtpKey() }, {
-      codec: "pcmu",
-    }],
-    ["RTCP on the next port", "rtp", { ...QUICK, rtcp: "next-port" }, { payloadType: 101 }],
-  ]
-) {
-  Deno.test(`a call with ${name}: both hear, dial and measure, and one hangs up for both`, async () => {
-    const [a, b] = [card(), card()];
-    const keys = [];
-    const onKey = ({ key }) => keys.push(key);
-    const waiting = await call(to(ANY, scheme), { ...both, listen: true, provider: a, onKey });
-    const pressedEarly = waiting.pressKeys("9");
-    await pass(100, a);
-    assert.deepEqual([waiting.stats.peer, waiting.stats.sent], [null, 0]);
-    const caller = await call(to(waiting, scheme), { ...both, ...dialling, provider: b, onKey });
-    a.speak(tone(400, 4000));
-    b.speak(tone(1000, 4000));
-    await pass(500, a, b);
-    await Promise.all([waiting.connected, caller.connected, pressedEarly]);
-    const pressed = caller.pressKeys("1#a");
-    await pass(2700, a, b);
-    await pressed;
+async function converse(scheme, both, dialling) {
+  const [a, b] = [card(), card()];
+  const keys = [];
+  const onKey = ({ key }) => keys.push(key);
+  const waiting = await call(to(ANY, scheme), { ...both, listen: true, provider: a, onKey });
+  const pressedEarly = waiting.pressKeys("9");
+  await pass(100, a);
+  assert.deepEqual([waiting.stats.peer, waiting.stats.sent], [null, 0]);
+  const caller = await call(to(waiting, scheme), { ...both, ...dialling, provider: b, onKey });
+  a.speak(tone(400, 4000));
+  b.speak(tone(1000, 4000));
+  await pass(500, a, b);
+  await Promise.all([waiting.connected, caller.connected, pressedEarly]);
+  const pressed = caller.pressKeys("1#a");
+  await pass(2700, a, b);
+  await pressed;
 
-    assert.equal(keys.join(""), "91#A");
-    assert(amplitude(lastHeard(a), 1000) > 0.25 && amplitude(lastHeard(a), 400) < 0.02);
-    assert(amplitude(lastHeard(b), 400) > 0.25 && amplitude(lastHeard(b), 1000) < 0.02);
-    assert.equal(waiting.stats.peer, to(caller, scheme));
-    assert.equal(waiting.stats.bitrate, caller.stats.bitrate);
-    for (const { stats } of [waiting, caller]) {
-      assert.deepEqual([stats.lost, stats.reportedLoss, stats.rtcpMalformed], [0, 0, 0]);
-      assert(stats.roundTripTime !== null && stats.roundTripTime < 100, stats.roundTripTime);
-      assert.equal(stats.srtp?.rejected, both.key && 0);
-      assert(!JSON.stringify(stats).includes(both.key));
-    }
-    await hangUp(b, caller);
-    await pass(700, a);
-    await Promise.all([waiting.finished, caller.finished]);
-    await assert.rejects(caller.pressKeys("1"), { code: "closed" });
-  });
+  assert.equal(keys.join(""), "91#A");
+  assert(amplitude(lastHeard(a), 1000) > 0.25 && amplitude(lastHeard(a), 400) < 0.02);
+  assert(amplitude(lastHeard(b), 400) > 0.25 && amplitude(lastHeard(b), 1000) < 0.02);
+  assert.equal(waiting.stats.peer, to(caller, scheme));
+  assert.equal(waiting.stats.bitrate, caller.stats.bitrate);
+  for (const { stats } of [waiting, caller]) {
+    assert.deepEqual([stats.lost, stats.reportedLoss, stats.rtcpMalformed], [0, 0, 0]);
+    assert(stats.roundTripTime !== null && stats.roundTripTime < 100, stats.roundTripTime);
+    assert.equal(stats.srtp?.rejected, both.key && 0);
+    assert(!JSON.stringify(stats).includes(both.key));
+  }
+  await hangUp(b, caller);
+  await pass(700, a);
+  await Promise.all([waiting.finished, caller.finished]);
+  await assert.rejects(caller.pressKeys("1"), { code: "closed" });
 }
+
+Deno.test("in a call both hear, dial and measure, and one hangs up for both", async () => {
+  await Promise.all([
+    converse("rtp", QUICK, {}),
+    converse("srtp", { echoCancellation: false, key: createSrtpKey() }, { codec: "pcmu" }),
+    converse("rtp", { ...QUICK, rtcp: "next-port" }, { payloadType: 101 }),
+  ]);
+});
+
+Deno.test("a call hears its peer at another of its addresses, and no stranger", async () => {
+  await using provider = new VirtualProvider();
+  await using phone = await plainSocket();
+  await using twin = await plainSocket(phone.port, undefined, "127.0.0.2");
+  await using stranger = await plainSocket(0, undefined, "127.0.0.2");
+  await using session = await call(to(phone), { ...QUICK, provider });
+  await ring(stranger, session.port, 3, 8);
+  await ring(twin, session.port);
+  await session.connected;
+  await session.close();
+  assert.deepEqual([session.stats.received, session.stats.ignored], [2, 3]);
+  assert.deepEqual([twin.got, stranger.got], [[], []]);
+});
 
 Deno.test("a waiting call answers its first caller in kind, and nobody else", async () => {
   const provider = card();
@@ -214,7 +226,7 @@ Deno.test("the description of G.711 names its keys, and that of SRTP no secret",
 });
 
 Deno.test("a sender gives a plain socket and its neighbour no RTCP, until it is sent some", async () => {
-  for (const from of ["lower", "upper"]) {
+  await Promise.all(["lower", "upper"].map(async (from) => {
     const provider = card();
     await using pair = await socketPair();
     const sender = await sendRtp(to(pair), "mic", { provider, complexity: 0 });
@@ -231,7 +243,7 @@ Deno.test("a sender gives a plain socket and its neighbour no RTCP, until it is 
     assert.deepEqual([rtcp, rtcpMalformed, reportedLoss, reportedJitter], [2, 1, 0.25, 2]);
     assert(sender.stats.bitrate < bitrate && rtcpSent >= 2);
     await until(() => pair[from].got.filter(({ data }) => isControl(data)).length === rtcpSent);
-  }
+  }));
 });
 
 Deno.test("a receiver reports the loss on the way, and leaves the next port to its neighbour", async () => {

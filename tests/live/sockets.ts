@@ -5,8 +5,8 @@ export const host = "127.0.0.1";
 export const to = ({ port }, scheme = "rtp") => `${scheme}://${host}:${port}`;
 
 /** Keeps what comes in `got`, as `{ data, port }`. */
-export async function plainSocket(port = 0, onDatagram = (_data, _port) => {}) {
-  const socket = await bindUdp({ host, port });
+export async function plainSocket(port = 0, onDatagram = (_data, _port) => {}, at = host) {
+  const socket = await bindUdp({ host: at, port });
   const got = [];
   socket.on("message", (message, { port }) => {
     const data = new Uint8Array(message);

@@ -100,10 +100,7 @@ async function toRtpbin() {
   await sender.close();
   const { ssrc, roundTripTime, rtcpMalformed } = sender.stats;
   assert(roundTripTime < 1000 && rtcpMalformed === 0, JSON.stringify(sender.stats));
-  await until(() =>
-    peer.log.includes(`BYE ${ssrc.toString(16).padStart(8, "0")}`) ||
-    new RegExp(`SSRC: 0*${ssrc.toString(16)}[^]*BYE`).test(peer.log)
-  );
+  await until(() => peer.log.includes(`SSRC ${ssrc.toString(16).padStart(8, "0")} as BYE`));
   assert.doesNotMatch(peer.log, /invalid RTCP/);
 }
 
