@@ -12,6 +12,7 @@ const PAGE = "docs/performance.md";
 const SECTIONS: Record<string, { title: string; plot?: string }> = {
   call: { title: "Microphone to speaker over RTP" },
   srtp: { title: "SRTP" },
+  call_stages: { title: "Echo cancellation and SRTP in a call" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },
   delay: { title: "Write to speaker" },
   sounds: { title: "A game's sound" },

@@ -13,7 +13,7 @@ function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): 
   if (recording && lost > 0) tell(`warning: ${lost} packets were lost.`);
   if (received > 0 || ignored === 0) return;
   tell(
-    `warning: ${ignored} datagrams came, but no Opus stream with a payload type from 96 to 127.`,
+    `warning: ${ignored} datagrams came, but no Opus or G.711 stream. If they are SRTP, use srtp://.`,
   );
 }
 

@@ -237,7 +237,7 @@ Deno.test("a sender gives a plain socket and its neighbour no RTCP, until it is 
     const { ssrc, bitrate } = sender.stats;
     await pair[from].send(hex("81c90001 00000009"), pair.lower.got[0].port);
     await pair[from].send(receiverReport(9, ssrc, { fraction: 64 }), pair.lower.got[0].port);
-    await pass(1000, provider);
+    await until(() => pass(200, provider).then(() => sender.stats.rtcpSent > 0));
     await sender.close();
     const { rtcp, rtcpMalformed, reportedLoss, reportedJitter, rtcpSent } = sender.stats;
     assert.deepEqual([rtcp, rtcpMalformed, reportedLoss, reportedJitter], [2, 1, 0.25, 2]);

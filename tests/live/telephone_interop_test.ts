@@ -48,10 +48,11 @@ async function fromFfmpeg(codec) {
       -rtpflags send_bye -f rtp ${to(receiver)}?localaddr=${host}`),
     { input: bytesOf(tone(1000, 500)) },
   );
+  // Its first report, and its BYE.
+  await until(() => receiver.stats.rtcp === 2);
   await receiver.close();
   assertTone(await readAll(receiver.readable));
-  const { lost, rtcp, rtcpMalformed } = receiver.stats;
-  assert.deepEqual([lost, rtcp, rtcpMalformed], [0, 2, 0]);
+  assert.deepEqual([receiver.stats.lost, receiver.stats.rtcpMalformed], [0, 0]);
 }
 
 Deno.test("G.711 goes to and from ffmpeg, with RTCP on the next port", async () => {
