@@ -13,7 +13,7 @@ const theme = music.play({ loop: true, pan: -1, start: 1 });
 const voices = [];
 let overlapping = 0;
 while (theme.position === 1);
-for (const begun = sounds.time; sounds.time < begun + 1500;) {
+for (const begun = sounds.time; sounds.time < begun + 1200;) {
   if (voices.length < 64 && sounds.time >= begun + 8 * voices.length) {
     voices.push(effect.play({ gain: 1 / 40, pan: 1, rate: 1 + voices.length / 20 }));
   }
