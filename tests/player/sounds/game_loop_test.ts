@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { saveAudio } from "../../../mod.ts";
+import { openSounds, saveAudio } from "../../../mod.ts";
 import { succeed, tempDir } from "../../support/process.ts";
 import { channel, levelAt, shorts, trimmed } from "../../support/signals.ts";
 import { startSoundServer } from "../../support/sound_server.ts";
-import { sine, worstError } from "./support.ts";
+import { MONO, sine, worstError } from "./support.ts";
 
 const GAME = fileURLToPath(new URL("spinning_game.ts", import.meta.url));
 const MUSIC_HZ = 440;
@@ -53,3 +53,13 @@ for (const provider of ["pulse", "sdl2", "openal"]) {
     await attempt().catch(attempt).catch(attempt);
   });
 }
+
+Deno.test("a thread that spins sees its voices end when the sound server dies", async () => {
+  await using server = await startSoundServer();
+  await using sounds = await openSounds({ provider: "pulse" });
+  const voice = (await sounds.load(sine(1000, 48), MONO)).play({ loop: true });
+  const killed = server.kill();
+  for (const end = performance.now() + 10_000; voice.playing;) assert(performance.now() < end);
+  await killed;
+  await assert.rejects(voice.finished, { code: "device-lost" });
+});

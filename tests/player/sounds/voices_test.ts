@@ -137,6 +137,7 @@ Deno.test("no change to a voice makes a click, at any period", async () => {
     }
     assert(Math.max(largestStep(card.left()), largestStep(card.right())) < SMOOTH);
     assert(card.left()[0] < SMOOTH, "a start in the middle of a sound fades in");
+    assert.equal(card.left()[512], 1, "and a long period does not stretch that");
   }
 });
 
@@ -216,6 +217,17 @@ Deno.test("past maxVoices the oldest fades out, but music only when there is not
   assert(largestStep(card.left()) < SMOOTH / 2);
 });
 
+Deno.test("a voice that is already stopping is taken before an older one", async () => {
+  await using card = await rig({ maxVoices: 2 });
+  const sound = await card.steady(0.25, 48000);
+  const oldest = sound.play();
+  sound.play().stop(900);
+  await card.advance(20);
+  sound.play();
+  await card.advance(20);
+  assert.deepEqual([oldest.playing, card.left().at(-1)], [true, 0.5]);
+});
+
 Deno.test("a flood of voices in every short period leaves the newest playing", async () => {
   await using card = await rig({ maxVoices: 4, periodFrames: 48 });
   const sound = await card.steady(0.01, 48000);
@@ -250,8 +262,6 @@ Deno.test("disposing a sound stops only its voices, and stopAll stops the rest",
   await card.advance(10);
   gone[Symbol.dispose]();
   assert.throws(() => gone.play(), { code: "closed" });
-  // This one is as large, and must not get that memory while it still sounds.
-  await card.steady(-1);
   await card.advance(20);
   assert.deepEqual(voices.map((voice) => voice.playing), [false, false, true]);
   assert.equal(card.left().at(-1), 0.125);
@@ -260,6 +270,21 @@ Deno.test("disposing a sound stops only its voices, and stopAll stops the rest",
   await card.advance(10);
   assert.equal(card.left().at(-1), 0);
   assert(largestStep(card.left()) < SMOOTH);
+});
+
+Deno.test("a disposed sound keeps its memory for as long as it has a fade to play", async () => {
+  await using card = await rig();
+  const gone = await card.steady(0.5);
+  gone.play({ loop: true });
+  await card.advance(10);
+  card.sounds.pause();
+  gone[Symbol.dispose]();
+  await card.advance(300);
+  await card.steady(-1);
+  card.sounds.resume();
+  await card.advance(30);
+  assert(card.left().slice(-1440).some(Boolean));
+  assert(Math.min(...card.left()) > -1e-6, "the fade was made of the next sound");
 });
 
 Deno.test("a value that is NaN or out of range throws at the call, and changes nothing", async () => {
