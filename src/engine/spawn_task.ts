@@ -31,6 +31,15 @@ function requireRead(url: string): void {
   );
 }
 
+/**
+ * Deno hands a callback's result to SDL's thread through a channel on which the Worker may spin
+ * until that thread has run. A real-time Worker on the same core does not let it, so the sound
+ * would stop until the watchdog steps in, 40 ms later.
+ */
+function gainsFromRealTime(host: Host | undefined): boolean {
+  return !(SYSTEM === "linux" && host?.openCallback);
+}
+
 function stuckInDevice(): AudioError {
   return new AudioError("device-failed", "the sound system does not answer. Restart its server.");
 }
@@ -56,7 +65,7 @@ export async function spawnTask<Ready, In, Out>(
   // Such a Worker would fail before it could send back why its library is missing.
   if (blocks) host.describe();
   const outbox = new Outbox<ToTask<In>>(new MessageChannel(), blocks, () => worker.postMessage(0));
-  const realtime = mayBeRealtime && allowed === "1";
+  const realtime = mayBeRealtime && allowed === "1" && gainsFromRealTime(host);
   const toWatcher = realtime && SYSTEM === "linux" ? new MessageChannel() : undefined;
   const workerData: taskWorker.WorkerData = {
     init,

@@ -1,5 +1,4 @@
 /** The owner's half of `openSounds`. */
-import { SYSTEM } from "../../../ffi/library.ts";
 import { abortable, ignore, onAbort } from "../../core/abort.ts";
 import { checkInteger, checkKeys, checkNumber, checkSignal } from "../../core/checks.ts";
 import { AudioError } from "../../core/errors.ts";
@@ -34,15 +33,6 @@ const POLL_INTERVAL = 10;
 
 type Task = RunningTask<soundsTask.SoundsReady, soundsTask.SoundsCommand>;
 
-/**
- * Deno hands a callback's result to SDL's thread through a channel on which the Worker may spin
- * until that thread has run. A real-time Worker on the same core does not let it, so the sound
- * would stop until the watchdog steps in, 40 ms later.
- */
-function gainsFromRealTime(provider: AudioProvider): boolean {
-  return !(SYSTEM === "linux" && provider.openCallback);
-}
-
 export class SoundDevice implements Sounds, Timeline {
   readonly deviceFormat: AudioFormat;
   readonly periodFrames: number;
@@ -63,7 +53,7 @@ export class SoundDevice implements Sounds, Timeline {
   static async open(options: SoundsOptions): Promise<SoundDevice> {
     checkKeys("openSounds", options, [...DEVICE_KEYS, "volume", "maxVoices"]);
     checkDeviceOptions(options);
-    const { periodFrames, reopen, signal } = options;
+    const { periodFrames, reopen, realtime, signal } = options;
     const maxVoices = checkInteger("maxVoices", options.maxVoices ?? 256, 1, 1024);
     const table = new VoiceTable(maxVoices);
     table.mix[MIX.volume] = checkNumber("volume", options.volume ?? 1, 0, MAX_VOLUME);
@@ -73,7 +63,6 @@ export class SoundDevice implements Sounds, Timeline {
     const reserve = 2 * (periodFrames ? periodFrames * 1000 / format.sampleRate : PERIOD);
     const request = { device, format, period: PERIOD, periodFrames, reserve };
     const init = { request, reopen, maxVoices, table: table.memory };
-    const realtime = options.realtime ?? gainsFromRealTime(provider);
     const task = await startTask(soundsTask, init, { provider, realtime, signal });
     task.wake();
     const sounds = new SoundDevice(task, provider, table, signal);
