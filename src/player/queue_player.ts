@@ -272,8 +272,10 @@ export class QueuePlayer implements Player {
   }
 
   #timeToHold(splicer: Splicer): number {
-    const { playedFrames, clock } = this.#deck.playback!;
-    const isSilent = splicer.taken <= Math.max(this.#restartedAt, playedFrames);
+    const playback = this.#deck.playback!;
+    const { clock } = playback;
+    // Asking the device sets a timer, and a process's first one would delay its sound by 10 ms.
+    const isSilent = splicer.taken === this.#restartedAt || splicer.taken <= playback.playedFrames;
     if (isSilent && splicer.readyFrames > 0 && this.#lineup.isShortOfNext) {
       return (this.#heldSince ??= clock.now()) + START_PATIENCE - clock.now();
     }
