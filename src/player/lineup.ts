@@ -97,7 +97,7 @@ export class Lineup {
   /** The track after the one that is being spliced, once it is time to open it. */
   get trackToOpen(): TrackReader | undefined {
     const next = this.tracks[this.#index + 1];
-    const isDue = next?.isUntouched && this.tracks[this.#index].remaining < OPEN_AHEAD;
+    const isDue = next?.isCold && this.tracks[this.#index].remaining < OPEN_AHEAD;
     return isDue ? next : undefined;
   }
 

@@ -4,6 +4,7 @@ import { AudioError, messageOf } from "../core/errors.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import type { AudioSource } from "../file/open_source.ts";
 import { realClock, WATCH_INTERVAL } from "../host/clock.ts";
+import type { AudioFormat } from "../pcm/format.ts";
 import { Deck } from "./deck.ts";
 import { Lineup } from "./lineup.ts";
 import type { Player, PlayerOptions, PlayerTrack, TrackOptions } from "./player_types.ts";
@@ -239,8 +240,9 @@ export class QueuePlayer implements Player {
       if (splicer.taken === taken) break;
       needed = lineup.splice();
     }
-    if (needed?.hasSound) this.#openDevice(needed);
-    else if (needed) this.#read(needed);
+    if (needed && !needed.hasSound) this.#read(needed);
+    // The device opens while the decoder starts up.
+    if (needed?.format) this.#openDevice(needed.format);
     const { trackToOpen } = this.#asHeard();
     if (trackToOpen) this.#read(trackToOpen);
     this.#setTimer(Math.min(wait, Math.max(SHORTEST_WAIT, lineup.timeToNextMark)), !!needed);
@@ -299,11 +301,11 @@ export class QueuePlayer implements Player {
     track.read((warning) => onWarning(warning, track.info)).then(this.#wake);
   }
 
-  #openDevice(first: TrackReader): void {
+  #openDevice(first: AudioFormat): void {
     if (this.#isOpening) return;
     this.#isOpening = true;
     const isOnlyTrack = this.#options.lazy === true && this.#lineup.tracks.length === 1;
-    this.#deck.openFor(first.format!, isOnlyTrack).then((format) => {
+    this.#deck.openFor(first, isOnlyTrack).then((format) => {
       this.#lineup.attach(format);
       this.#wake();
     }, (error) => this.#stop(error));

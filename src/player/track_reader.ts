@@ -85,8 +85,9 @@ export class TrackReader {
     this.start = options.start ?? 0;
   }
 
-  get isUntouched(): boolean {
-    return this.#life === undefined;
+  /** Whether it has yet to be opened, or to be read as far as its first sound. */
+  get isCold(): boolean {
+    return !this.hasSound && !this.#ended && !this.entries;
   }
 
   /** Whether `take` has something to give. */
@@ -111,7 +112,7 @@ export class TrackReader {
     return this.start - (seekable ? duration ?? this.start : this.#timeOf(this.#end));
   }
 
-  /** Opens it if need be, and reads one piece. Never rejects: a fault is left in `failure`. */
+  /** Opens it the first time, and then reads one piece. Never rejects: a fault is left in `failure`. */
   async read(onWarning: (warning: AudioError) => void): Promise<void> {
     this.isReading = true;
     try {
@@ -161,7 +162,7 @@ export class TrackReader {
 
   close(): void {
     const { source } = this.info;
-    if (this.isUntouched && typeof source === "object") {
+    if (!this.#life && typeof source === "object") {
       const stream = source instanceof Response ? source.body : source;
       if (stream instanceof ReadableStream) stream.cancel().catch(ignore);
     }
@@ -188,7 +189,7 @@ export class TrackReader {
       const file = await this.#openFile(onWarning);
       if (!file) return;
       this.#open = { file, reader: file.readable.getReader() };
-      if (!this.format) this.#describe(file);
+      if (!this.format) return this.#describe(file);
       mustSeek = this.#end > 0;
     }
     const { file, reader } = this.#open;
@@ -222,7 +223,9 @@ export class TrackReader {
     this.#learnTags(tags);
     Object.assign(this.info, { duration, seekable, tags: this.tags });
     this.#next = this.#frameAt(this.start);
-    if (seekable) this.#end = this.#next;
+    if (!seekable) return;
+    this.#end = this.#next;
+    this.#jumped = this.#next > 0;
   }
 
   #learnTags(tags: Tags): void {
