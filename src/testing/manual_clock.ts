@@ -39,11 +39,12 @@ export class ManualClock implements Clock {
   /** Stands still while nothing waits for it, so that real I/O takes no virtual time. */
   async advanceUntil<T>(work: Promise<T>): Promise<T> {
     let settled = false;
-    const done = work.then(() => settled = true, () => settled = true);
+    work.then(() => settled = true, () => settled = true);
     await nextTurn();
     while (!settled) {
       if (this.#timers.some(({ background }) => !background)) await this.#fire();
-      else await Promise.race([done, nextTurn()]);
+      // Not a race with `work`, which would keep every turn in memory until it settles.
+      else await nextTurn();
     }
     return work;
   }
