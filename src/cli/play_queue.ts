@@ -70,7 +70,7 @@ class Account {
     if (isNamed) this.#failures++;
     else if (!this.#playing) {
       this.#listFailure = new Error("none of the list's entries can be read.");
-    } else if (this.#playing === track || (error as { code?: string }).code === "limit-exceeded") {
+    } else if (this.#playing === track || /list in a row/.test(reason)) {
       this.#listFailure = new Error("the list did not play to its end.");
     }
   }

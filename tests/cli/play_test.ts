@@ -51,6 +51,8 @@ Deno.test("play goes on past a file that fails, and its exit code tells", async 
     "a.wav": wav(steady(1, 10)),
     "some.m3u": "gone.wav\na.wav\n",
     "none.m3u": "gone.wav\nftp://user:secret@host/a?secret\n",
+    "self.m3u": "a.wav\nself.m3u\n",
+    "broken.m3u": `a.wav\n${"gone.wav\n".repeat(100)}`,
     "empty/notes.txt": "",
   });
   const cases = [
@@ -59,6 +61,8 @@ Deno.test("play goes on past a file that fails, and its exit code tells", async 
     [0, /^audiopipe: warning: ".\/gone.wav" is skipped.*\n$/, "some.m3u"],
     [1, /^audiopipe: ".\/gone.wav" cannot be played.*\n$/, "some.m3u", "--strict"],
     [1, /none of the list's entries/, "none.m3u"],
+    [0, /names itself/, "self.m3u"],
+    [1, /did not play to its end/, "broken.m3u"],
     [1, /"empty" has no audio files/, "empty"],
     [2, /--volume must/, "a.wav", "--volume", "17"],
   ];
