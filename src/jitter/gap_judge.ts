@@ -71,7 +71,8 @@ export class GapJudge {
 
   #maxEarlyTicks({ doubtful, lost }: Step): number {
     if (doubtful && lost === 0) return -Infinity;
-    return this.clock.hurried ? MAX_SAVED_TICKS : this.clock.maxEarly * TICKS_PER_MS;
+    const isAhead = this.clock.hurried && lost <= MAX_UNPROVEN_LOSS;
+    return isAhead ? MAX_SAVED_TICKS : this.clock.maxEarly * TICKS_PER_MS;
   }
 
   /** How long the sender was silent beyond `explained`, unless the network may be the cause. */

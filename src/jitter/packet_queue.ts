@@ -41,6 +41,8 @@ export class QueuedPacket {
   codec: LiveCodec = OPUS;
   /** Whether the sender paused before it, although its timestamp does not say so. */
   followsPause = false;
+  /** Whether a later packet came before it. */
+  overtaken = false;
   #store = new Uint8Array(0);
   #length = 0;
 
@@ -229,6 +231,7 @@ export class PacketQueue {
     packet.arrival = arrival;
     packet.codec = codec;
     packet.followsPause = false;
+    packet.overtaken = packet.start + ticks < this.sequencer.end;
     packet.copy(bytes);
     let at = packets.length;
     for (; at > 0 && packets[at - 1].index > packet.index; at--) packets[at] = packets[at - 1];

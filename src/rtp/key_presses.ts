@@ -1,5 +1,4 @@
 /** Reads the telephone events of RFC 4733. */
-import { invalidOption } from "../core/checks.ts";
 import type { RtpHeader } from "./rtp_packet.ts";
 
 /** A key of a telephone that a sender has pressed and let go. */
@@ -13,11 +12,6 @@ export interface KeyPress {
 }
 
 export type KeyCallback = (press: KeyPress) => void;
-
-export function checkOnKey(onKey: KeyCallback | undefined): KeyCallback | undefined {
-  if (onKey === undefined || typeof onKey === "function") return onKey;
-  throw invalidOption("onKey", "a function", onKey);
-}
 
 /** In the order of their event codes. */
 const KEYS = "0123456789*#ABCD";

@@ -1,9 +1,9 @@
-import { checkInteger, invalidOption } from "../core/checks.ts";
+import { checkCallback, checkInteger, invalidOption } from "../core/checks.ts";
 import { type LiveCodec, OPUS } from "../jitter/live_codec.ts";
 import { MAX_PACKET_BYTES, type PacketPosition, type PacketQueue } from "../jitter/packet_queue.ts";
 import { COUNTERS, emptyStats, GAUGES, type StreamStats } from "../jitter/stats.ts";
 import { Candidates, type FirstPacket } from "./candidates.ts";
-import { checkOnKey, isKeyReport, type KeyCallback, KeyPresses } from "./key_presses.ts";
+import { isKeyReport, type KeyCallback, KeyPresses } from "./key_presses.ts";
 import type { OpusEvidence } from "./opus_evidence.ts";
 import { codecOf } from "./payload_types.ts";
 import { emptyHeader, isRtcp, MAX_PAYLOAD_TYPE, MIN_PAYLOAD_TYPE, parseRtp } from "./rtp_packet.ts";
@@ -88,7 +88,8 @@ export class RtpSpeakers<Stream extends SpeakerStream> {
     open: (ssrc: number, arrival: number) => Stream,
     close: (stream: Stream) => void,
   ) {
-    const onKey = checkOnKey(options.onKey);
+    const { onKey } = options;
+    checkCallback("onKey", onKey);
     this.#options = checkSpeakerOptions(options);
     this.#keys = onKey && new KeyPresses(onKey);
     this.#open = open;

@@ -93,11 +93,8 @@ Deno.test("mutated RTP gives finite sound of bounded length, and the stream reco
     const { speakers: _, ...stats } = mixer.stats;
     assert(output.every((sample) => Math.abs(sample) <= 1), `seed ${seed}`);
     assert(Object.values(stats).every(Number.isFinite) && stats.lost >= 0, `seed ${seed}`);
-    // A mutated packet may really hold 120 ms of Opus or all its bytes of G.711. None is dropped.
-    const longG711 = list.map(({ datagram }) => datagram)
-      .filter((datagram) => (datagram[1] & 0x77) === 0 && datagram.length > 200);
-    const grown = longG711.reduce((sum, { length }) => sum + length / 8, 0);
-    assert(recorded < 20_000 + grown, `seed ${seed} recorded ${recorded} ms`);
+    // A mutated packet may really hold 120 ms of Opus or 400 ms of G.711, and none is dropped.
+    assert(recorded < 20_000, `seed ${seed} recorded ${recorded} ms`);
     const end = output.subarray(4800 * perMs, 4810 * perMs);
     assert(amplitude(end, 1000 * 48 / perMs) > 0.1, `seed ${seed} did not recover`);
   }

@@ -138,3 +138,11 @@ Deno.test("a recording invents no sound after a sender's last packet", async () 
   assert.equal(output.length, 3000 * 48);
   assert.equal(rms(output, 1010 * 48), 0);
 });
+
+Deno.test("stragglers whose place has been written do not move what overtook them", async () => {
+  const isHeld = (i) => i >= 50 && i < 110;
+  const list = delayed(stream(low), (i) => isHeld(i) ? 1300 : 0);
+  const { output, stats } = await record(list, 4100);
+  assert.equal(output.length, 4000 * 48);
+  assert(stats.late > 30);
+});

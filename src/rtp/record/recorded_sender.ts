@@ -131,6 +131,11 @@ export class RecordedSender implements Source {
       const paused = decoder.filledTicks >= queue.lostTicks;
       return decoder.fillGap(early - rebuildable, paused);
     }
+    // Making room for a straggler would move the packets that overtook it, again for each one.
+    if (head.overtaken && early <= -head.ticks && decoder.filledTicks > 0 && queue.lastTicks > 0) {
+      queue.take();
+      return void this.stats.late++;
+    }
     if (early < 0 && (decoder.filledTicks > 0 || queue.lastTicks === 0)) {
       this.#origin -= early;
       this.#displaced -= early;
