@@ -18,8 +18,12 @@ const USUAL_DELAY = 10;
 const MOST_DELAY = 60;
 /** Two searches in a row must agree so closely, since one can be wrong while both ends talk. */
 const AGREEMENT = 0.25;
-/** The time between searches, while a run has not been placed and after that. */
-const SEARCH_INTERVAL = { placing: 20, placed: 500 };
+/** An echo that moves so far within a run has not drifted: a device has skipped and not told. */
+const SKIP = 1;
+/** A speaker that was late with its sound is expected to be so again for this long. */
+const SPARE_WINDOW = 5000;
+/** The time between searches. One costs about as much as the canceller does for a block. */
+const SEARCH_INTERVAL = { placing: 20, placed: 100, noEcho: 500 };
 /** So much sound with no echo found means that there is none, as with a headset. */
 const SEARCH_PATIENCE = 1000;
 /** The longest that the microphone is held down for the sake of one run. */
@@ -62,8 +66,9 @@ export class LaneReader {
 
   readonly #lane: Lane;
   readonly #path: EchoPath;
-  /** How many frames were written beyond each block, which bounds a move forward. */
-  readonly #spareFrames = new RecentRange(SEARCH_PATIENCE);
+  /** How many frames were written beyond each block, had it never moved. It bounds a move forward. */
+  readonly #spareFrames = new RecentRange(SPARE_WINDOW);
+  #movedFrames = 0;
   /** The position of the next block, and the same as the clocks have it. */
   #cursor = Infinity;
   #clockCursor = 0;
@@ -100,7 +105,7 @@ export class LaneReader {
     if (end === 0) return;
     this.#place(time, end);
     this.#lastEnd = end;
-    this.#spareFrames.add(end - this.#cursor - BLOCK_FRAMES, this.#time);
+    this.#spareFrames.add(end - this.#cursor - BLOCK_FRAMES + this.#movedFrames, this.#time);
     if (this.#isAudible(end)) {
       this.#audibleAt = this.#time;
       if (this.#placingFor >= 0) this.#placingFor += BLOCK_DURATION;
@@ -132,7 +137,6 @@ export class LaneReader {
     } else if (missedFrames > 0 && end > this.#lastEnd && runStart === this.#runStart) {
       // The speaker had not written them yet, so it cannot have played them: we were too early.
       this.#move(-missedFrames);
-      this.#path.delay -= missedFrames / FRAMES_PER_MS;
     } else if (this.#pendingMove !== 0) this.#move(this.#pendingMove);
     this.#pendingMove = 0;
 
@@ -151,8 +155,8 @@ export class LaneReader {
 
   #move(frames: number): void {
     this.#cursor += frames;
+    this.#movedFrames += frames;
     this.#lastFound = NaN;
-    this.#spareFrames.reset();
     this.moved = true;
   }
 
@@ -163,18 +167,21 @@ export class LaneReader {
     const isSure = Math.abs(found - this.#lastFound) <= AGREEMENT;
     this.#lastFound = found;
     if (isSure) this.#align(found);
-    this.#searchAt = this.#time + SEARCH_INTERVAL[this.#placingFor < 0 ? "placed" : "placing"];
+    const mayHaveSkipped = !isSure && Math.abs(found - path.delay) > SKIP;
+    const isUrgent = this.#placingFor >= 0 || mayHaveSkipped;
+    const state = isUrgent ? "placing" : path.exists ? "placed" : "noEcho";
+    this.#searchAt = this.#time + SEARCH_INTERVAL[state];
   }
 
   #align(found: number): void {
     const path = this.#path;
-    const isPlacing = this.#placingFor >= 0;
-    // Within a run the canceller follows drift and a changed room by itself.
-    const known = isPlacing ? path.delay : found;
+    // The canceller follows drift by itself.
+    const hasDrifted = this.#placingFor < 0 && !(Math.abs(found - path.delay) > SKIP);
+    const known = hasDrifted ? found : path.delay;
     const wanted = known >= LEAST_DELAY && known <= MOST_DELAY ? known : USUAL_DELAY;
-    const mostForward = Math.max(0, this.#spareFrames.min);
+    const mostForward = Math.max(0, this.#spareFrames.min - this.#movedFrames);
     this.#pendingMove = Math.min(mostForward, Math.round((wanted - found) * FRAMES_PER_MS));
-    if (this.#pendingMove !== 0 && isPlacing) this.#settledAt = this.#time + SETTLING;
+    if (this.#pendingMove !== 0) this.#settledAt = this.#time + SETTLING;
     this.#placingFor = -1;
     this.#lead = path.lead = (this.#cursor + this.#pendingMove - this.#clockCursor) / FRAMES_PER_MS;
     path.delay = found + this.#pendingMove / FRAMES_PER_MS;
