@@ -4,8 +4,9 @@ import { Fft } from "../dsp/fft.ts";
 export const FINDER_RATE = 8000;
 const FRAMES_PER_MS = FINDER_RATE / 1000;
 const LENGTH = 8192;
-/** The 256 ms of the microphone that are searched. */
-const HEARD_FRAMES = 2048;
+/** The milliseconds of the microphone that are searched. */
+export const HEARD_DURATION = 256;
+const HEARD_FRAMES = HEARD_DURATION * FRAMES_PER_MS;
 /** The edges of that are faded, or they would match any edge of the played sound. */
 const FADE_FRAMES = 64;
 /** The delays that are tried, in milliseconds. */

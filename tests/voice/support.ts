@@ -90,13 +90,14 @@ export class EchoingCard {
   talker;
   frames = 0;
   #card;
+  #paths;
 
   constructor({ rate = 48000, delay = 30, periodFrames = 256, gain = 1, driverDelay = 0 } = {}) {
     this.format = audioFormat(mono(rate));
     this.driverFrames = driverDelay * rate / 1000;
     this.echo = new Float32Array(40 * rate);
     this.talker = noise(40 * rate, -75);
-    const paths = reflections(rate, delay);
+    const paths = this.#paths = reflections(rate, delay);
     const card = this.#card = new VirtualCard(this.format, periodFrames, this.clock, (period) => {
       const played = floats(period);
       const start = this.frames;
@@ -116,6 +117,11 @@ export class EchoingCard {
   /** Has somebody in the room say this, from now. */
   say(samples) {
     samples.forEach((sample, i) => this.talker[this.frames + i] += sample);
+  }
+
+  /** Makes the echo come so many milliseconds later, from now. */
+  delayEcho(duration) {
+    for (const path of this.#paths) path[0] += duration * this.format.sampleRate / 1000;
   }
 
   devices() {

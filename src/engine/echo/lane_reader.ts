@@ -1,6 +1,7 @@
 import { RecentRange } from "../../core/recent_range.ts";
 import { BLOCK_DURATION } from "../../voice/blocks.ts";
 import { EchoFinder, FINDER_RATE } from "../../voice/echo_finder.ts";
+import { Findings } from "./findings.ts";
 import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE } from "./room.ts";
 
 // All constants are milliseconds, unless their name says otherwise.
@@ -16,8 +17,6 @@ const LEAST_DELAY = 4;
 const USUAL_DELAY = 10;
 /** Drift may take it this far before it is put back, which costs the canceller what it has learnt. */
 const MOST_DELAY = 60;
-/** Two searches in a row must agree so closely, since one can be wrong while both ends talk. */
-const AGREEMENT = 0.25;
 /** An echo that moves so far within a run has not drifted: a device has skipped and not told. */
 const SKIP = 1;
 /** A speaker that was late with its sound is expected to be so again for this long. */
@@ -68,6 +67,7 @@ export class LaneReader {
   readonly #path: EchoPath;
   /** How many frames were written beyond each block, had it never moved. It bounds a move forward. */
   readonly #spareFrames = new RecentRange(SPARE_WINDOW);
+  readonly #findings = new Findings();
   #movedFrames = 0;
   /** The position of the next block, and the same as the clocks have it. */
   #cursor = Infinity;
@@ -82,7 +82,6 @@ export class LaneReader {
   #settledAt = 0;
   /** The sound that has been read since the run needed placing, or -1 once that is over. */
   #placingFor = -1;
-  #lastFound = NaN;
   #pendingMove = 0;
 
   constructor(lane: Lane, path: EchoPath) {
@@ -149,23 +148,24 @@ export class LaneReader {
 
   #startPlacing(): void {
     this.#placingFor = this.#searchAt = 0;
-    this.#lastFound = NaN;
+    this.#findings.reset();
     this.#spareFrames.reset();
   }
 
   #move(frames: number): void {
     this.#cursor += frames;
     this.#movedFrames += frames;
-    this.#lastFound = NaN;
+    this.#findings.reset();
     this.moved = true;
   }
 
   #search(end: number): void {
     const path = this.#path;
-    this.#copyForFinder(end);
-    const found = path.finder.find() - path.lag;
-    const isSure = Math.abs(found - this.#lastFound) <= AGREEMENT;
-    this.#lastFound = found;
+    // Around the clocks' place and not ours, so that no wrong move can put the echo out of sight.
+    const position = Math.round(this.#clockCursor);
+    this.#copyForFinder(position, end);
+    const found = path.finder.find() + (this.#cursor - position) / FRAMES_PER_MS - path.lag;
+    const isSure = this.#findings.confirm(found, path.delay, this.#time);
     if (isSure) this.#align(found);
     const mayHaveSkipped = !isSure && Math.abs(found - path.delay) > SKIP;
     const isUrgent = this.#placingFor >= 0 || mayHaveSkipped;
@@ -212,12 +212,12 @@ export class LaneReader {
   }
 
   /** Only this run, since the one before has its echo elsewhere. */
-  #copyForFinder(end: number): void {
+  #copyForFinder(position: number, end: number): void {
     const { samples } = this.#lane;
     const { played } = this.#path.finder;
     const step = LANE_RATE / FINDER_RATE;
     const first = Math.max(this.#runStart, this.#oldest(end));
-    let at = this.#cursor + (EchoFinder.AHEAD_FRAMES - played.length) * step;
+    let at = position + (EchoFinder.AHEAD_FRAMES - played.length) * step;
     for (let i = 0; i < played.length; i++, at += step) {
       let sum = 0;
       if (at >= first && at + step <= end) {
