@@ -2,6 +2,7 @@
  * Declares benchmarks. Each `*_bench.ts` file runs under `deno bench`, and under `bench/run.ts`,
  * which alternates the two sides of a race so that the machine's noise falls on both.
  */
+import { getHeapStatistics } from "node:v8";
 
 /** Limits on `ours / theirs`, or on `ours - theirs` in the figure's unit. */
 export type Target = { atMost: number } | { atLeast: number } | { atMostMore: number };
@@ -35,6 +36,15 @@ export function quantile(values: readonly number[], share: number): number {
 }
 
 export const median = (values: readonly number[]): number => quantile(values, 0.5);
+
+/** The median growth of the heap over `work`. A collection in a run or two does not move it. */
+export function allocatedBytes(work: () => unknown): number {
+  return median(Array.from({ length: 9 }, () => {
+    const before = getHeapStatistics().used_heap_size;
+    work();
+    return getHeapStatistics().used_heap_size - before;
+  }));
+}
 
 async function millisecondsPerCall(work: () => unknown, calls: number): Promise<number> {
   const start = performance.now();

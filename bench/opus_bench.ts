@@ -10,7 +10,6 @@
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import type { Transform } from "node:stream";
-import { getHeapStatistics } from "node:v8";
 import { openOpus } from "../ffi/opus.ts";
 import { switchOpus } from "../src/codec/opus/backend.ts";
 import { Ctl } from "../src/codec/opus/codec.ts";
@@ -22,7 +21,7 @@ import {
 } from "../src/codec/opus/mod.ts";
 import { APPLICATIONS } from "../src/codec/opus/settings.ts";
 import { dataPath, hasData } from "../tests/support/data.ts";
-import { measure, median, race } from "./harness.ts";
+import { allocatedBytes, measure, race } from "./harness.ts";
 
 const format = { sampleRate: 48000, channels: 2, sampleFormat: "s16" } as const;
 const bitrate = 96000;
@@ -162,15 +161,6 @@ for (const way of ["encode", "decode"] as const) {
     theirs: () => runPrism(way, system.input[way]),
     per: system.per,
   });
-}
-
-/** The median growth of the heap over `work`. A collection in a run or two does not move it. */
-function allocatedBytes(work: () => unknown): number {
-  return median(Array.from({ length: 9 }, () => {
-    const before = getHeapStatistics().used_heap_size;
-    work();
-    return getHeapStatistics().used_heap_size - before;
-  }));
 }
 
 measure("Opus allocation", () =>

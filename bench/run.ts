@@ -11,6 +11,7 @@ const PAGE = "docs/performance.md";
 
 const SECTIONS: Record<string, { title: string; plot?: string }> = {
   call: { title: "Microphone to speaker over RTP" },
+  voice: { title: "Voice processing" },
   srtp: { title: "SRTP" },
   call_stages: { title: "Echo cancellation and SRTP in a call" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },

@@ -3,12 +3,11 @@
  * nothing but the copies into its memory and out of it. A microphone that cancels also looks for the
  * echo ten times a second, to keep each new sound in its place.
  */
-import { getHeapStatistics } from "node:v8";
 import { openAec3Wasm } from "../ffi/aec3_wasm.ts";
 import { openRnnoiseWasm } from "../ffi/rnnoise_wasm.ts";
 import { EchoFinder } from "../src/voice/echo_finder.ts";
-import { VoiceProcessor, type VoiceOptions } from "../src/voice/mod.ts";
-import { measure, median, race } from "./harness.ts";
+import { type VoiceOptions, VoiceProcessor } from "../src/voice/mod.ts";
+import { allocatedBytes, measure, race } from "./harness.ts";
 
 const RATE = 48000;
 const FRAMES = 480;
@@ -78,8 +77,18 @@ async function bareNoise(): Promise<Step> {
 const [echo, noise] = [await bareEcho(), await bareNoise()];
 const all = { echoCancellation: true, noiseSuppression: true, autoGainControl: true };
 const CASES = [
-  { name: "Echo cancellation", run: await ours({ echoCancellation: true }), bare: "AEC3", step: echo },
-  { name: "Noise suppression", run: await ours({ noiseSuppression: true }), bare: "RNNoise", step: noise },
+  {
+    name: "Echo cancellation",
+    run: await ours({ echoCancellation: true }),
+    bare: "AEC3",
+    step: echo,
+  },
+  {
+    name: "Noise suppression",
+    run: await ours({ noiseSuppression: true }),
+    bare: "RNNoise",
+    step: noise,
+  },
   {
     name: "Echo, noise and gain",
     run: await ours(all),
@@ -90,7 +99,13 @@ const CASES = [
 
 for (const { name, run, bare, step } of CASES) {
   const work = `${name}, one second`;
-  race({ work, baseline: `bare ${bare}`, target: { atMost: 1.1 }, ours: run, theirs: second(step) });
+  race({
+    work,
+    baseline: `bare ${bare}`,
+    target: { atMost: 1.1 },
+    ours: run,
+    theirs: second(step),
+  });
 }
 
 const finder = new EchoFinder();

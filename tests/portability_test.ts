@@ -6,7 +6,7 @@ import { ROOT, SOURCE_FILES } from "./install/fixtures.ts";
 import { succeed } from "./support/process.ts";
 
 /** The folders whose code runs on other runtimes. The rest only has to be imported there. */
-const PORTABLE = /^src\/(core|pipe|message|pcm|dsp|codec|io|format|file|jitter|rtp)\//;
+const PORTABLE = /^src\/(core|pipe|message|pcm|dsp|voice|codec|io|format|file|jitter|rtp)\//;
 
 /** Newer members that these files can do without. */
 const GUARDED = [

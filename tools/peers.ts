@@ -6,6 +6,9 @@ const FROM_APT: Needs = {
   "chromium": { command: ["chromium", "--version"] },
   "janus": { command: ["janus", "--version"] },
   "gstreamer1.0-plugins-bad": { command: ["gst-inspect-1.0", "srtpenc"] },
+  "python3-numpy": {
+    command: ["sh", "-c", "python3 -c 'import numpy' || /usr/bin/python3 -c 'import numpy'"],
+  },
   "rtkit": { command: ["test", "-x", "/usr/libexec/rtkit-daemon"] },
   "polkitd": { command: ["test", "-x", "/usr/lib/polkit-1/polkitd"] },
   "dbus-daemon": { command: ["dbus-daemon", "--version"] },

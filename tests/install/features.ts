@@ -10,6 +10,7 @@ import * as live from "@audiopipe/audiopipe/live";
 import { MessageHandler } from "@audiopipe/audiopipe/message";
 import { duplexPair } from "@audiopipe/audiopipe/pipe";
 import { VirtualProvider } from "@audiopipe/audiopipe/testing";
+import { VoiceProcessor } from "@audiopipe/audiopipe/voice";
 import assert from "node:assert/strict";
 
 addEventListener("unhandledrejection", ({ reason }) => console.error("code:", reason.code));
@@ -42,6 +43,13 @@ export const FEATURES = {
     await using file = await audio.openAudio(wav, { as: format });
     assert.equal((await bytes(file.readable)).length, 9600);`,
 
+  "Voice processing": `
+    const all = { echoCancellation: true, noiseSuppression: true, autoGainControl: true };
+    using voice = await VoiceProcessor.create({ sampleRate: 48000, ...all });
+    const block = Float32Array.from({ length: 4800 }, () => Math.random() - 0.5);
+    voice.process(block, null, block);
+    assert(block[0] === 0 && block.at(-1) !== 0);`,
+
   "The virtual sound card": `
     await using provider = new VirtualProvider({ format });
     await play(new Uint8Array(new Int16Array(2400).fill(1000).buffer), { provider });
@@ -64,7 +72,7 @@ export const FEATURES = {
 
   "Speaker and microphone": `
     await play(new Uint8Array(4800));
-    await using input = await audio.openInput();
+    await using input = await audio.openInput({ echoCancellation: true, noiseSuppression: true });
     assert((await input.readable.getReader().read()).value.length > 0);`,
 
   "Recording to a file": `

@@ -83,6 +83,19 @@ Deno.test("a Worker of a package that is imported by URL needs no read permissio
   assert.equal(code, 0, stderr);
 });
 
+Deno.test("such a Worker loads voice processing with no further permission", async () => {
+  await using server = servePackage();
+  const program = `
+    const options = { echoCancellation: true, noiseSuppression: true };
+    await using receiver = await live.receiveRtp("rtp://HOST:0", { output: "mix" });
+    await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, "mic", options);
+    await hear(receiver);`;
+  await using feature = await prepare(program, server.base);
+  const flags = [`--allow-import=${server.host}`, "--allow-net=HOST", "--allow-ffi"];
+  const { code, stderr } = await feature.attempt(flags);
+  assert.equal(code, 0, stderr);
+});
+
 Deno.test("an RTP sender that may bind but not send is told which address it lacks", async () => {
   await using feature = await prepare(
     `await live.sendRtp("rtp://HOST:PORT", { format, readable: pcm() });`,

@@ -78,6 +78,10 @@ const VERDICTS = {
     assert.equal(bytes, 2 * 96000 * 2);
   }],
 
+  voice: ["an echo and a hiss are taken out", ({ before, echoCancellation, noiseSuppression }) => {
+    assert(echoCancellation < before / 10 && noiseSuppression < before / 10);
+  }],
+
   messages: ["a message crosses a pipe, and errors keep their type", (result) => {
     assert.deepEqual(result.received, { note: "♪" });
     assert.equal(result.ownError, "untyped RangeError: mine");

@@ -7,6 +7,7 @@ import * as live from "@audiopipe/audiopipe/live";
 import * as message from "@audiopipe/audiopipe/message";
 import * as pipe from "@audiopipe/audiopipe/pipe";
 import * as testing from "@audiopipe/audiopipe/testing";
+import { VoiceProcessor } from "@audiopipe/audiopipe/voice";
 import "@audiopipe/audiopipe/cli";
 
 const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
@@ -137,6 +138,21 @@ const CHECKS = {
   async largeChunk() {
     const converter = new audio.PcmConverterStream(MONO, { ...MONO, sampleRate: 96000 });
     return (await join(await through([tone(96000)], converter))).length;
+  },
+
+  /** The power of half a second of hiss, and of its echo, before and after. */
+  async voice() {
+    const played = Float32Array.from({ length: 8000 }, () => (Math.random() - 0.5) / 10);
+    const heard = played.map((_, i) => played[i - 320] ?? 0);
+    const power = (samples) => samples.slice(4000).reduce((sum, sample) => sum + sample ** 2, 0);
+    const powers = { before: power(heard) };
+    for (const option of ["echoCancellation", "noiseSuppression"]) {
+      const voice = await VoiceProcessor.create({ sampleRate: 16000, [option]: true });
+      const out = new Float32Array(heard.length);
+      voice.process(heard, played, out);
+      powers[option] = power(out);
+    }
+    return powers;
   },
 
   async messages() {
