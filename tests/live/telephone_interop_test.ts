@@ -79,7 +79,8 @@ function gstreamer(pipeline) {
   return peer;
 }
 
-const RTPBIN = "rtpbin name=bin rtp-profile=avpf";
+/** It would report only every five seconds. */
+const RTPBIN = "rtpbin name=bin rtpsession0::rtcp-min-interval=200000000";
 const OPUS = "application/x-rtp,media=audio,encoding-name=OPUS,clock-rate=48000,payload=111";
 const sink = (port) => `udpsink host=${host} port=${port} bind-address=${host} async=false`;
 const reports = (from, port) =>
