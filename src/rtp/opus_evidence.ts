@@ -25,12 +25,21 @@ function sizeFits(packet: Uint8Array): boolean {
 }
 
 /**
+ * Whether a wrong rate of timestamps can be excused. Speex's frames read as mediumband Opus with an
+ * 8 or 16 kHz clock, but Opus encoders make mediumband of sound at 12 kHz.
+ */
+function mayCountAt(rate: number | undefined, packet: Uint8Array): boolean {
+  const isMediumband = packet[0] >> 5 === 1;
+  return !isMediumband || rate === 12000;
+}
+
+/**
  * Weighs whether one sender's packets are Opus. A dynamic payload type names no codec, and most
  * bytes decode as Opus, to loud noise. But only in Opus does the length that each packet states
  * agree with the next one's timestamp or, where those count wrongly, with its arrival.
  */
 export class OpusEvidence {
-  /** Whether the timestamps take equal steps, of which one has come at the pace of its sound. */
+  /** Whether the timestamps take equal wrong steps, of which one has come at the pace of its sound. */
   paced = false;
 
   /** Packets that spoke against Opus, less those that have spoken for it since. */
@@ -57,7 +66,8 @@ export class OpusEvidence {
     const ticks = sizeFits(payload) ? packetFrames(payload) : -1;
     const adjacent = this.#ticks > 0 && ((sequence - this.#sequence) & 0xffff) === 1;
     const advance = (timestamp - this.#timestamp) | 0;
-    if (adjacent) this.#notePace(advance, arrival - this.#arrival, payload);
+    if (adjacent && advance !== this.#ticks) this.#notePace(advance, arrival, payload);
+    else if (adjacent) this.paced = false;
     const against = ticks < 0 ? 1 : adjacent ? this.#against(advance, payload) : 0;
     this.#doubt = Math.max(0, Math.min(2 * FOREIGN_DOUBT, this.#doubt + against));
     this.#sequence = sequence;
@@ -72,10 +82,12 @@ export class OpusEvidence {
     if (((sequence - this.#sequence) & 0xffff) === 1) this.#sequence = sequence;
   }
 
-  #notePace(advance: number, interval: number, payload: Uint8Array): void {
+  #notePace(advance: number, arrival: number, payload: Uint8Array): void {
     const isSteady = advance === this.#advance && payload[0] >> 3 === this.#config;
-    const isOnTime = Math.abs(interval * TICKS_PER_MS / this.#ticks - 1) < PACE_SHARE;
-    this.paced = isSteady && (this.paced || isOnTime);
+    const interval = (arrival - this.#arrival) * TICKS_PER_MS;
+    const isOnTime = Math.abs(interval / this.#ticks - 1) < PACE_SHARE;
+    const isExcused = isSteady && mayCountAt(usualRate(advance, this.#ticks), payload);
+    this.paced = isExcused && (this.paced || isOnTime);
     this.#advance = advance;
   }
 
@@ -88,7 +100,8 @@ export class OpusEvidence {
     if (payload[0] >> 3 !== this.#config) return paused && advance > QUIET_TICKS ? 0 : 1;
     // GStreamer takes the encoder's look-ahead out of its first timestamps.
     if (advance === 0) return 0;
-    if (usualRate(advance, ticks)) return -1;
+    const rate = usualRate(advance, ticks);
+    if (rate && mayCountAt(rate, payload)) return -1;
     const least = Math.min(ticks / 4, ticks - WOBBLE_TICKS);
     return paused || advance >= least && advance <= ticks + WOBBLE_TICKS ? -1 : 1;
   }

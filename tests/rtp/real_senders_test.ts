@@ -96,6 +96,12 @@ Deno.test("pauses that the timestamps leave out are found through jitter and sta
   }
 });
 
+Deno.test("a stall at the end of a word is not taken for part of the pause after it", async () => {
+  const stalls = [[200, 400], [960, 1100]];
+  const network = (sent) => stalls.find(([from, to]) => sent >= from && sent < to)?.[1] ?? sent;
+  assertWords((await record(speak(frozen, { network }), 6100, NARROW)).output, WORDS, 12);
+});
+
 Deno.test("pauses too short to notice do not add up", async () => {
   const words = Array.from({ length: 12 }, (_, i) => [440 * i, 440 * i + 400]);
   const { output } = await record(speak(frozen, { words }), 5300, NARROW);

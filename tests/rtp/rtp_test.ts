@@ -150,6 +150,8 @@ Deno.test("another codec under a dynamic payload type makes no sound", async () 
     "L16": [730, () => bytes(1460)],
     "AAC": [1024, () => Uint8Array.of(0, 16, ...bytes(200))],
     "Speex": [320, () => Uint8Array.of(0x36, 20, ...bytes(68))],
+    "steady Speex at 8 kHz": [160, () => Uint8Array.of(0x28, ...bytes(37))],
+    "steady Speex at 16 kHz": [320, () => Uint8Array.of(0x30, ...bytes(69))],
     "Vorbis": [15360, () => Uint8Array.of(0xfe, 0xcd, ...bytes(1000))],
     "G.726": [160, () => bytes(80)],
   };
