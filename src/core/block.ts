@@ -38,7 +38,12 @@ export class Block {
 
   /** Makes room for `length` bytes and keeps the content. Views from before may be stale. */
   reserve(length: number): this {
-    if (length <= this.bytes.length) return this;
+    if (length > this.bytes.length) this.#grow(length);
+    return this;
+  }
+
+  /** Apart from `reserve`, because a function that makes closures allocates on every call. */
+  #grow(length: number): void {
     const floats = new Float32Array(Math.ceil(Math.max(length, 1.5 * this.bytes.length) / 4));
     const bytes = new Uint8Array(floats.buffer);
     bytes.set(this.bytes);
@@ -46,7 +51,6 @@ export class Block {
     this.floats = floats;
     this.#byteViews = viewCache((length) => bytes.subarray(0, length));
     this.#floatViews = viewCache((length) => floats.subarray(0, length));
-    return this;
   }
 
   firstBytes(length: number): Uint8Array<ArrayBuffer> {
