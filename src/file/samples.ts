@@ -11,6 +11,7 @@ import {
 } from "../pcm/format.ts";
 import type { AudioFile } from "./audio_file.ts";
 import { openAudio, type OpenAudioOptions } from "./open_audio.ts";
+import { bulkReads } from "./open_file.ts";
 import type { AudioSource } from "./open_source.ts";
 import { saveAudio, type SaveAudioOptions } from "./save_audio.ts";
 
@@ -71,6 +72,7 @@ async function readAll(file: AudioFile, maxDuration: number): Promise<Float32Arr
 
   let samples = new Float32Array((frames ?? 0) * channels);
   let length = 0;
+  bulkReads.get(file.readable)?.();
   const reader = file.readable.getReader();
   for (let next; !(next = await reader.read()).done;) {
     const { buffer, byteOffset, byteLength } = next.value;

@@ -37,3 +37,10 @@ export type { CallDeviceOptions, LiveDeviceOptions } from "./live_device.ts";
 export type { LiveSession } from "./session.ts";
 export { playPackets, type PlayPacketsOptions } from "./play_packets.ts";
 export type { PositionedPacket } from "./packet_task.ts";
+export { playLivePcm, type PlayLivePcmOptions } from "./play_live_pcm.ts";
+export { type PacingOptions, PacingStream } from "./pacing_stream.ts";
+export {
+  recordPackets,
+  type RecordPacketsOptions,
+  type RecordPacketsResult,
+} from "./record_packets.ts";

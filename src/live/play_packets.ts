@@ -83,7 +83,9 @@ export async function playPackets(
   return expose(session, {});
 }
 
-function positioned(chunk: Uint8Array | packetTask.PositionedPacket): packetTask.PositionedPacket {
+export function positioned(
+  chunk: Uint8Array | packetTask.PositionedPacket,
+): packetTask.PositionedPacket {
   const packet = chunk instanceof Uint8Array ? { data: chunk } : chunk;
   if (!(packet?.data instanceof Uint8Array)) {
     throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);
