@@ -9,7 +9,7 @@ const MAX_PACKET_BYTES = 65536;
 const CONNECT_PATIENCE = 2000;
 
 export interface Listener extends AsyncDisposable {
-  /** The packets of the first peer. */
+  /** What the first peer sends. */
   readonly accepted: Promise<ReadableStream<Uint8Array>>;
 }
 
@@ -84,10 +84,11 @@ export async function connect(
   }
 }
 
-function listenTcp(url: URL): Listener {
+function listenTcp(url: URL, framed: boolean): Listener {
   const listener = Deno.listen(address(url));
   const accepted = listener.accept().then((connection) => {
     listener.close();
+    if (!framed) return connection.readable;
     const framing = new LengthPrefixDecoderStream({ maxBytes: MAX_PACKET_BYTES });
     return connection.readable.pipeThrough(framing);
   });
@@ -105,7 +106,7 @@ function listenWebSocket(url: URL): Listener {
       accepted.resolve(webSocketStreams(peer = socket).readable);
       return response;
     } catch {
-      return new Response("This is a WebSocket that takes Opus packets.\n", { status: 426 });
+      return new Response("This is a WebSocket that takes sound.\n", { status: 426 });
     }
   });
   return {
@@ -118,9 +119,10 @@ function listenWebSocket(url: URL): Listener {
   };
 }
 
-export function listen(url: URL): Listener {
+/** Unless it is `framed`, TCP carries bare bytes. A WebSocket has messages either way. */
+export function listen(url: URL, framed: boolean): Listener {
   try {
-    const listener = (url.protocol === "tcp:" ? listenTcp : listenWebSocket)(url);
+    const listener = url.protocol === "tcp:" ? listenTcp(url, framed) : listenWebSocket(url);
     listener.accepted.catch(() => {});
     return listener;
   } catch (error) {

@@ -1,9 +1,9 @@
 /** `receive` on `tcp://` and `ws://`. */
-import { bytesPerFrame, openOutput, OpusDecoderStream } from "../../mod.ts";
-import { playPackets } from "../live/mod.ts";
+import { audioFormat, type AudioFormatInit, bytesPerFrame, openOutput, OpusDecoderStream, PcmConverterStream } from "../../mod.ts";
+import { playLivePcm, playPackets } from "../live/mod.ts";
 import { listen, networkError } from "./connections.ts";
 import { describe, type Job, save } from "./receive_job.ts";
-import { deviceSettings, warnUnused, type WriteSettings } from "./settings.ts";
+import { deviceSettings, readSettings, warnUnused, type WriteSettings } from "./settings.ts";
 import { printJson, showPosition, tell, watchProgress } from "./terminal.ts";
 
 const FLOATS = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
@@ -48,8 +48,22 @@ async function arrival(accepted: Promise<ReadableStream<Uint8Array>>, { url, dea
   return { first, packets: ReadableStream.from(packets()) };
 }
 
+/** Gives whole frames: floats for the speaker, and for a file as near to what comes as can be. */
+function decoderFor({ out }: Job, raw: AudioFormatInit | undefined, first?: Uint8Array) {
+  if (raw) return new PcmConverterStream(raw, out ? raw : FLOATS);
+  const mono = out && first?.length && !(first[0] & STEREO_BIT) && !(out.as.channels! > 1);
+  return new OpusDecoderStream({ ...FLOATS, channels: mono ? 1 : 2 });
+}
+
+/** Warns of corrupt packets, and gives the decoder's counts. */
+function reportPackets({ stats }: OpusDecoderStream) {
+  const { decodedPackets, corruptPackets, concealedPackets, rebuiltPackets } = stats;
+  if (corruptPackets > 0) tell(`warning: ${corruptPackets} corrupt packets were concealed.`);
+  return { received: decodedPackets + concealedPackets + rebuiltPackets, ...stats };
+}
+
 /** A sender that runs ahead is held back, and nothing is dropped. */
-async function receiveLosslessly(job: Job): Promise<void> {
+async function receiveLosslessly(job: Job, raw: AudioFormatInit | undefined): Promise<void> {
   const { url, args, out, deadline } = job;
   const lowDelay = args.has("low-delay");
   const latency = args.number("latency") ?? (lowDelay ? 15 : undefined);
@@ -59,17 +73,19 @@ async function receiveLosslessly(job: Job): Promise<void> {
     latency,
     signal: deadline.interrupt,
   });
-  await using listener = listen(url);
+  await using listener = listen(url, !raw);
   const writer = speaker?.writable.getWriter();
   // The speaker may go away while nothing comes.
   writer?.closed.catch(() => deadline.end());
   const { first, packets } = await arrival(listener.accepted, job);
 
-  const mono = out && first?.length && !(first[0] & STEREO_BIT) && !(out.as.channels! > 1);
-  const decoder = new OpusDecoderStream({ ...FLOATS, channels: mono ? 1 : 2 });
+  const decoder = decoderFor(job, raw, first);
   const pcm = deadline.limit(packets.pipeThrough(decoder), decoder.format, showPosition);
   try {
-    if (!speaker || !writer) return await save(out!, decoder.format, pcm);
+    if (!speaker || !writer) {
+      const as = { ...(raw && { sampleFormat: raw.sampleFormat }), ...out!.as };
+      return await save({ ...out!, as }, decoder.format, pcm);
+    }
     const cushion = Math.min(lowDelay ? CUSHION.lowDelay : CUSHION.usual, speaker.latency / 2);
     await writer.write(new Uint8Array(Math.round(cushion * 48) * bytesPerFrame(FLOATS)));
     for await (const chunk of pcm) await writer.write(chunk);
@@ -77,29 +93,27 @@ async function receiveLosslessly(job: Job): Promise<void> {
     await writer.ready;
     await writer.close();
   } finally {
-    const { decodedPackets, corruptPackets, concealedPackets, rebuiltPackets } = decoder.stats;
-    const received = decodedPackets + concealedPackets + rebuiltPackets;
+    const counts = decoder instanceof OpusDecoderStream ? reportPackets(decoder) : {};
     const { frames } = deadline;
-    if (corruptPackets > 0) tell(`warning: ${corruptPackets} corrupt packets were concealed.`);
-    if (args.has("json")) {
-      printJson({ received, ...decoder.stats, frames, underruns: speaker?.underruns });
-    }
+    if (args.has("json")) printJson({ ...counts, frames, underruns: speaker?.underruns });
   }
 }
 
 /** What piles up in a stall is caught up with or dropped, so the delay comes back down. */
-async function receiveLive(job: Job): Promise<void> {
+async function receiveLive(job: Job, raw: AudioFormatInit | undefined): Promise<void> {
   const { url, args, deadline } = job;
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
-  await using player = await playPackets(readable, {
+  const options = {
     ...await deviceSettings(args),
-    delivery: "live",
     latency: args.number("latency"),
     minDelay: args.number("min-delay"),
     lowDelay: args.has("low-delay"),
     signal: deadline.interrupt,
-  });
-  await using listener = listen(url);
+  };
+  await using player = raw
+    ? await playLivePcm(readable, { ...options, format: raw })
+    : await playPackets(readable, { ...options, delivery: "live" });
+  await using listener = listen(url, !raw);
   using _progress = watchProgress(() => describe(player.stats));
   // The speaker may go away while nothing comes.
   player.finished.catch(() => deadline.end());
@@ -120,11 +134,14 @@ async function receiveLive(job: Job): Promise<void> {
 
 export async function receiveConnection(job: Job): Promise<void> {
   const { args, out } = job;
-  if (args.has("live")) return await receiveLive(job);
+  const { raw } = readSettings(args);
+  // A wrong format is named before a sender has come for nothing.
+  if (raw) audioFormat(raw);
+  if (args.has("live")) return await receiveLive(job, raw);
   args.refuse(["min-delay"], "needs --live on tcp:// and ws://");
   if (out) {
     await checkOutput(out);
     warnUnused(args, "latency", "on a lossless recording");
   }
-  await receiveLosslessly(job);
+  await receiveLosslessly(job, raw);
 }

@@ -52,6 +52,41 @@ for (const scheme of ["tcp", "ws"]) {
   });
 }
 
+Deno.test("receive --live drops what a stall has piled up, and none of what send --live paces", async () => {
+  using dir = tempDir();
+  const source = await toneFile(`${dir.path}/in.wav`, [440], 1);
+  const live = ["--live", "--provider", "virtual", "--json"];
+  const [paced, stalled, port] = [`ws://127.0.0.1:${freePort()}`, freePort(), freePort()];
+  const minute = Array(3000).fill(framed(Uint8Array.of(0xf8, 0xff, 0xfe)));
+  const raw = ["--raw-rate", "8000", "--raw-channels", "1"];
+  const results = await Promise.all([
+    audiopipe(["receive", paced, ...live, "--latency", "900"]),
+    audiopipe(["receive", `tcp://127.0.0.1:${stalled}`, ...live]),
+    audiopipe(["receive", `tcp://127.0.0.1:${port}`, ...live, ...raw]),
+    audiopipe(["send", source, paced, "--live"]),
+    sendBytes(stalled, concat(minute)),
+    sendBytes(port, new Uint8Array(60 * 16000)),
+  ]);
+  const [calm, ...bursts] = results.slice(0, 3).map(({ text }) => JSON.parse(text));
+  assert.deepEqual([calm.received, calm.dropped], [51, 0]);
+  for (const { received, dropped } of bursts) assert(received >= 3000 && dropped > 2000);
+  assert.match(results[1].stderr, /came in a burst/);
+});
+
+Deno.test("receive records bare PCM bit for bit, and never drops from a recording", async () => {
+  using dir = tempDir();
+  const [port, out] = [freePort(), `${dir.path}/a.wav`];
+  const args = ["receive", `tcp://127.0.0.1:${port}`, "--out", out, "--raw-rate", "44100"];
+  const sent = tones([440, 880], 44100, 44100);
+  const [, refused] = await Promise.all([
+    audiopipe(args),
+    attempt([...args, "--live"]),
+    sendBytes(port, new Uint8Array(sent.buffer)),
+  ]);
+  assert.deepEqual(await decoded(out), sent);
+  assert.deepEqual([refused.code, /--live does not go with --out/.test(refused.stderr)], [2, true]);
+});
+
 Deno.test("on tcp each packet follows its length, and nothing else is sent", async () => {
   using dir = tempDir();
   const source = await toneFile(`${dir.path}/in.wav`, [300, 500, 700, 80, 1100, 1300], 1);
