@@ -7,7 +7,9 @@
 import { openOutput } from "../mod.ts";
 
 const format = { sampleRate: 24000, channels: 1, sampleFormat: "s16" } as const;
-const WORD_FRAMES = 6000;
+/** In milliseconds. */
+const WORD_DURATION = 250;
+const WORD_FRAMES = WORD_DURATION * format.sampleRate / 1000;
 
 /** Stands in for a speech synthesiser: a hum for each word. */
 function speak(word: string): Int16Array {
@@ -19,15 +21,13 @@ function speak(word: string): Int16Array {
 }
 
 await using speaker = await openOutput({ format });
-const writer = speaker.writable.getWriter();
 
 const words = "The weather will be mild today with some rain in the late afternoon".split(" ");
-const spoken = Promise.all(words.map((word) => writer.write(speak(word))));
+setTimeout(() => speaker.clear(), 1100);
+const { heard, interrupted } = await speaker.play(words.map(speak));
+console.log(`Heard: "${words.slice(0, Math.floor(heard / WORD_DURATION)).join(" ")}"`);
 
-await new Promise((resolve) => setTimeout(resolve, 1100));
-const { playedFrames, droppedFrames } = speaker.clear();
-await spoken;
-console.log(`Heard: "${words.slice(0, Math.floor(playedFrames / WORD_FRAMES)).join(" ")}"`);
-console.log(`Dropped ${droppedFrames} frames.`);
-
-for (const word of ["Yes,", "go", "on."]) await writer.write(speak(word));
+if (interrupted) {
+  const answer = await speaker.play(["Yes,", "go", "on."].map(speak));
+  console.log(`The answer lasted ${answer.heard} ms.`);
+}

@@ -47,6 +47,6 @@ Deno.test("the synthesiser is heard, and the monitor shows its level", async () 
 Deno.test("interrupted speech tells which words were heard", async () => {
   await using server = await startSoundServer();
   const ear = await server.listen();
-  assert.match(await example("interrupt"), /Heard: "The weather[^\n]*"\nDropped [1-9]/);
+  assert.match(await example("interrupt"), /Heard: "The weather[^\n]*"\nThe answer lasted 750 ms/);
   assert(loud(await ear.stop()) > 48000);
 });

@@ -1,5 +1,12 @@
 /** `receive` on `tcp://` and `ws://`. */
-import { audioFormat, type AudioFormatInit, bytesPerFrame, openOutput, OpusDecoderStream, PcmConverterStream } from "../../mod.ts";
+import {
+  audioFormat,
+  type AudioFormatInit,
+  bytesPerFrame,
+  openOutput,
+  OpusDecoderStream,
+  PcmConverterStream,
+} from "../../mod.ts";
 import { playLivePcm, playPackets } from "../live/mod.ts";
 import { listen, networkError } from "./connections.ts";
 import { describe, type Job, save } from "./receive_job.ts";

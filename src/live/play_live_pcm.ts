@@ -39,11 +39,13 @@ const KEYS = [...DEVICE_KEYS, "format", "latency", "minDelay", "lowDelay"];
  * @example
  * ```ts
  * import { PacingStream, playLivePcm } from "@audiopipe/audiopipe/live";
+ * import { VirtualProvider } from "@audiopipe/audiopipe/testing";
  * import assert from "node:assert/strict";
  *
  * const format = { sampleRate: 48000, channels: 1, sampleFormat: "s16" } as const;
  * const pcm = ReadableStream.from([new Int16Array(4800)]).pipeThrough(new PacingStream(format));
- * await using player = await playLivePcm(pcm, { format });
+ * await using provider = new VirtualProvider(); // in place of a sound card
+ * await using player = await playLivePcm(pcm, { format, provider });
  * await player.finished;
  * assert.equal(player.stats.received, 5);
  * ```
