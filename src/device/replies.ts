@@ -62,6 +62,7 @@ class Reply {
       if (this.#reading) await this.#copy(decoder);
     } catch (reason) {
       failure = { reason };
+      this.#cutShort = true;
       this.#release(reason);
     }
     this.#reading = false;

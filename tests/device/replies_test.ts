@@ -165,6 +165,15 @@ Deno.test("a reply that fails is heard that far, and leaves the output as good a
   }
 });
 
+Deno.test("a reply that failed in the line and was then cleared does not pass for complete", async () => {
+  const { provider, output } = await rig();
+  output.play(hum(200));
+  const failed = output.play([new Float32Array(2)]);
+  await provider.advance(50);
+  output.clear();
+  assert.deepEqual(await failed, { heard: 0, interrupted: true });
+});
+
 Deno.test("close, a pause, an abort and a lost device leave no reply waiting", async () => {
   const start = async (options) => {
     const { provider, output } = await rig(options);
