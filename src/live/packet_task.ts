@@ -6,7 +6,6 @@ import { JitterSource } from "../jitter/jitter_source.ts";
 import type { PacketPosition } from "../jitter/packet_queue.ts";
 import type { StreamStats } from "../jitter/stats.ts";
 import { type LiveDevice, playLive } from "./live_device.ts";
-import { PcmDecoder } from "./pcm_packets.ts";
 import { type Reporting, reportStats } from "./session.ts";
 
 export const url: string = import.meta.url;
@@ -21,8 +20,6 @@ interface PacketInit extends Reporting<StreamStats> {
   readonly device: LiveDevice;
   readonly latency: number;
   readonly minDelay: number;
-  /** Whether the packets hold floats in the device request's format, and not Opus. */
-  readonly pcm?: boolean;
 }
 
 /** A message is a packet, or `null` after the last. */
@@ -34,8 +31,7 @@ export const start: TaskStart<PacketInit, null, PositionedPacket | null> = withS
   const { engine } = context;
   const { device, latency, minDelay } = init;
   const { format } = device.request;
-  const pcm = init.pcm ? new PcmDecoder(format) : undefined;
-  const decoder = pcm ?? stack.use(await OpusDecoder.create({ format }));
+  const decoder = stack.use(await OpusDecoder.create({ format }));
   const buffer = new JitterSource(decoder, latency, minDelay);
   let ending = false;
   const source: Source = {
@@ -63,7 +59,7 @@ export const start: TaskStart<PacketInit, null, PositionedPacket | null> = withS
   return {
     ready: null,
     receive(packet) {
-      if (packet) buffer.push(packet.data, engine.clock.now(), packet, pcm?.codec);
+      if (packet) buffer.push(packet.data, engine.clock.now(), packet);
       else ending = true;
     },
     stop: () => resources.disposeAsync(),

@@ -4,8 +4,8 @@ import { checkLatency, checkMinDelay } from "../jitter/jitter_buffer.ts";
 import type { StreamStats } from "../jitter/stats.ts";
 import { audioFormat, type AudioFormatInit, FORMAT_EXAMPLE, type PcmChunk } from "../pcm/format.ts";
 import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
-import * as packetTask from "./packet_task.ts";
 import { PcmPacketizer } from "./pcm_packets.ts";
+import * as pcmTask from "./pcm_task.ts";
 import { checkReadable, expose, feed, type LiveSession, startSession } from "./session.ts";
 
 /** What `playLivePcm` takes. */
@@ -71,8 +71,8 @@ export async function playLivePcm(
     latency,
   );
   const { realtime, signal } = options;
-  const init = { device, latency, minDelay, pcm: true };
-  const session = await startSession(packetTask, init, { provider, realtime, signal });
+  const init = { device, latency, minDelay };
+  const session = await startSession(pcmTask, init, { provider, realtime, signal });
   feed(session, pcm, (chunk) => packetizer.push(chunk), () => {
     const truncation = packetizer.finish();
     if (truncation) throw truncation;

@@ -83,9 +83,7 @@ export async function playPackets(
   return expose(session, {});
 }
 
-export function positioned(
-  chunk: Uint8Array | packetTask.PositionedPacket,
-): packetTask.PositionedPacket {
+function positioned(chunk: Uint8Array | packetTask.PositionedPacket): packetTask.PositionedPacket {
   const packet = chunk instanceof Uint8Array ? { data: chunk } : chunk;
   if (!(packet?.data instanceof Uint8Array)) {
     throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);

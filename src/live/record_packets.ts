@@ -12,7 +12,7 @@ import type { StreamStats } from "../jitter/stats.ts";
 import { TICKS_PER_MS } from "../jitter/ticks.ts";
 import { PacketRecorder, PATIENCE } from "./packet_recorder.ts";
 import type { PositionedPacket } from "./packet_task.ts";
-import { positioned } from "./play_packets.ts";
+import { positioned } from "./positioned_packet.ts";
 import { ReplayClock } from "./replay_clock.ts";
 import { checkReadable } from "./session.ts";
 
