@@ -5,12 +5,10 @@ import { MIN_PACKET_TICKS } from "../jitter/sequencer.ts";
 import { emptyStats, type StreamStats } from "../jitter/stats.ts";
 import { TICKS_PER_MS } from "../jitter/ticks.ts";
 
-/** How long a packet is held, in milliseconds, for one that it overtook or a burst that follows. */
+/** How long a packet is held, in milliseconds, for one that it has overtaken. */
 export const PATIENCE = 500;
 /** A source that runs far ahead of the clock would otherwise overflow the queue. */
 const MAX_HELD_PACKETS = 1000;
-/** With no timestamps, a delay of fewer milliseconds is jitter, and a gap there would cut a word. */
-const MIN_PAUSE = 100;
 /** A decoder conceals a loss for this long. Beyond it, it would leave a hiss in place of silence. */
 const MAX_CONCEALED_TICKS = 120 * TICKS_PER_MS;
 
@@ -21,19 +19,9 @@ const LONG_SILENCE = {
   ticks: 6 * SILENCE.ticks,
 };
 
-/** A packet that has not been written. Times are milliseconds. */
-interface Arrival {
-  readonly time: number;
-  /** Its arrival less its place in the sender's sound. */
-  readonly transit: number;
-  /** Whether nothing came for a while before it, and no timestamp tells why. */
-  readonly mayFollowPause: boolean;
-}
-
 /**
- * Packets in, and out again in order, with the time between them filled. Timestamps decide where a
- * packet lies. Without them its arrival does: a pause leaves all that follows late for good, while
- * a stall of the network is followed by a burst that catches up.
+ * Packets in, and out again in order, with the time between them filled. The queue decides where a
+ * packet lies: by its timestamp, or by its arrival after a pause that the timestamps leave out.
  */
 export class PacketRecorder {
   readonly stats: StreamStats = emptyStats();
@@ -41,12 +29,13 @@ export class PacketRecorder {
   writtenTicks = 0;
 
   readonly #write: (packet: Uint8Array) => void;
-  readonly #queue = new PacketQueue(this.stats);
-  readonly #arrivals: Arrival[] = [];
+  readonly #queue = new PacketQueue(this.stats, (transit) => this.#pauseTicks(transit));
   /** The time that the start of the recording stands for. */
-  #startTime: number | undefined;
-  /** Where the sender's tick 0 lies in the recording. It moves on with each pause that is found. */
-  #offset = NaN;
+  readonly #startTime: number | undefined;
+  #firstArrival: number | undefined;
+  /** Where the sender's tick 0 lies in the recording. */
+  #offset: number | undefined;
+  #heldPackets = 0;
   #lastPacket: Uint8Array | undefined;
 
   /** A packet is lent to `write`. Without a `startTime`, the recording starts with its first. */
@@ -56,44 +45,45 @@ export class PacketRecorder {
   }
 
   push(packet: Uint8Array, time: number, position: PacketPosition): void {
-    const queue = this.#queue;
-    const { late } = this.stats;
-    const silence = time - queue.sequencer.lastArrival;
-    const placement = queue.add(packet, time, position);
-    if (placement === "duplicate" || placement === "stray" || this.stats.late > late) return;
-    const duration = (queue.sequencer.end - queue.sequencer.start) / TICKS_PER_MS;
-    const mayFollowPause = position.timestamp === undefined && silence > duration + MIN_PAUSE;
-    this.#arrivals.push({ time, transit: queue.transit, mayFollowPause });
+    const { received, late } = this.stats;
+    this.#queue.add(packet, time, position);
+    if (this.stats.received === received || this.stats.late > late) return;
+    this.#firstArrival ??= time;
+    this.#heldPackets++;
     this.release(time);
   }
 
-  /** Writes what has been held long enough at `now`. `Infinity` writes all. */
+  /** Writes what has been held long enough at `now`, and whose place is certain. */
   release(now: number): void {
-    const arrivals = this.#arrivals;
-    while (arrivals.length > MAX_HELD_PACKETS || arrivals[0]?.time <= now - PATIENCE) {
+    const queue = this.#queue;
+    queue.sequencer.pauses.review(now);
+    for (let head; (head = queue.head);) {
+      const isSettled = head.arrival <= now - PATIENCE && head !== queue.doubtful;
+      if (!isSettled && this.#heldPackets <= MAX_HELD_PACKETS) return;
       this.#writeHead();
-      arrivals.shift();
     }
+  }
+
+  finish(): void {
+    this.#queue.sequencer.pauses.conclude();
+    while (this.#queue.head) this.#writeHead();
+  }
+
+  /** Measured from the first packet and not from the last, so that no error adds up. */
+  #pauseTicks(transit: number): number {
+    return Math.max(0, Math.round((transit - this.#firstArrival!) * TICKS_PER_MS));
   }
 
   #writeHead(): void {
     const queue = this.#queue;
     const { start } = queue.head!;
-    const [{ time, mayFollowPause }] = this.#arrivals;
-    let isGap = queue.gapTicks > 0;
-    if (Number.isNaN(this.#offset)) {
-      this.#startTime ??= time;
-      this.#offset = Math.round(Math.max(0, time - this.#startTime) * TICKS_PER_MS) - start;
-      isGap = true;
-    } else if (mayFollowPause) {
-      const transit = Math.min(...this.#arrivals.map(({ transit }) => transit));
-      const pause = transit - this.#startTime! - this.#offset / TICKS_PER_MS;
-      if (pause > MIN_PAUSE) this.#offset += Math.round(pause * TICKS_PER_MS);
-      isGap ||= pause > MIN_PAUSE;
-    }
+    const isGap = this.#offset === undefined || queue.gapTicks > 0;
+    const lead = this.#firstArrival! - (this.#startTime ?? this.#firstArrival!);
+    this.#offset ??= Math.max(-start, Math.round(lead * TICKS_PER_MS));
     // What one gap is rounded by, or timestamps wobble by, is made up for in the next.
     if (isGap) this.#fill(this.#offset + start - this.writtenTicks, queue.lostTicks);
     const { bytes, ticks } = queue.take();
+    this.#heldPackets--;
     this.#lastPacket = bytes.slice(0, 1);
     this.#write(bytes);
     this.writtenTicks += ticks;

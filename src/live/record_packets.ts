@@ -70,7 +70,7 @@ function timing(recorder: PacketRecorder, ogg: OggMuxer): Muxer<Packet> {
       recorder.push(packet.data, clock.arrive(realClock.now(), packet.timestamp), packet);
     },
     finish() {
-      recorder.release(Infinity);
+      recorder.finish();
       ogg.finish();
     },
     close() {

@@ -17,7 +17,8 @@ const MAX_LEAD = 24 * 3600_000;
 export class ReplayClock {
   #lead = 0;
   #firstAt: number | undefined;
-  #newest: { time: number; timestamp: number } | undefined;
+  /** `due` is when that packet would have come from a punctual sender. */
+  #newest: { due: number; timestamp: number } | undefined;
 
   /** What this clock shows when the real one shows `now`. */
   at(now: number): number {
@@ -30,11 +31,11 @@ export class ReplayClock {
     const newest = this.#newest;
     const step = newest ? ((timestamp - newest.timestamp) | 0) / TICKS_PER_MS : 0;
     const isLive = now - (this.#firstAt ??= now) > PROOF_OF_LIFE && this.#lead < MAX_LIVE_LEAD;
-    if (newest && !isLive && step <= MAX_STEP) {
-      this.#lead = Math.min(MAX_LEAD, Math.max(this.#lead, newest.time + step - now));
-    }
     const isStraggler = step < 0 && step > -MAX_LIVE_LEAD;
-    if (!isStraggler) this.#newest = { time: this.at(now), timestamp };
+    if (isLive || isStraggler) return this.at(now);
+    const due = newest && step >= 0 && step <= MAX_STEP ? newest.due + step : this.at(now);
+    this.#newest = { due, timestamp };
+    this.#lead = Math.min(MAX_LEAD, Math.max(this.#lead, due - now));
     return this.at(now);
   }
 }

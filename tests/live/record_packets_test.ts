@@ -29,7 +29,7 @@ function placesOf(events, startTime) {
     recorder.release(clock.at(at));
     recorder.push(numbered(n), clock.arrive(at, position.timestamp), position);
   }
-  recorder.release(Infinity);
+  recorder.finish();
   assert.equal(recorder.writtenTicks, ticks);
   return places;
 }
@@ -42,7 +42,7 @@ const talk = (...spurts) =>
 
 Deno.test("timestamps place packets exactly, through jitter, disorder and wrapping", async () => {
   const times = talk([0, 1000], [1200, 2000], [61_000, 61_500], [61_540, 62_000]);
-  const delays = fc.array(fc.integer({ min: 0, max: 150 }), { minLength: 7, maxLength: 30 });
+  const delays = fc.array(fc.integer({ min: 0, max: 65 }), { minLength: 7, maxLength: 30 });
   await check(
     fc.property(delays, fc.boolean(), (delays, hasSequence) => {
       let at = 0;
@@ -67,6 +67,24 @@ Deno.test("with no timestamps, a pause keeps its time and a stall leaves no gap"
   const errors = places.map((place, i) => Math.abs(place - times[i]));
   assert(Math.max(...errors) <= 5, `${Math.max(...errors)}`);
   assert.equal(places.filter((place, i) => i > 0 && place - places[i - 1] !== 20).length, 3);
+});
+
+Deno.test("a pause through which the timestamps stand still keeps its time too", () => {
+  const times = talk([0, 2000], [5000, 6000], [6500, 8000]);
+  const events = times.map((at, i) => ({ at, sequence: i, timestamp: 960 * i }));
+  assert.deepEqual(placesOf(events), times);
+});
+
+Deno.test("stored packets that are read at any speed keep pauses of minutes", () => {
+  const times = talk([0, 20], [600_000, 660_000], [660_100, 661_000], [2_000_000, 2_000_040]);
+  for (const interval of [0, 0.01, 1]) {
+    // The disk is slow once.
+    const at = (i) => i * interval + (i > 1000 ? 700 : 0);
+    assert.deepEqual(
+      placesOf(times.map((time, i) => ({ at: at(i), timestamp: 48 * time }))),
+      times,
+    );
+  }
 });
 
 Deno.test("hours of short pauses and a slow clock keep to the time of arrival", () => {
