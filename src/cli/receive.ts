@@ -7,7 +7,7 @@ import { describe, type Job, save } from "./receive_job.ts";
 import { callbackSettings, connectionSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
 import { deviceSettings, writeSettings } from "./settings.ts";
 import { printJson, tell, watchProgress } from "./terminal.ts";
-import { OUTPUT_FLAGS, RTP_FLAGS } from "./usage.ts";
+import { OUTPUT_FLAGS, RAW_FLAGS, RTP_FLAGS } from "./usage.ts";
 
 function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): void {
   if (recording && lost > 0) tell(`warning: ${lost} packets were lost.`);
@@ -18,6 +18,7 @@ function warnOfLoss({ received, ignored, lost }: RtpStats, recording: boolean): 
 }
 
 async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void> {
+  args.refuse(RAW_FLAGS, "only applies to tcp:// and ws://");
   const options = {
     ...await connectionSettings(args, url.href),
     ...callbackSettings,

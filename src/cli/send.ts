@@ -8,7 +8,7 @@ import {
   OpusEncoderStream,
   PcmConverterStream,
 } from "../../mod.ts";
-import { rtpSdp, sendRtp } from "../live/mod.ts";
+import { PacingStream, rtpSdp, sendRtp } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
 import { connect } from "./connections.ts";
 import { connectionSettings, encodingSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
@@ -96,10 +96,9 @@ async function sendPackets(url: URL, args: Arguments, signal: AbortSignal): Prom
   const transmit = await connect(url, signal);
   microphone?.resume();
   const lead = url.protocol === "tcp:" ? Infinity : WEB_SOCKET_LEAD_BYTES;
-  await transmit(
-    readable.pipeThrough(new PcmConverterStream(format, plain)).pipeThrough(encoder)
-      .pipeThrough(metered(settings.frameDuration, lead, signal)),
-  );
+  const packets = readable.pipeThrough(new PcmConverterStream(format, plain)).pipeThrough(encoder);
+  const timed = file && args.has("live") ? packets.pipeThrough(new PacingStream("opus")) : packets;
+  await transmit(timed.pipeThrough(metered(settings.frameDuration, lead, signal)));
 }
 
 async function writeSdp(path: string, text: string, force: boolean): Promise<void> {

@@ -48,7 +48,8 @@ export const VOICE_FLAGS = ["echo-cancellation", "noise-suppression", "auto-gain
 /** Of all that use RTP, and of those that also send it. */
 export const RTP_FLAGS = ["rtcp", "key-file"] as const;
 export const RTP_SEND_FLAGS = ["codec", "payload-type", "local-port", ...RTP_FLAGS] as const;
-export const INPUT_FLAGS = ["raw-format", "raw-rate", "raw-channels", "strict"] as const;
+export const RAW_FLAGS = ["raw-format", "raw-rate", "raw-channels"] as const;
+export const INPUT_FLAGS = [...RAW_FLAGS, "strict"] as const;
 export const OUTPUT_FLAGS = [
   "rate",
   "channels",
@@ -87,6 +88,7 @@ export const COMMANDS = {
     flags: [
       "bitrate",
       "frame",
+      "live",
       "low-delay",
       "latency",
       ...RTP_SEND_FLAGS,
@@ -110,6 +112,7 @@ export const COMMANDS = {
       "json",
       ...RTP_FLAGS,
       ...DEVICE,
+      ...RAW_FLAGS,
       ...OUTPUT_FLAGS,
     ],
   },

@@ -212,5 +212,5 @@ Deno.test("rtp: a stream that is not Opus gets a warning", async () => {
   await until(() => sizeOf(out) >= 0);
   const source = ["-f", "lavfi", "-i", "sine=r=16000:d=0.5", "-c:a", "g722"];
   await ffmpeg([...source, "-f", "rtp", `${url}?rtcpport=${new URL(url).port}`]);
-  assert.match((await receiving).stderr, /warning: \d+ datagrams came, but no /);
+  assert.match((await receiving).stderr, /warning: \d+ datagrams came, but no Opus/);
 });

@@ -96,6 +96,15 @@ export const FEATURES = {
     await session.finished;
     assert(session.stats.received > 0);`,
 
+  "`playLivePcm`": `
+    await using session = await live.playLivePcm(pcm(), { format });
+    await session.finished;
+    assert(session.stats.received > 0);`,
+
+  "`recordPackets`": `
+    const packets = ReadableStream.from([Uint8Array.of(0xf8, 0xff, 0xfe)]);
+    assert.equal((await live.recordPackets("FOLDER/packets.opus", packets)).received, 1);`,
+
   "RTP, from and to streams": `
     await using receiver = await live.receiveRtp("rtp://HOST:0", { output: "mix" });
     await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, { format, readable: pcm() });
