@@ -130,9 +130,10 @@ export function receiveUdp(
   take: (datagram: Uint8Array, from: RemoteInfo) => void,
   fail: (error: unknown) => void,
 ): void {
-  socket.on("message", take).on("error", (error: Error & { code?: string }) => {
-    // Windows tells a reader that something which it once sent found nobody listening.
-    if (error.code !== "ECONNRESET") fail(error);
+  socket.on("message", take).on("error", (error) => {
+    // Windows fails a read when an earlier datagram found nobody listening. Deno calls every such
+    // error unknown, and reads on.
+    if (Deno.build.os !== "windows") fail(error);
   });
   // Deno takes the "receive buffer" for the size to allocate for each datagram, and 64 KiB costs
   // more than decoding it. Windows alone reports a datagram that does not fit as an error.
