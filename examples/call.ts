@@ -24,7 +24,8 @@ line.connected.then(() => console.log(`Talking with ${line.stats.peer}.`), () =>
 
 const typing = Deno.stdin.readable.pipeThrough(new TextDecoderStream()).pipeTo(
   new WritableStream({
-    write: (text) => line.pressKeys(text.trim()).catch((error) => console.error(error.message)),
+    write: (text) =>
+      line.pressKeys(text.replace(/\s/g, "")).catch((error) => console.error(error.message)),
   }),
 );
 await Promise.race([typing, line.finished]);

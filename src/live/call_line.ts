@@ -37,11 +37,12 @@ export interface LineSpec extends ChannelSpec {
   readonly answersInKind: boolean;
 }
 
-export type CallMessage = KeysPressed | Notice | { readonly connected: true };
-
 /** The network's side of a call: who the other one is, and when the call is over. */
 export class CallLine implements AsyncDisposable {
-  readonly #context: TaskContext<CallMessage>;
+  /** Called when the peer is first heard. */
+  onConnected = (): void => {};
+
+  readonly #context: TaskContext<KeysPressed | Notice>;
   readonly #spec: LineSpec;
   readonly #backend: OpusBackend;
   readonly #source: RtpSource;
@@ -62,7 +63,7 @@ export class CallLine implements AsyncDisposable {
   #endsAt = Infinity;
 
   static async open(
-    context: TaskContext<CallMessage>,
+    context: TaskContext<KeysPressed | Notice>,
     spec: LineSpec,
     backend: OpusBackend,
     source: RtpSource,
@@ -89,7 +90,7 @@ export class CallLine implements AsyncDisposable {
   }
 
   private constructor(
-    context: TaskContext<CallMessage>,
+    context: TaskContext<KeysPressed | Notice>,
     spec: LineSpec,
     backend: OpusBackend,
     source: RtpSource,
@@ -151,7 +152,7 @@ export class CallLine implements AsyncDisposable {
     if (ssrc !== this.#heardSsrc) {
       if (!this.#source.hears(ssrc)) return;
       if (!this.#outgoing) this.#answer(ssrc, link.sender());
-      if (this.#heardSsrc === undefined) this.#context.send({ connected: true });
+      if (this.#heardSsrc === undefined) this.onConnected();
       this.#heardSsrc = ssrc;
       this.#endsAt = Infinity;
     }

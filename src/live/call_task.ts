@@ -5,9 +5,10 @@ import type { KeyPress } from "../rtp/key_presses.ts";
 import { RtpSource } from "../rtp/rtp_source.ts";
 import type { VoiceOptions } from "../voice/options.ts";
 import type { CallStats } from "./call.ts";
-import { CallLine, type CallMessage, type LineSpec } from "./call_line.ts";
-import type { KeyRequest } from "./key_presses.ts";
+import { CallLine, type LineSpec } from "./call_line.ts";
+import type { KeyRequest, KeysPressed } from "./key_presses.ts";
 import { captureLive, type LiveDevice, playLive } from "./live_device.ts";
+import type { Notice } from "./notices.ts";
 import { type Reporting, reportStats } from "./session.ts";
 
 export const url: string = import.meta.url;
@@ -19,6 +20,8 @@ export interface CallInit extends LineSpec, Reporting<CallStats> {
   readonly latency: number;
   readonly minDelay: number;
 }
+
+type CallMessage = KeysPressed | Notice | { readonly connected: true };
 
 /** `ready` is the local port. */
 export const start: TaskStart<CallInit, number, KeyRequest, CallMessage> = withStack(
@@ -38,7 +41,12 @@ export const start: TaskStart<CallInit, number, KeyRequest, CallMessage> = withS
     const microphone = await captureLive(context, input, voice, (pcm) => line?.say(pcm));
     stack.defer(() => microphone.close());
     const opened = line = stack.use(await CallLine.open(context, init, backend, source));
-    lastOfAll.use(reportStats(context.engine, init, () => opened.stats));
+    const { report } = lastOfAll.use(reportStats(context.engine, init, () => opened.stats));
+    opened.onConnected = () => {
+      // Whoever awaits this looks at `stats.peer` next.
+      report();
+      context.send({ connected: true });
+    };
 
     const resources = stack.move();
     return {

@@ -24,17 +24,18 @@ export interface Reporting<Stats> {
   readonly stats?: Stats;
 }
 
-/** The task's side of `stats`. Disposing the result leaves the final ones. */
+/** The task's side of `stats`. `report` updates them out of turn, and disposing for good. */
 export function reportStats<Stats>(
   engine: Engine,
   { statsMemory }: Reporting<Stats>,
   read: () => Stats,
-): Disposable {
+): Disposable & { report(): void } {
   const note = new Note<Stats>(statsMemory);
   const report = () => note.write(read());
   const stop = engine.every(REPORT_MS, report);
   report();
   return {
+    report,
     [Symbol.dispose]() {
       stop();
       report();

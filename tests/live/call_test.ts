@@ -29,12 +29,17 @@ async function hangUp(provider, ...sessions) {
   await provider.advanceUntil(Promise.all(sessions.map((session) => session.close())));
 }
 
-/** Packets of A-law silence, as a telephone sends them. */
+/** A packet of A-law, as a telephone sends it. */
+const silence = (ssrc, sequence) =>
+  rtp(new Uint8Array(160).fill(0xd5), {
+    payloadType: 8,
+    ssrc,
+    sequence,
+    timestamp: 160 * sequence,
+  });
+
 async function ring(socket, port, count = 2, ssrc = 7) {
-  for (let i = 0; i < count; i++) {
-    const header = { payloadType: 8, ssrc, sequence: i, timestamp: 160 * i };
-    await socket.send(rtp(new Uint8Array(160).fill(0xd5), header), port);
-  }
+  for (let i = 0; i < count; i++) await socket.send(silence(ssrc, i), port);
 }
 
 async function converse(scheme, both, dialling) {
@@ -102,6 +107,7 @@ Deno.test("a waiting call answers its first caller in kind, and nobody else", as
   await ring(stray, waiting.port, 1, 5);
   await ring(first, waiting.port);
   await waiting.connected;
+  assert.equal(waiting.stats.peer, to(first));
   await ring(second, waiting.port, 10, 8);
   await second.send(bye(8), waiting.port);
   await pass(1000, provider);
@@ -271,19 +277,19 @@ Deno.test("a receiver reports the loss on the way, and leaves the next port to i
 
 Deno.test("a receiver that may use one port alone hears a sender, and sends it no report", async () => {
   const port = await freePair();
-  const entry = (path) => JSON.stringify(import.meta.resolve(`../../src/${path}/mod.ts`));
-  const input = new TextEncoder().encode(`import { receiveRtp } from ${entry("live")};
-    import { VirtualProvider } from ${entry("testing")};
-    const provider = new VirtualProvider({ clock: "manual" });
-    const receiver = await receiveRtp("${to({ port })}", { provider });
-    while (receiver.stats.received === 0) await provider.advance(20);
-    await provider.advance(4000);
-    await provider.advanceUntil(receiver.close());
+  // With a sound server the socket is the system's own, which Deno does not watch over.
+  await using _server = await startSoundServer();
+  const live = JSON.stringify(import.meta.resolve("../../src/live/mod.ts"));
+  const input = new TextEncoder().encode(`import { receiveRtp } from ${live};
+    const receiver = await receiveRtp("${to({ port })}");
+    while (receiver.stats.received < 50) await new Promise((resolve) => setTimeout(resolve, 20));
+    await receiver.close();
     await receiver.finished;
     console.log(receiver.stats.rtcpSent);`);
-  const args = ["run", "--no-prompt", `--allow-net=${host}:${port}`, "-"];
+  const args = ["run", "--no-prompt", "--allow-ffi", "-R", `--allow-net=${host}:${port}`, "-"];
   await using phone = await plainSocket();
-  const ringing = setInterval(() => ring(phone, port), 50);
+  let sequence = 0;
+  const ringing = setInterval(() => phone.send(silence(7, sequence++), port), 20);
   const { text, stderr } = await run(Deno.execPath(), args, { input });
   clearInterval(ringing);
   assert.deepEqual([text, stderr, phone.got], ["0\n", "", []]);

@@ -174,6 +174,15 @@ Deno.test("heavy loss turns FEC on and the bitrate down, and a clean network und
   assert.deepEqual(afterReports(r, [0, 0]), before);
 });
 
+Deno.test("a report that comes twice counts once", () => {
+  using r = rig();
+  const bitrates = [1, 1, 2].map((highestSequence) => {
+    r.chain.takeReport({ fractionLost: 0.4, highestSequence, jitter: 0 });
+    return r.chain.feedback.bitrate;
+  });
+  assert.deepEqual(bitrates, [40_800, 40_800, 32_640]);
+});
+
 Deno.test("a report that comes while the last packets wait does no harm", () => {
   using r = rig();
   r.write(tone(400, 100));
