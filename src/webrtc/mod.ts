@@ -1,0 +1,6 @@
+/**
+ * Calls with browsers and media servers.
+ *
+ * @module
+ */
+export {};
