@@ -73,6 +73,26 @@ function pin(path: string, nonblocking = false): void {
   }
 }
 
+const FINDERS = { ...LOADERS, windows: ["kernel32.dll", "GetModuleHandleW"] } as const;
+const RTLD_NOLOAD = SYSTEM === "darwin" ? 0x10 : 0x4;
+
+/** Whether any thread of the process has loaded the library at `path`. False if we cannot tell. */
+export function isLoaded(path: string): boolean {
+  const [loader, name] = FINDERS[SYSTEM];
+  if (!mayUseFfi(loader)) return false;
+  try {
+    const system = Deno.dlopen(loader, {
+      find: { name, parameters: ["buffer", "i32"], result: "pointer" },
+    });
+    const bytes = (SYSTEM === "windows" ? toWideString : toCString)(path);
+    const handle = system.symbols.find(bytes, RTLD_LAZY | RTLD_NOLOAD);
+    system.close();
+    return handle !== null;
+  } catch {
+    return false;
+  }
+}
+
 /** Starts loading the likeliest candidate on another thread, for an `openLibrary` that follows. */
 export function preloadLibrary({ overrides, paths }: LibrarySearch): void {
   pin((Object.values(overrides).find(Boolean) ?? paths[SYSTEM])[0], true);

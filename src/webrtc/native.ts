@@ -1,0 +1,121 @@
+/** Loads `node-datachannel`, which does ICE, DTLS and SRTP, and declares what we use of it. */
+import { isLoaded } from "../../ffi/library.ts";
+import { loadEmbedded } from "../core/embedded.ts";
+import { AudioError, messageOf } from "../core/errors.ts";
+
+export interface NativeIceServer {
+  readonly hostname: string;
+  readonly port: number;
+  readonly username?: string;
+  readonly password?: string;
+  readonly relayType?: "TurnUdp";
+}
+
+export interface NativeConfig {
+  readonly iceServers: readonly NativeIceServer[];
+  readonly bindAddress?: string;
+  readonly enableIceUdpMux?: boolean;
+  readonly portRangeBegin?: number;
+  readonly portRangeEnd?: number;
+}
+
+export interface NativeTrack {
+  sendMessageBinary(datagram: Uint8Array): boolean;
+  onMessage(listener: (datagram: Uint8Array) => void): void;
+  onOpen(listener: () => void): void;
+  onClosed(listener: () => void): void;
+  close(): void;
+}
+
+export interface NativeConnection {
+  addTrack(media: object): NativeTrack;
+  setLocalDescription(type: "offer"): void;
+  /** For an offer, it also makes the answer and starts gathering. */
+  setRemoteDescription(sdp: string, type: "offer" | "answer"): void;
+  localDescription(): { sdp: string } | null;
+  onStateChange(listener: (state: string) => void): void;
+  onGatheringStateChange(listener: (state: string) => void): void;
+  close(): void;
+}
+
+export interface Native {
+  PeerConnection: new (name: string, config: NativeConfig) => NativeConnection;
+  Audio: new (mid: string, direction: "SendRecv") => { addOpusCodec(payloadType: number): void };
+}
+
+const PACKAGE = { title: "the WebRTC library", npm: "node-datachannel@0.33.4" };
+
+/**
+ * Deno follows this import, so that a cache, a lock file and a compiled binary hold the package.
+ * `deno pack` does not look into a data URL. If it did, npm would install 10 MB for every user of
+ * the tarball, whichever entry they import.
+ */
+function importPackage(): Promise<unknown> {
+  return import('data:text/javascript,export * from "npm:node-datachannel@0.33.4"');
+}
+
+/** The file of the package's native part, if the package is on disk. */
+async function findAddon(): Promise<string | undefined> {
+  const { createRequire } = await import("node:module");
+  const { os, arch, env } = Deno.build;
+  const system = os === "windows" ? "win32" : os;
+  const name = [system, arch === "x86_64" ? "x64" : "arm64", env].filter(Boolean).join("-");
+  try {
+    const entry = import.meta.resolve(`npm:${PACKAGE.npm}`);
+    return createRequire(entry).resolve(`@node-datachannel/${name}`);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The addon keeps its classes in static variables, so a second JavaScript thread that uses it
+ * aborts the process. That is a second Worker, a second file of `deno test`, or a restart under
+ * `--watch`. A copy of the file has variables of its own.
+ */
+function loadCopy(path: string, load: (path: string) => Native): Native {
+  let copy: string | undefined;
+  try {
+    copy = Deno.makeTempFileSync({ prefix: "audiopipe-", suffix: ".node" });
+    Deno.copyFileSync(path, copy);
+    return load(copy);
+  } catch (cause) {
+    throw new AudioError(
+      cause instanceof Deno.errors.NotCapable ? "permission-denied" : "library-missing",
+      "this process has used WebRTC on another thread or before a restart, so its library must " +
+        "be copied to a temporary file. That needs the --allow-read and --allow-write flags. " +
+        `The cause: ${messageOf(cause)}`,
+      { cause },
+    );
+  } finally {
+    // Windows does not let go of a library that is loaded.
+    if (copy && Deno.build.os !== "windows") Deno.removeSync(copy);
+  }
+}
+
+async function load(): Promise<Native> {
+  if (Deno.permissions.requestSync({ name: "ffi" }).state !== "granted") {
+    throw new AudioError("permission-denied", "WebRTC needs the --allow-ffi flag.");
+  }
+  // The package's own loader looks for local builds first, which takes a permission to read.
+  const path = await findAddon();
+  if (!path) return await loadEmbedded(PACKAGE, importPackage) as Native;
+  const require = (await import("node:module")).createRequire(path);
+  if (isLoaded(path)) return loadCopy(path, require);
+  try {
+    return require(path);
+  } catch (cause) {
+    const message = `${PACKAGE.title} does not load on this system: ${messageOf(cause)}`;
+    throw new AudioError("library-missing", message, { cause });
+  }
+}
+
+let loading: Promise<Native> | undefined;
+
+/** Throws `permission-denied` or `library-missing`. */
+export function loadNative(): Promise<Native> {
+  return loading ??= load().catch((error) => {
+    loading = undefined;
+    throw error;
+  });
+}
