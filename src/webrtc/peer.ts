@@ -21,7 +21,7 @@ import {
   type NativeTrack,
 } from "./native.ts";
 import { type Description, readSdp, type Transport } from "./read_sdp.ts";
-import { writeSdp } from "./write_sdp.ts";
+import { OPUS_TYPE, writeSdp } from "./write_sdp.ts";
 
 export interface PeerConfig {
   /** Every address of the machine, if left out. */
@@ -35,7 +35,7 @@ export interface PeerConfig {
 /** In milliseconds. A STUN server that is down would hold our description back for 23 seconds. */
 const GATHER_PATIENCE = 3000;
 /** The library only carries our packets, so it is told of one fixed stream whatever was agreed. */
-const CARRIER = { sends: true, receives: true, payloadType: 111, stereo: false, ssrc: 1, cname: "-" };
+const CARRIER = { sends: true, receives: true, payloadTypes: [OPUS_TYPE], stereo: false, ssrc: 1, cname: "-" };
 
 /** One encrypted way for RTP and RTCP to another side. It keeps the process alive until `close`. */
 export class Peer {
@@ -78,7 +78,7 @@ export class Peer {
       ...port && { enableIceUdpMux: true, portRangeBegin: port, portRangeEnd: port },
     });
     const media = new native.Audio("0", "SendRecv");
-    media.addOpusCodec(CARRIER.payloadType);
+    media.addOpusCodec(OPUS_TYPE);
     const track = this.#track = connection.addTrack(media);
     track.onOpen(() => this.#connect());
     track.onMessage((datagram) => this.#receive(datagram));

@@ -10,6 +10,9 @@ const MAX_SECTIONS = 32;
 /** Each is an address that we send to, and libjuice keeps no more. */
 const MAX_CANDIDATES = 20;
 
+/** By payload type. Ours is Opus if it is neither. */
+export const G711_NAMES: Readonly<Record<number, string>> = { 0: "PCMU", 8: "PCMA" };
+
 export interface Candidate {
   readonly foundation: string;
   readonly priority: number;
@@ -104,11 +107,13 @@ function split(sdp: string, what: string): { shared: string[]; sections: Section
   return { shared, sections };
 }
 
-function opusType({ formats, attributes }: Section): number | undefined {
+/** The payload type of Opus, or else that of G.711. */
+function spokenType({ formats, attributes }: Section): number | undefined {
   const types = valuesOf(attributes, "rtpmap")
     .map((value) => /^(\d{2,3}) opus\/48000(\/2)?$/i.exec(value)?.[1] ?? "");
   return types.filter((type) => formats.includes(type)).map(Number)
-    .find((type) => type >= 96 && type <= 127);
+    .find((type) => type >= 96 && type <= 127) ??
+    formats.map(Number).find((type) => type in G711_NAMES);
 }
 
 /** Those over TCP, and those for a separate RTCP port, are of no use to us. */
@@ -154,8 +159,8 @@ export function readSdp(sdp: string, what: "offer" | "answer"): Description {
     (section.port !== 0 || section.attributes.includes("bundle-only"))
   );
   if (active.length === 0) throw refuse("has no audio");
-  const audio = active.find((section) => opusType(section) !== undefined);
-  if (!audio) throw refuse("has no Opus audio with a payload type from 96 to 127");
+  const audio = active.find((section) => spokenType(section) !== undefined);
+  if (!audio) throw refuse("has no audio in Opus, PCMU or PCMA");
   if (!/^(UDP\/TLS\/)?RTP\/SAVPF?$/.test(audio.protocol)) {
     throw refuse(`has audio over ${audio.protocol}, where WebRTC needs UDP/TLS/RTP/SAVPF`);
   }
@@ -173,7 +178,7 @@ export function readSdp(sdp: string, what: "offer" | "answer"): Description {
     transport: readTransport([...audio.attributes, ...first?.attributes ?? [], ...shared], what),
     sends: direction !== "recvonly",
     receives: direction !== "sendonly",
-    payloadType: opusType(audio)!,
+    payloadType: spokenType(audio)!,
     isOurs: shared.includes("tool:audiopipe"),
   };
 }

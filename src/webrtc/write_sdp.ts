@@ -1,16 +1,19 @@
 /** Writes our offer or answer. */
-import type { Description, MediaLine, Transport } from "./read_sdp.ts";
+import { type Description, G711_NAMES, type MediaLine, type Transport } from "./read_sdp.ts";
 
 /** Our side of the sound. */
 export interface LocalAudio {
   readonly sends: boolean;
   readonly receives: boolean;
-  readonly payloadType: number;
+  readonly payloadTypes: readonly number[];
   /** Whether we would like stereo, and send it. */
   readonly stereo: boolean;
   readonly ssrc: number;
   readonly cname: string;
 }
+
+/** What we offer Opus as. Browsers do the same. */
+export const OPUS_TYPE = 111;
 
 type Layout = Pick<Description, "lines" | "audio" | "bundled">;
 
@@ -24,17 +27,21 @@ function refusal(line: MediaLine): string[] {
   return [`m=${kind} 0 ${protocol} ${firstFormat}`, "c=IN IP4 0.0.0.0", ...midOf(line)];
 }
 
-function audioSection(line: MediaLine, transport: Transport, audio: LocalAudio): string[] {
-  const { sends, receives, payloadType, stereo, ssrc, cname } = audio;
+function codecLines(type: number, stereo: boolean): string[] {
+  if (type in G711_NAMES) return [`a=rtpmap:${type} ${G711_NAMES[type]}/8000`];
   const parameters = `minptime=10;useinbandfec=1${stereo ? ";stereo=1;sprop-stereo=1" : ""}`;
+  return [`a=rtpmap:${type} opus/48000/2`, `a=fmtp:${type} ${parameters}`];
+}
+
+function audioSection(line: MediaLine, transport: Transport, audio: LocalAudio): string[] {
+  const { sends, receives, payloadTypes, stereo, ssrc, cname } = audio;
   return [
-    `m=audio 9 ${line.protocol} ${payloadType}`,
+    `m=audio 9 ${line.protocol} ${payloadTypes.join(" ")}`,
     "c=IN IP4 0.0.0.0",
     ...midOf(line),
     `a=${sends && receives ? "sendrecv" : sends ? "sendonly" : "recvonly"}`,
     "a=rtcp-mux",
-    `a=rtpmap:${payloadType} opus/48000/2`,
-    `a=fmtp:${payloadType} ${parameters}`,
+    ...payloadTypes.flatMap((type) => codecLines(type, stereo)),
     ...sends ? [`a=msid:audiopipe ${ssrc}`, `a=ssrc:${ssrc} cname:${cname}`] : [],
     `a=ice-ufrag:${transport.user}`,
     `a=ice-pwd:${transport.password}`,
