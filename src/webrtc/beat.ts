@@ -54,3 +54,5 @@ export class Beat implements Clock {
     for (const entry of due) if (this.#entries.delete(entry)) entry.callback();
   }
 }
+
+export const sharedBeat: Clock = new Beat();
