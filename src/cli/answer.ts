@@ -1,0 +1,131 @@
+/** `answer`. */
+import { Buffer } from "node:buffer";
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import { AudioError } from "../core/errors.ts";
+import type { DeviceAnswerOptions, WebRtcSession } from "../webrtc/mod.ts";
+import { pageResponse } from "./answer_page.ts";
+import { type Arguments, UsageError } from "./arguments.ts";
+import { networkError } from "./connections.ts";
+import { Deadline } from "./deadline.ts";
+import { readSecret } from "./key.ts";
+import { describe } from "./receive_job.ts";
+import { deviceSettings, opusSettings, voiceSettings } from "./settings.ts";
+import { printLines, tell, watchProgress } from "./terminal.ts";
+import { loadWebRtc } from "./webrtc_entry.ts";
+
+/** Each that connects opens the devices on a Worker of its own. */
+const MAX_SESSIONS = 16;
+
+interface Place {
+  readonly hostname: string;
+  readonly port: number;
+  readonly cert?: string;
+  readonly key?: string;
+}
+
+async function placeSettings(args: Arguments): Promise<Place> {
+  const hostname = args.text("host")?.replace(/^\[|\]$/g, "") ?? "127.0.0.1";
+  const port = args.number("port") ?? 0;
+  if (!Number.isInteger(port) || port > 65535) {
+    throw new UsageError(`--port must be a whole number up to 65535, not ${port}.`);
+  }
+  if (args.has("tls-cert") !== args.has("tls-key")) {
+    throw new UsageError("--tls-cert and --tls-key go together.");
+  }
+  if (!args.has("tls-cert")) return { hostname, port };
+  const [cert, key] = [await readSecret(args, "tls-cert"), await readSecret(args, "tls-key")];
+  return { hostname, port, cert, key };
+}
+
+async function callSettings(args: Arguments, place: Place): Promise<DeviceAnswerOptions> {
+  if (args.has("headset")) args.refuse(["echo-cancellation"], "does not go with --headset");
+  const { device, provider } = await deviceSettings(args);
+  return {
+    ...opusSettings(args),
+    ...voiceSettings(args),
+    echoCancellation: !args.has("headset"),
+    devices: true,
+    provider,
+    inputDevice: args.text("input-device") ?? device,
+    outputDevice: args.text("output-device") ?? device,
+    lowDelay: args.has("low-delay"),
+    latency: args.number("latency"),
+    minDelay: args.number("min-delay"),
+    host: place.hostname,
+    port: place.port,
+    maxSessions: MAX_SESSIONS,
+  };
+}
+
+function originOf({ hostname, cert }: Place, port: number): URL {
+  const host = { "0.0.0.0": "127.0.0.1", "::": "::1" }[hostname] ?? hostname;
+  return new URL(`${cert ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${port}`);
+}
+
+function serve(place: Place, handler: Deno.ServeHandler, signal: AbortSignal): URL {
+  try {
+    return originOf(place, Deno.serve({ ...place, signal, onListen() {} }, handler).addr.port);
+  } catch (error) {
+    throw networkError(originOf(place, place.port), "listen on", error);
+  }
+}
+
+function hasPath(request: Request, secret: string): boolean {
+  const [given, wanted] = [URL.parse(request.url)?.pathname ?? "", secret]
+    .map((path) => Buffer.from(path));
+  return given.length === wanted.length && timingSafeEqual(given, wanted);
+}
+
+function announce(url: string, place: Place, json: boolean): void {
+  printLines([json ? JSON.stringify({ url }) : url]);
+  if (json) return;
+  tell("open that URL in a browser. Whoever has it can hear this microphone. Ctrl+C ends it.");
+  if (place.cert || /^(127\.|::1$|localhost$)/.test(place.hostname)) return;
+  tell("warning: a browser on another machine needs https. Pass --tls-cert and --tls-key.");
+}
+
+export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
+  const place = await placeSettings(args);
+  const options = await callSettings(args, place);
+  const duration = args.milliseconds("duration") ?? Infinity;
+  const { answerRequest } = await loadWebRtc();
+  // A wrong option, device or permission shows now, and not when the first caller has come.
+  await answerRequest(new Request("http://localhost", { method: "OPTIONS" }), options);
+
+  const closing = new AbortController();
+  const sessions = new Set<WebRtcSession>();
+  const follow = (session: WebRtcSession) => {
+    sessions.add(session);
+    session.connected.then(() => tell("a caller has connected."), () => {});
+    session.finished
+      .then(() => "a call has ended.", (error) => `a call has failed: ${error.message}`)
+      .then((news) => sessions.delete(session) && !closing.signal.aborted && tell(news));
+  };
+  const path = `/${randomBytes(16).toString("hex")}`;
+  const handle = async (request: Request) => {
+    if (!hasPath(request, path)) return new Response("Not found.\n", { status: 404 });
+    if (request.method === "GET" || request.method === "HEAD") return pageResponse();
+    try {
+      const { response, session } = await answerRequest(request, {
+        ...options,
+        signal: closing.signal,
+      });
+      if (session) follow(session);
+      return response;
+    } catch (error) {
+      if (error instanceof AudioError) tell(`cannot answer: ${error.message}`);
+      else if (!closing.signal.aborted) throw error;
+      return new Response("the other side cannot take a call now.\n", { status: 500 });
+    }
+  };
+  announce(new URL(path, serve(place, handle, closing.signal)).href, place, args.has("json"));
+
+  using deadline = new Deadline(duration, signal);
+  using _progress = watchProgress(() => {
+    const newest = [...sessions].at(-1);
+    return newest ? describe(newest.stats) : "waiting for a caller";
+  });
+  await deadline.reached;
+  closing.abort();
+  await Promise.all([...sessions].map((session) => session.close()));
+}
