@@ -1,10 +1,11 @@
+import assert from "node:assert/strict";
 import { planAnswer } from "../../src/webrtc/answer_options.ts";
 import { answerOffer } from "../../src/webrtc/mod.ts";
 import { Peer } from "../../src/webrtc/peer.ts";
 import { readSdp } from "../../src/webrtc/read_sdp.ts";
 import { runSession } from "../../src/webrtc/session.ts";
 import { writeSdp } from "../../src/webrtc/write_sdp.ts";
-import { levelAt, shorts, tones } from "../support/signals.ts";
+import { levelAt, shorts, tones, until } from "../support/signals.ts";
 
 export const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
 
@@ -90,4 +91,19 @@ export function serve(handler) {
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, handler);
   const url = `http://127.0.0.1:${server.addr.port}`;
   return { url, [Symbol.asyncDispose]: () => server.shutdown() };
+}
+
+/** Resolves once it has printed a line. `stdout` and `stderr` grow while it runs. */
+export async function startProgram(args, command = Deno.execPath()) {
+  const pipes = { stdout: "piped", stderr: "piped" };
+  const child = new Deno.Command(command, { args, env: { NO_COLOR: "1" }, ...pipes }).spawn();
+  const program = { stdout: "", stderr: "", running: true };
+  const ended = Promise.all(Object.keys(pipes).map(async (name) => {
+    for await (const text of child[name].pipeThrough(new TextDecoderStream())) program[name] += text;
+  })).then(() => child.status).finally(() => program.running = false);
+  await until(() => program.stdout.includes("\n") || !program.running);
+  assert(program.running, program.stderr);
+  const interrupt = () => (program.running && child.kill("SIGINT"), ended);
+  const [firstLine] = program.stdout.split("\n");
+  return Object.assign(program, { firstLine, interrupt, [Symbol.asyncDispose]: interrupt });
 }

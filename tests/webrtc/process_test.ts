@@ -1,0 +1,71 @@
+// What only a process of its own can show.
+import assert from "node:assert/strict";
+import { bindUdp, closeUdp } from "../../src/live/udp.ts";
+import { run, tempDir } from "../support/process.ts";
+
+const PRELUDE = `
+  import * as webrtc from "${import.meta.resolve("../../src/webrtc/mod.ts")}";
+  import { connect, MONO, OFFER, serve } from "${import.meta.resolve("./support.ts")}";
+  const attempt = (work) => work.then(() => "done", (error) => error.code + ": " + error.message);
+`;
+
+async function program(flags, code, files = {}) {
+  using dir = tempDir();
+  for (const [name, text] of Object.entries({ "main.js": code, ...files })) {
+    await Deno.writeTextFile(`${dir.path}/${name}`, PRELUDE + text);
+  }
+  const args = ["run", "--no-prompt", ...flags, "main.js"];
+  const result = await run(Deno.execPath(), args, { cwd: dir.path });
+  assert.equal(result.code, 0, result.stderr);
+  return result.text.trim().split("\n");
+}
+
+Deno.test("a session keeps the process alive, which exits when the last one closes", async () => {
+  const lines = await program(["--allow-ffi", "--allow-net=127.0.0.1"], `
+    const { caller, session } = await connect();
+    session.finished.then(() => console.log("ended"));
+    Deno.unrefTimer(setTimeout(caller.close, 200));
+    const idle = await webrtc.answerOffer(OFFER, { connectTimeout: 100 });
+    console.log(await attempt(idle.session.finished));`);
+  assert.deepEqual(lines.map((line) => line.split(":")[0]).sort(), ["ended", "network"]);
+});
+
+Deno.test("the library binds and contacts only what --allow-net covers", async () => {
+  const lines = await program(["--allow-ffi", "--allow-net=127.0.0.1", "--deny-net=127.0.0.2"], `
+    const iceServers = [{ urls: "stun:127.0.0.2" }];
+    console.log(await attempt(webrtc.answerOffer(OFFER, { host: "127.0.0.2" })));
+    console.log(await attempt(webrtc.answerOffer(OFFER, { iceServers })));
+    await using server = serve(async (request) => {
+      const { response, session } = await webrtc.answerRequest(request);
+      await session?.close();
+      return new Response((await response.text()).replaceAll("127.0.0.1", "127.0.0.2"));
+    });
+    console.log(await attempt(webrtc.receiveWhep(server.url, { output: "mix" })));`);
+  assert.equal(lines.length, 3);
+  for (const line of lines) assert.match(line, /^permission-denied: .*--allow-net.*127\.0\.0\.2:/);
+});
+
+Deno.test("a caller's candidate that --allow-net does not cover gets no datagram", async () => {
+  const sockets = await Promise.all([0, 1].map(() => bindUdp({ host: "127.0.0.1", port: 0 })));
+  const counts = [0, 0];
+  sockets.forEach((socket, i) => socket.on("message", () => counts[i]++));
+  const [allowed, denied] = sockets.map((socket) => socket.address().port);
+  const candidates = [denied, allowed].map((port) => `a=candidate:${port} 1 udp 1 127.0.0.1 ${port} typ host`);
+  await program(["--allow-ffi", `--allow-net=127.0.0.1:0,127.0.0.1:${allowed}`], `
+    const offer = OFFER.replace("a=mid:a", ${JSON.stringify(["a=mid:a", ...candidates].join("\n"))});
+    await attempt((await webrtc.answerOffer(offer, { connectTimeout: 200 })).session.finished);`);
+  await Promise.all(sockets.map(closeUdp));
+  assert(counts[0] > 0 && counts[1] === 0, String(counts));
+});
+
+Deno.test("a Worker can use WebRTC after another thread has", async () => {
+  const call = `
+    await using call = await connect();
+    await call.session.connected;
+    console.log("connected");`;
+  const lines = await program(["-A"], `${call}
+    const worker = new Worker(import.meta.resolve("./worker.js"), { type: "module" });
+    await new Promise((resolve) => worker.onmessage = resolve);
+    worker.terminate();`, { "worker.js": `{${call}} postMessage(0);` });
+  assert.deepEqual(lines, ["connected", "connected"]);
+});
