@@ -32,6 +32,7 @@ export interface NativeConnection {
   setLocalDescription(type: "offer"): void;
   /** For an offer, it also makes the answer and starts gathering. */
   setRemoteDescription(sdp: string, type: "offer" | "answer"): void;
+  addRemoteCandidate(candidate: string, mid: string): void;
   localDescription(): { sdp: string } | null;
   onStateChange(listener: (state: string) => void): void;
   onGatheringStateChange(listener: (state: string) => void): void;

@@ -21,7 +21,7 @@ import {
   type NativeTrack,
 } from "./native.ts";
 import { type Description, readSdp, type Transport } from "./read_sdp.ts";
-import { OPUS_TYPE, writeSdp } from "./write_sdp.ts";
+import { candidateLine, OPUS_TYPE, writeSdp } from "./write_sdp.ts";
 
 export interface PeerConfig {
   /** Every address of the machine, if left out. */
@@ -34,8 +34,21 @@ export interface PeerConfig {
 
 /** In milliseconds. A STUN server that is down would hold our description back for 23 seconds. */
 const GATHER_PATIENCE = 3000;
+/**
+ * Milliseconds for which we leave the first checks to a caller who has this library too. Ours would
+ * start DTLS before they have our answer: the greeting is then dropped and costs a second, or our
+ * certificate is refused.
+ */
+const HEAD_START = 1000;
 /** The library only carries our packets, so it is told of one fixed stream whatever was agreed. */
-const CARRIER = { sends: true, receives: true, payloadTypes: [OPUS_TYPE], stereo: false, ssrc: 1, cname: "-" };
+const CARRIER = {
+  sends: true,
+  receives: true,
+  payloadTypes: [OPUS_TYPE],
+  stereo: false,
+  ssrc: 1,
+  cname: "-",
+};
 
 /** One encrypted way for RTP and RTCP to another side. It keeps the process alive until `close`. */
 export class Peer {
@@ -57,6 +70,7 @@ export class Peer {
   readonly #freed: Promise<unknown>;
   #state: "connecting" | "connected" | "ended" | "closed" = "connecting";
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #headStart: ReturnType<typeof setTimeout> | undefined;
   #byeHangsUp = false;
 
   /** Throws `permission-denied`, `library-missing` or `network`. */
@@ -151,7 +165,19 @@ export class Peer {
   #learn({ transport, isOurs }: Description, type: "offer" | "answer"): void {
     const candidates = reachable(transport.candidates, this.#config.host, type).filter(mayContact);
     this.#byeHangsUp = isOurs;
-    this.#connection.setRemoteDescription(writeSdp({ ...transport, candidates }, CARRIER), type);
+    const connection = this.#connection;
+    connection.setRemoteDescription(writeSdp({ ...transport, candidates: [] }, CARRIER), type);
+    const add = () => {
+      try {
+        for (const candidate of candidates) {
+          connection.addRemoteCandidate(candidateLine(candidate), "0");
+        }
+      } catch {
+        // The connection has failed already, and says so by its state.
+      }
+    };
+    if (isOurs && type === "offer") this.#headStart = setTimeout(add, HEAD_START);
+    else add();
   }
 
   async #gather(type: "offer" | "answer", signal?: AbortSignal): Promise<Transport> {
@@ -159,7 +185,9 @@ export class Peer {
     await abortable(this.#gathered.promise, signal).finally(() => clearTimeout(timer));
     const { transport } = readSdp(this.#connection.localDescription()!.sdp, type);
     const own = transport.candidates.find((candidate) => candidate.type === "host");
-    if (!own || ![EVERY_ADDRESS, "::"].includes(this.#config.host ?? EVERY_ADDRESS)) return transport;
+    if (!own || ![EVERY_ADDRESS, "::"].includes(this.#config.host ?? EVERY_ADDRESS)) {
+      return transport;
+    }
     // The library leaves this address out, though its socket is there too.
     const loopback = { ...own, foundation: "0", priority: own.priority >>> 1, host: LOOPBACK };
     return { ...transport, candidates: [...transport.candidates, loopback] };
@@ -202,6 +230,7 @@ export class Peer {
     if (this.#state === "ended" || this.#state === "closed") return;
     this.#state = "ended";
     clearTimeout(this.#timer);
+    clearTimeout(this.#headStart);
     this.#connecting.reject(failure);
     this.#ending.resolve(failure);
   }

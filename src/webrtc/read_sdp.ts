@@ -102,7 +102,15 @@ function split(sdp: string, what: string): { shared: string[]; sections: Section
     const formats = list.trim().split(" ");
     const [mid] = valuesOf(attributes, "mid");
     if (mid !== undefined && !MID.test(mid)) throw malformed(what, "an a=mid is malformed");
-    return { kind, port: Number(port), protocol, formats, firstFormat: formats[0], mid, attributes };
+    return {
+      kind,
+      port: Number(port),
+      protocol,
+      formats,
+      firstFormat: formats[0],
+      mid,
+      attributes,
+    };
   });
   return { shared, sections };
 }

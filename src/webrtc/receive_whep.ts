@@ -60,7 +60,10 @@ export function receiveWhep(
  * }
  * ```
  */
-export function receiveWhep(url: string | URL, options?: ReceiveWhepOptions): Promise<WebRtcSession>;
+export function receiveWhep(
+  url: string | URL,
+  options?: ReceiveWhepOptions,
+): Promise<WebRtcSession>;
 export async function receiveWhep(
   url: string | URL,
   options: ReceiveWhepOptions = {},

@@ -1,5 +1,5 @@
 /** Writes our offer or answer. */
-import { type Description, G711_NAMES, type MediaLine, type Transport } from "./read_sdp.ts";
+import { type Candidate, type Description, G711_NAMES, type MediaLine, type Transport } from "./read_sdp.ts";
 
 /** Our side of the sound. */
 export interface LocalAudio {
@@ -33,6 +33,11 @@ function codecLines(type: number, stereo: boolean): string[] {
   return [`a=rtpmap:${type} opus/48000/2`, `a=fmtp:${type} ${parameters}`];
 }
 
+export function candidateLine({ foundation, priority, host, port, type }: Candidate): string {
+  const related = type === "host" ? "" : " raddr 0.0.0.0 rport 0";
+  return `a=candidate:${foundation} 1 udp ${priority} ${host} ${port} typ ${type}${related}`;
+}
+
 function audioSection(line: MediaLine, transport: Transport, audio: LocalAudio): string[] {
   const { sends, receives, payloadTypes, stereo, ssrc, cname } = audio;
   return [
@@ -47,10 +52,7 @@ function audioSection(line: MediaLine, transport: Transport, audio: LocalAudio):
     `a=ice-pwd:${transport.password}`,
     `a=fingerprint:${transport.fingerprint}`,
     `a=setup:${transport.setup}`,
-    ...transport.candidates.map(({ foundation, priority, host, port, type }) =>
-      `a=candidate:${foundation} 1 udp ${priority} ${host} ${port} typ ${type}` +
-      (type === "host" ? "" : " raddr 0.0.0.0 rport 0")
-    ),
+    ...transport.candidates.map(candidateLine),
   ];
 }
 
