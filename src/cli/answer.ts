@@ -38,7 +38,6 @@ async function placeSettings(args: Arguments): Promise<Place> {
 }
 
 async function callSettings(args: Arguments, place: Place): Promise<DeviceAnswerOptions> {
-  if (args.has("headset")) args.refuse(["echo-cancellation"], "does not go with --headset");
   const { device, provider } = await deviceSettings(args);
   return {
     ...opusSettings(args),
