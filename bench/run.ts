@@ -14,6 +14,7 @@ const SECTIONS: Record<string, { title: string; plot?: string }> = {
   voice: { title: "Voice processing" },
   srtp: { title: "SRTP" },
   call_stages: { title: "Echo cancellation and SRTP in a call" },
+  webrtc: { title: "WebRTC" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },
   delay: { title: "Write to speaker" },
   sounds: { title: "A game's sound" },

@@ -8,7 +8,8 @@ import { succeed, tempDir } from "./support/process.ts";
 // deno-fmt-ignore
 const LAYERS = [
   "core", "ffi", "pipe", "message", "pcm", "dsp", "voice", "codec", "io", "format", "file",
-  "thread", "host", "engine", "device", "player", "jitter", "rtp", "live", "testing",
+  "thread", "host", "engine", "device", "player", "jitter", "rtp", "live", "webrtc",
+  "testing",
   "top", "cli",
 ];
 
@@ -82,9 +83,9 @@ Deno.test("the command uses only what the package exports", async () => {
   }
 });
 
-Deno.test("the only outside code is Node's built-ins and the embedded codecs, at exact versions", () => {
+Deno.test("the only outside code is Node's built-ins and a few packages, at exact versions", () => {
   const packages = IMPORTS.filter(isExternal).filter(({ to }) => !to.startsWith("node:"))
-    .map(({ to }) => /^npm:(.+?)@\d+\.\d+\.\d+(\/|$)/.exec(to)?.[1] ?? to);
+    .map(({ to }) => /npm:(.+?)@\d+\.\d+\.\d+([/"]|$)/.exec(to)?.[1] ?? to);
   assert.deepEqual([...new Set(packages)].sort(), [
     "@ennuicastr/webrtcaec3.js",
     "@evan/opus",
@@ -92,6 +93,7 @@ Deno.test("the only outside code is Node's built-ins and the embedded codecs, at
     "@wasm-audio-decoders/flac",
     "@wasm-audio-decoders/ogg-vorbis",
     "mpg123-decoder",
+    "node-datachannel",
   ]);
 });
 

@@ -16,7 +16,7 @@ export interface Listener extends AsyncDisposable {
 export function parseUrl(text: string, schemes: readonly string[]): URL {
   const url = URL.parse(text);
   const scheme = url?.protocol.slice(0, -1) ?? "";
-  const hasPort = url?.port ? url.port !== "0" : scheme.startsWith("ws");
+  const hasPort = url?.port ? url.port !== "0" : /^(ws|http)/.test(scheme);
   if (url?.hostname && schemes.includes(scheme) && hasPort) return url;
   const forms = schemes.map((scheme) => `${scheme}://HOST:PORT`).join(", ");
   throw new UsageError(`the URL must be one of ${forms}, not "${text}".`);

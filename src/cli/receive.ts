@@ -2,6 +2,7 @@
 import { receiveRtp, type RtpStats } from "../live/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { Deadline } from "./deadline.ts";
+import { receiveFromServer, usesServer } from "./media_server.ts";
 import { receiveConnection } from "./receive_connection.ts";
 import { describe, type Job, save } from "./receive_job.ts";
 import { callbackSettings, connectionSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
@@ -43,7 +44,7 @@ async function receiveDatagrams({ url, args, out, deadline }: Job): Promise<void
 }
 
 export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
-  const url = parseStreamUrl(args.operands[0], ["tcp", "ws", "rtp", "srtp"]);
+  const url = parseStreamUrl(args.operands[0], ["tcp", "ws", "rtp", "srtp", "http", "https"]);
   if (!isRtp(url)) args.refuse(RTP_FLAGS, "only applies to rtp:// and srtp://");
   const path = args.text("out");
   if (path === undefined) args.refuse(OUTPUT_FLAGS, "needs --out");
@@ -53,6 +54,7 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   }
   const out = path === undefined ? undefined : writeSettings(args, path);
   using deadline = new Deadline(args.milliseconds("duration") ?? Infinity, signal);
-  const receive = isRtp(url) ? receiveDatagrams : receiveConnection;
-  await receive({ url, args, out, deadline });
+  const job = { url, args, out, deadline };
+  if (usesServer(url, args)) return await receiveFromServer(job);
+  await (isRtp(url) ? receiveDatagrams : receiveConnection)(job);
 }

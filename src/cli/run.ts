@@ -16,6 +16,7 @@ const LOAD: Record<CommandName, () => Promise<Command>> = {
   send: async () => (await import("./send.ts")).run,
   receive: async () => (await import("./receive.ts")).run,
   call: async () => (await import("./call.ts")).run,
+  answer: async () => (await import("./answer.ts")).run,
   key: async () => (await import("./key.ts")).run,
   info: async () => (await import("./reports.ts")).info,
   devices: async () => (await import("./reports.ts")).devices,
@@ -32,6 +33,9 @@ const AS_FLAGS: readonly (readonly [RegExp, string])[] = [
   [/\b(with|pass) listen\b/, "$1 --listen"],
   [/^key must/, "the key in --key-file must"],
   [/createSrtpKey\(\) makes one\./, "Make one with: audiopipe key FILE"],
+  [/It wants a token\./, "It wants a token: pass --token-file FILE."],
+  [/Pass a token\./, "Pass --token-file FILE."],
+  [/, or name a STUN or TURN server in iceServers/, ""],
   [/^sampleRate must/, "the rate must"],
   [
     /For raw PCM, state its format/,

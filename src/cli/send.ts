@@ -11,6 +11,7 @@ import {
 import { PacingStream, rtpSdp, sendRtp } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
 import { connect } from "./connections.ts";
+import { publish, usesServer } from "./media_server.ts";
 import { connectionSettings, encodingSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
 import {
   deviceSettings,
@@ -131,8 +132,17 @@ async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Pr
 }
 
 export function run(args: Arguments, signal: AbortSignal): Promise<void> {
-  const url = parseStreamUrl(args.operands[1], ["tcp", "ws", "wss", "rtp", "srtp"]);
+  const url = parseStreamUrl(args.operands[1], [
+    "tcp",
+    "ws",
+    "wss",
+    "rtp",
+    "srtp",
+    "http",
+    "https",
+  ]);
   if (args.operands[0] === "mic") args.refuse(INPUT_FLAGS, "does not apply to mic");
   else args.refuse(["device", "provider", ...VOICE_FLAGS], "only applies to mic");
+  if (usesServer(url, args)) return publish(url, args, () => openFile(args, signal), signal);
   return (isRtp(url) ? sendDatagrams : sendPackets)(url, args, signal);
 }

@@ -37,6 +37,11 @@ export const FLAGS = {
   "noise-suppression": [null, "remove from the microphone what is not speech"],
   "auto-gain-control": [null, "bring quiet and loud speech to one level"],
   "key-file": ["FILE", "the key for srtp://, as the key command writes it"],
+  "token-file": ["FILE", "the bearer token for a WHIP or WHEP server"],
+  "host": ["ADDRESS", "the address to listen on (default 127.0.0.1)"],
+  "port": ["N", "the TCP port of the page and the UDP port of the sound (default: any)"],
+  "tls-cert": ["FILE", "serve the page over https, with this PEM certificate"],
+  "tls-key": ["FILE", "the private key of that certificate"],
   "gcm": [null, "make it for AES-GCM instead of AES-CM with HMAC-SHA1"],
   "json": [null, "print JSON"],
 } as const;
@@ -84,7 +89,8 @@ export const COMMANDS = {
   },
   send: {
     operands: ["IN", "URL"],
-    summary: "send IN, or mic, to tcp://, ws://, rtp:// or srtp://HOST:PORT",
+    summary:
+      "send IN, or mic, to tcp://, ws://, rtp:// or srtp://HOST:PORT, or by WHIP to http(s)://",
     flags: [
       "bitrate",
       "frame",
@@ -92,6 +98,7 @@ export const COMMANDS = {
       "low-delay",
       "latency",
       ...RTP_SEND_FLAGS,
+      "token-file",
       "sdp",
       "force",
       ...DEVICE,
@@ -101,7 +108,8 @@ export const COMMANDS = {
   },
   receive: {
     operands: ["URL"],
-    summary: "listen on tcp://, ws://, rtp:// or srtp://HOST:PORT, and play or write what comes",
+    summary:
+      "play or write what comes to tcp://, ws://, rtp:// or srtp://, or by WHEP from http(s)://",
     flags: [
       "out",
       "live",
@@ -111,6 +119,7 @@ export const COMMANDS = {
       "duration",
       "json",
       ...RTP_FLAGS,
+      "token-file",
       ...DEVICE,
       ...RAW_FLAGS,
       ...OUTPUT_FLAGS,
@@ -130,6 +139,29 @@ export const COMMANDS = {
       "bitrate",
       "frame",
       ...RTP_SEND_FLAGS,
+      "low-delay",
+      "min-delay",
+      "latency",
+      "duration",
+      "json",
+    ],
+  },
+  answer: {
+    operands: [],
+    summary: "serve a page from which a browser calls the microphone and the speaker",
+    flags: [
+      "host",
+      "port",
+      "tls-cert",
+      "tls-key",
+      "headset",
+      "noise-suppression",
+      "auto-gain-control",
+      ...DEVICE,
+      "input-device",
+      "output-device",
+      "bitrate",
+      "frame",
       "low-delay",
       "min-delay",
       "latency",

@@ -1,5 +1,11 @@
 /** Writes our offer or answer. */
-import { type Candidate, type Description, G711_NAMES, type MediaLine, type Transport } from "./read_sdp.ts";
+import {
+  type Candidate,
+  type Description,
+  G711_NAMES,
+  type MediaLine,
+  type Transport,
+} from "./read_sdp.ts";
 
 /** Our side of the sound. */
 export interface LocalAudio {

@@ -29,7 +29,13 @@ Deno.test("answer takes a call at its URL alone, and Ctrl+C hangs up", async () 
 });
 
 Deno.test("answer fails before it prints a URL if it could take no call", async () => {
-  const { code, stderr, text } = await attempt(["answer", "--provider", "virtual", "--device", "x1"]);
+  const { code, stderr, text } = await attempt([
+    "answer",
+    "--provider",
+    "virtual",
+    "--device",
+    "x1",
+  ]);
   assert.deepEqual([code, text], [1, ""]);
   assert.match(stderr, /no output matches "x1"/);
 });
@@ -49,8 +55,19 @@ Deno.test("send and receive take http URLs, with the token from a file", async (
   const file = await toneFile(`${dir.path}/in.wav`, [500], 0.3);
   await Promise.all([
     audiopipe(["send", file, `${server.url}/whip`, "--token-file", token]),
-    audiopipe(["receive", `${server.url}/whep`, "--token-file", token, "--out", out, "--duration", "0.3"]),
+    audiopipe([
+      "receive",
+      `${server.url}/whep`,
+      "--token-file",
+      token,
+      "--out",
+      out,
+      "--duration",
+      "0.3",
+    ]),
   ]);
   assert(toneLength(shorts(await heard), 500) >= 200);
-  assert(toneLength(shorts(await ffmpeg(["-i", out, "-ac", "1", "-f", "s16le", "-"])), 1000) >= 280);
+  assert(
+    toneLength(shorts(await ffmpeg(["-i", out, "-ac", "1", "-f", "s16le", "-"])), 1000) >= 280,
+  );
 });

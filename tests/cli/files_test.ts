@@ -64,7 +64,7 @@ Deno.test("a failure is one line and exit 1, wrong usage is exit 2, and no file 
     [2, /--loud/, "play", source, "--loud"],
     [2, /--volume/, "play", source, "--volume"],
     [2, /IN OUT/, "convert", source],
-    [2, /tcp:\/\/HOST:PORT/, "send", source, "http://127.0.0.1:1"],
+    [2, /tcp:\/\/HOST:PORT/, "send", source, "ftp://127.0.0.1:1"],
   ];
   const env = { SDL_AUDIODRIVER: "pulseaudio", PULSE_SERVER: "unix:/nowhere" };
   for (const [expected, message, ...args] of cases) {

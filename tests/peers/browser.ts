@@ -31,7 +31,10 @@ const CALL_FLAGS = [
 /** Opens `url` in a browser whose microphone hears the WAV file `microphone`, over and over. */
 export async function openPage(url, microphone) {
   const profile = tempDir();
-  const own = [`--use-file-for-fake-audio-capture=${microphone}`, `--user-data-dir=${profile.path}`];
+  const own = [
+    `--use-file-for-fake-audio-capture=${microphone}`,
+    `--user-data-dir=${profile.path}`,
+  ];
   const browser = new Deno.Command("chromium", {
     args: [...CHROMIUM_FLAGS, ...CALL_FLAGS, ...own, url],
     env: { PULSE_SERVER: "none" },

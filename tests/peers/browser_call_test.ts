@@ -36,7 +36,9 @@ Deno.test("Chromium presses the button of answer, and each side hears the other'
   await shows(page, "Connected");
   await hears(page, 1000);
   await pause(2000);
-  await until(() => page.evaluate("[...document.querySelectorAll('meter')].every((m) => m.value > 0.3)"));
+  await until(() =>
+    page.evaluate("[...document.querySelectorAll('meter')].every((m) => m.value > 0.3)")
+  );
   const screenshot = Deno.env.get("TEST_SCREENSHOT");
   if (screenshot) await Deno.writeFile(screenshot, await page.screenshot());
   await page.press();
@@ -67,7 +69,9 @@ Deno.test("Chromium connects whatever else it offers, and its reports and hang-u
   let session;
   await using server = serve(async (request) => {
     const html = "<button onclick=0></button><audio autoplay></audio>";
-    if (request.method === "GET") return new Response(html, { headers: { "content-type": "text/html" } });
+    if (request.method === "GET") {
+      return new Response(html, { headers: { "content-type": "text/html" } });
+    }
     const answered = await answerRequest(request, { format: MONO, host: "127.0.0.1" });
     session = answered.session;
     return answered.response;

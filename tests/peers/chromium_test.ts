@@ -2,20 +2,8 @@ import assert from "node:assert/strict";
 import { ROOT } from "../install/fixtures.ts";
 import { judgeReport, portableProject } from "../install/portable.ts";
 import { succeed, tempDir } from "../support/process.ts";
+import { CHROMIUM_FLAGS as FLAGS } from "./browser.ts";
 
-const FLAGS = [
-  "--headless",
-  "--disable-gpu",
-  "--disable-quic",
-  "--no-first-run",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-  // The page is on 127.0.0.1, and the browser has no business with any other host.
-  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-  // Chromium's sandbox refuses to start as root.
-  ...Deno.uid() === 0 ? ["--no-sandbox"] : [],
-];
 const PATIENCE_MS = 120_000;
 const SCRIPT = '<script type="module" src="/page.js"></script>';
 

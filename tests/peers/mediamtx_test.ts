@@ -33,7 +33,10 @@ Deno.test("the command sends two tones into MediaMTX by WHIP, and gets them back
 
   const refused = await attempt(["send", file, `${server.url}/whip`]);
   assert.match(refused.stderr, /status 401.*--token-file/);
-  assert.match((await attempt(["receive", `${server.url}/whep`, "--out", out])).stderr, /status 404/);
+  assert.match(
+    (await attempt(["receive", `${server.url}/whep`, "--out", out])).stderr,
+    /status 404/,
+  );
 
   const sent = audiopipe(["send", file, `${server.url}/whip`, "--token-file", token]);
   await until(() => server.stdout.includes("is publishing"));

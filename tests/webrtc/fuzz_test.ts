@@ -47,7 +47,8 @@ Deno.test("a damaged offer gets a valid answer or a 4xx, and leaves no session b
 });
 
 Deno.test("damaged candidates and links give only fields that are safe to pass on", () => {
-  const link = '<turn:a.example:3478?transport=udp>; rel="ice-server"; username="u"; credential="c"';
+  const link =
+    '<turn:a.example:3478?transport=udp>; rel="ice-server"; username="u"; credential="c"';
   const line = "a=candidate:1 1 udp 2122260223 127.0.0.1 9 typ host";
   for (let seed = 1; seed <= 10 * RUNS; seed++) {
     const random = seeded(seed);

@@ -21,17 +21,22 @@ async function program(flags, code, files = {}) {
 }
 
 Deno.test("a session keeps the process alive, which exits when the last one closes", async () => {
-  const lines = await program(["--allow-ffi", "--allow-net=127.0.0.1"], `
+  const lines = await program(
+    ["--allow-ffi", "--allow-net=127.0.0.1"],
+    `
     const { caller, session } = await connect();
     session.finished.then(() => console.log("ended"));
     Deno.unrefTimer(setTimeout(caller.close, 200));
     const idle = await webrtc.answerOffer(OFFER, { connectTimeout: 100 });
-    console.log(await attempt(idle.session.finished));`);
+    console.log(await attempt(idle.session.finished));`,
+  );
   assert.deepEqual(lines.map((line) => line.split(":")[0]).sort(), ["ended", "network"]);
 });
 
 Deno.test("the library binds and contacts only what --allow-net covers", async () => {
-  const lines = await program(["--allow-ffi", "--allow-net=127.0.0.1", "--deny-net=127.0.0.2"], `
+  const lines = await program(
+    ["--allow-ffi", "--allow-net=127.0.0.1", "--deny-net=127.0.0.2"],
+    `
     const iceServers = [{ urls: "stun:127.0.0.2" }];
     console.log(await attempt(webrtc.answerOffer(OFFER, { host: "127.0.0.2" })));
     console.log(await attempt(webrtc.answerOffer(OFFER, { iceServers })));
@@ -40,7 +45,8 @@ Deno.test("the library binds and contacts only what --allow-net covers", async (
       await session?.close();
       return new Response((await response.text()).replaceAll("127.0.0.1", "127.0.0.2"));
     });
-    console.log(await attempt(webrtc.receiveWhep(server.url, { output: "mix" })));`);
+    console.log(await attempt(webrtc.receiveWhep(server.url, { output: "mix" })));`,
+  );
   assert.equal(lines.length, 3);
   for (const line of lines) assert.match(line, /^permission-denied: .*--allow-net.*127\.0\.0\.2:/);
 });
@@ -50,10 +56,17 @@ Deno.test("a caller's candidate that --allow-net does not cover gets no datagram
   const counts = [0, 0];
   sockets.forEach((socket, i) => socket.on("message", () => counts[i]++));
   const [allowed, denied] = sockets.map((socket) => socket.address().port);
-  const candidates = [denied, allowed].map((port) => `a=candidate:${port} 1 udp 1 127.0.0.1 ${port} typ host`);
-  await program(["--allow-ffi", `--allow-net=127.0.0.1:0,127.0.0.1:${allowed}`], `
-    const offer = OFFER.replace("a=mid:a", ${JSON.stringify(["a=mid:a", ...candidates].join("\n"))});
-    await attempt((await webrtc.answerOffer(offer, { connectTimeout: 200 })).session.finished);`);
+  const candidates = [denied, allowed].map((port) =>
+    `a=candidate:${port} 1 udp 1 127.0.0.1 ${port} typ host`
+  );
+  await program(
+    ["--allow-ffi", `--allow-net=127.0.0.1:0,127.0.0.1:${allowed}`],
+    `
+    const offer = OFFER.replace("a=mid:a", ${
+      JSON.stringify(["a=mid:a", ...candidates].join("\n"))
+    });
+    await attempt((await webrtc.answerOffer(offer, { connectTimeout: 200 })).session.finished);`,
+  );
   await Promise.all(sockets.map(closeUdp));
   assert(counts[0] > 0 && counts[1] === 0, String(counts));
 });
@@ -63,9 +76,13 @@ Deno.test("a Worker can use WebRTC after another thread has", async () => {
     await using call = await connect();
     await call.session.connected;
     console.log("connected");`;
-  const lines = await program(["-A"], `${call}
+  const lines = await program(
+    ["-A"],
+    `${call}
     const worker = new Worker(import.meta.resolve("./worker.js"), { type: "module" });
     await new Promise((resolve) => worker.onmessage = resolve);
-    worker.terminate();`, { "worker.js": `{${call}} postMessage(0);` });
+    worker.terminate();`,
+    { "worker.js": `{${call}} postMessage(0);` },
+  );
   assert.deepEqual(lines, ["connected", "connected"]);
 });

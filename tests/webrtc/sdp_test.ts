@@ -27,7 +27,9 @@ Deno.test("an answer keeps the order of the sections, takes Opus and declines th
     "a=mid:d",
   ]);
   // The caller is on loopback, so nothing else is opened.
-  assert.deepEqual(readSdp(answer, "answer").transport.candidates.map((c) => c.host), ["127.0.0.1"]);
+  assert.deepEqual(readSdp(answer, "answer").transport.candidates.map((c) => c.host), [
+    "127.0.0.1",
+  ]);
 });
 
 Deno.test("an answer mirrors the direction and the DTLS role, and falls back to G.711", async () => {

@@ -98,9 +98,13 @@ export async function startProgram(args, command = Deno.execPath()) {
   const pipes = { stdout: "piped", stderr: "piped" };
   const child = new Deno.Command(command, { args, env: { NO_COLOR: "1" }, ...pipes }).spawn();
   const program = { stdout: "", stderr: "", running: true };
-  const ended = Promise.all(Object.keys(pipes).map(async (name) => {
-    for await (const text of child[name].pipeThrough(new TextDecoderStream())) program[name] += text;
-  })).then(() => child.status).finally(() => program.running = false);
+  const ended = Promise.all(
+    Object.keys(pipes).map(async (name) => {
+      for await (const text of child[name].pipeThrough(new TextDecoderStream())) {
+        program[name] += text;
+      }
+    }),
+  ).then(() => child.status).finally(() => program.running = false);
   await until(() => program.stdout.includes("\n") || !program.running);
   assert(program.running, program.stderr);
   const interrupt = () => (program.running && child.kill("SIGINT"), ended);

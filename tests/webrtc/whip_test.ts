@@ -29,8 +29,23 @@ async function stunServer() {
   };
   socket.on("message", (request, { address, port }) => {
     server.requests++;
-    const mapped = [port >> 8, port, 127, 0, 0, 1].map((x, i) => x ^ request[i < 2 ? 4 + i : 2 + i]);
-    const reply = Uint8Array.of(1, 1, 0, 12, ...request.subarray(4, 20), 0, 0x20, 0, 8, 0, 1, ...mapped);
+    const mapped = [port >> 8, port, 127, 0, 0, 1].map((x, i) =>
+      x ^ request[i < 2 ? 4 + i : 2 + i]
+    );
+    const reply = Uint8Array.of(
+      1,
+      1,
+      0,
+      12,
+      ...request.subarray(4, 20),
+      0,
+      0x20,
+      0,
+      8,
+      0,
+      1,
+      ...mapped,
+    );
     socket.send(reply, port, address);
   });
   return server;
@@ -60,7 +75,10 @@ Deno.test("a recording by WHEP holds all that was sent, and ends with the stream
 Deno.test("publishing fails with the source's error, or if the server hangs up", async () => {
   await using server = mediaServer();
   const readable = new ReadableStream({ pull: (c) => c.error(new Error("no more")) });
-  await assert.rejects((await sendWhip(server.url, { format: MONO, readable })).finished, /no more/);
+  await assert.rejects(
+    (await sendWhip(server.url, { format: MONO, readable })).finished,
+    /no more/,
+  );
   assert.equal(server.requests.at(-1), "DELETE null");
 
   const cancelled = Promise.withResolvers();
@@ -74,7 +92,9 @@ Deno.test("publishing fails with the source's error, or if the server hangs up",
 
 Deno.test("a STUN server that the server links to is asked", async () => {
   await using stun = await stunServer();
-  await using server = mediaServer((response) => (response.headers.set("link", stun.link), response));
+  await using server = mediaServer((
+    response,
+  ) => (response.headers.set("link", stun.link), response));
   await (await sendWhip(server.url, source(20))).close();
   assert(stun.requests > 0);
   assert.equal(server.sessions.length, 1);
