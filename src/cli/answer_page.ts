@@ -9,7 +9,7 @@ button { font: inherit; font-weight: 600; width: 100%; padding: .8rem; border: 0
   border-radius: 2rem; color: white; background: #15703a; cursor: pointer; }
 button.live { background: #b3261e; }
 #state { min-height: 2.8em; }
-label { display: grid; grid-template-columns: 5.5rem 1fr; align-items: center; text-align: left; }
+label { display: grid; grid-template-columns: 6rem 1fr; align-items: center; text-align: left; }
 meter { width: 100%; height: 1.4rem; }
 `;
 

@@ -1,5 +1,5 @@
 import { abortable, ignore } from "../core/abort.ts";
-import { AudioError, messageOf } from "../core/errors.ts";
+import { AudioError, messageOf, systemError } from "../core/errors.ts";
 import { bindUdp, closeUdp, resolveHost } from "../live/udp.ts";
 import { parseRtcp, writeRtcp } from "../rtp/rtcp/rtcp_packet.ts";
 import { randomCname } from "../rtp/rtcp/rtcp_session.ts";
@@ -57,7 +57,7 @@ export class Peer {
   /** Rejects with `network` or `closed` if the end comes first. */
   readonly connected: Promise<void>;
   /** Resolves once either side has hung up, or with the failure. */
-  readonly ended: Promise<AudioError | undefined>;
+  readonly ended: Promise<Error | undefined>;
   /** Gets each decrypted datagram, and may keep it. */
   onDatagram: (datagram: Uint8Array) => void = ignore;
 
@@ -65,7 +65,7 @@ export class Peer {
   readonly #connection: NativeConnection;
   readonly #track: NativeTrack;
   readonly #connecting = Promise.withResolvers<void>();
-  readonly #ending = Promise.withResolvers<AudioError | undefined>();
+  readonly #ending = Promise.withResolvers<Error | undefined>();
   readonly #gathered = Promise.withResolvers<void>();
   readonly #freed: Promise<unknown>;
   #state: "connecting" | "connected" | "ended" | "closed" = "connecting";
@@ -93,6 +93,7 @@ export class Peer {
     });
     const media = new native.Audio("0", "SendRecv");
     media.addOpusCodec(OPUS_TYPE);
+    addEventListener("unload", this.#abandon);
     const track = this.#track = connection.addTrack(media);
     track.onOpen(() => this.#connect());
     track.onMessage((datagram) => this.#receive(datagram));
@@ -156,11 +157,23 @@ export class Peer {
       this.#connecting.reject(new AudioError("closed", "the session ended before it connected."));
       this.#end();
       this.#state = "closed";
+      removeEventListener("unload", this.#abandon);
       this.#track.close();
       this.#connection.close();
     }
     await this.#freed;
   }
+
+  /**
+   * For a test that ends with a session open. `deno test` then frees the library's objects and runs
+   * their callbacks, which crashes. That cannot be prevented, but it can be given a message.
+   */
+  readonly #abandon = (): void => {
+    this.#state = "closed";
+    this.#track.onClosed(() => {
+      throw new AudioError("invalid-state", "a WebRTC session was left open. Close it.");
+    });
+  };
 
   #learn({ transport, isOurs }: Description, type: "offer" | "answer"): void {
     const candidates = reachable(transport.candidates, this.#config.host, type).filter(mayContact);
@@ -214,7 +227,12 @@ export class Peer {
    */
   #receive(datagram: Uint8Array): void {
     if (this.#state === "closed") return;
-    this.onDatagram(datagram);
+    try {
+      this.onDatagram(datagram);
+    } catch (error) {
+      // What is thrown into the library aborts the process, with every other session.
+      return this.#end(systemError(error, "take a packet", "network"));
+    }
     if (this.#byeHangsUp && isRtcp(datagram) && parseRtcp(datagram)?.leaving.length) this.#end();
   }
 
@@ -226,7 +244,7 @@ export class Peer {
     this.#end(new AudioError("network", message));
   }
 
-  #end(failure?: AudioError): void {
+  #end(failure?: Error): void {
     if (this.#state === "ended" || this.#state === "closed") return;
     this.#state = "ended";
     clearTimeout(this.#timer);

@@ -37,6 +37,8 @@ export interface MediaLine {
   readonly kind: string;
   readonly protocol: string;
   readonly firstFormat: string;
+  /** The attributes that describe that format. */
+  readonly firstCodec: readonly string[];
   readonly mid: string | undefined;
 }
 
@@ -45,7 +47,8 @@ export interface Description {
   readonly lines: readonly MediaLine[];
   /** The one of `lines` that carries our sound. */
   readonly audio: MediaLine;
-  readonly bundled: boolean;
+  /** The first of the bundle that `audio` is in, whose transport the others share. */
+  readonly bundleHead: MediaLine | undefined;
   readonly transport: Transport;
   /** Whether that side sends sound, and whether it wants ours. */
   readonly sends: boolean;
@@ -67,6 +70,7 @@ const ICE_USER = /^[\w+/=#-]{4,256}$/, ICE_PASSWORD = /^[\w+/=#-]{22,256}$/;
 const FINGERPRINT = /^sha-(1|224|256|384|512) ([\da-f]{2}(?::[\da-f]{2})+)$/i;
 const CANDIDATE =
   /^([\w+/]{1,32}) 1 udp (\d{1,10}) ([\w.:-]{1,253}) (\d{1,5}) typ (host|srflx|prflx|relay)\b/i;
+const CODEC = /^(?:rtpmap|fmtp):(\d+) [ -~]{1,256}$/;
 const DIRECTIONS = ["sendrecv", "sendonly", "recvonly", "inactive"];
 
 /** The values of all attributes of one name. */
@@ -102,7 +106,12 @@ function split(sdp: string, what: string): { shared: string[]; sections: Section
     const formats = list.trim().split(" ");
     const [mid] = valuesOf(attributes, "mid");
     if (mid !== undefined && !MID.test(mid)) throw malformed(what, "an a=mid is malformed");
+    const firstCodec = attributes.filter((line) => CODEC.exec(line)?.[1] === formats[0]).slice(
+      0,
+      2,
+    );
     return {
+      firstCodec,
       kind,
       port: Number(port),
       protocol,
@@ -177,13 +186,14 @@ export function readSdp(sdp: string, what: "offer" | "answer"): Description {
     .find(([kind, ...mids]) => kind === "BUNDLE" && mids.includes(audio.mid!));
   // A section that has no transport of its own uses that of the first in its bundle (RFC 9143).
   const hasOwn = valuesOf(audio.attributes, "candidate").length > 0;
-  const first = bundle && !hasOwn ? sections.find(({ mid }) => mid === bundle[1]) : undefined;
+  const bundleHead = bundle && (sections.find(({ mid }) => mid === bundle[1]) ?? audio);
+  const inherited = hasOwn ? [] : bundleHead?.attributes ?? [];
   const direction = directionOf(audio);
   return {
     lines: sections,
     audio,
-    bundled: bundle !== undefined,
-    transport: readTransport([...audio.attributes, ...first?.attributes ?? [], ...shared], what),
+    bundleHead,
+    transport: readTransport([...audio.attributes, ...inherited, ...shared], what),
     sends: direction !== "recvonly",
     receives: direction !== "sendonly",
     payloadType: spokenType(audio)!,

@@ -66,6 +66,7 @@ Deno.test("the example agent says a browser's words back", async () => {
 
 Deno.test("Chromium connects whatever else it offers, and its reports and hang-up arrive", async () => {
   using dir = tempDir();
+  await using sessions = new AsyncDisposableStack();
   let session;
   await using server = serve(async (request) => {
     const html = "<button onclick=0></button><audio autoplay></audio>";
@@ -73,7 +74,7 @@ Deno.test("Chromium connects whatever else it offers, and its reports and hang-u
       return new Response(html, { headers: { "content-type": "text/html" } });
     }
     const answered = await answerRequest(request, { format: MONO, host: "127.0.0.1" });
-    session = answered.session;
+    session = sessions.use(answered.session);
     return answered.response;
   });
   await using page = await openPage(`${server.url}/`, await bursts(dir.path, 500, 0.3, 0.5));

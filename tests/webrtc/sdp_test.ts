@@ -16,10 +16,12 @@ const post = (body, options) =>
 
 Deno.test("an answer keeps the order of the sections, takes Opus and declines the rest", async () => {
   const answer = await answerTo(OFFER);
-  assert.deepEqual(answer.match(/^(m=|a=mid|a=group|a=rtpmap).*/gm), [
-    "a=group:BUNDLE a",
-    "m=video 0 UDP/TLS/RTP/SAVPF 96",
+  assert.deepEqual(answer.match(/^(m=|a=mid|a=group|a=inactive|a=rtpmap).*/gm), [
+    "a=group:BUNDLE v a",
+    "m=video 9 UDP/TLS/RTP/SAVPF 96",
     "a=mid:v",
+    "a=inactive",
+    "a=rtpmap:96 VP8/90000",
     "m=audio 9 UDP/TLS/RTP/SAVPF 109",
     "a=mid:a",
     "a=rtpmap:109 opus/48000/2",
@@ -40,6 +42,7 @@ Deno.test("an answer mirrors the direction and the DTLS role, and falls back to 
       ["actpass", "active", "a=setup:passive"],
       ["actpass", "passive", "a=setup:active"],
       ["opus/", "speex/", "a=rtpmap:8 PCMA/8000"],
+      ["BUNDLE v a", "BUNDLE a v", "m=video 0 UDP/TLS/RTP/SAVPF 96"],
       ["\r\n", "\n", "a=sendrecv"],
     ]
   ) assert((await answerTo(OFFER.replaceAll(from, to))).split("\r\n").includes(line), line);
