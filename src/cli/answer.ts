@@ -1,6 +1,4 @@
 /** `answer`. */
-import { Buffer } from "node:buffer";
-import { randomBytes, timingSafeEqual } from "node:crypto";
 import { AudioError } from "../core/errors.ts";
 import type { DeviceAnswerOptions, WebRtcSession } from "../webrtc/mod.ts";
 import { pageResponse } from "./answer_page.ts";
@@ -69,10 +67,12 @@ function serve(place: Place, handler: Deno.ServeHandler, signal: AbortSignal): U
   }
 }
 
+/** It looks at every character, so that its time does not tell how much of a guess is right. */
 function hasPath(request: Request, secret: string): boolean {
-  const [given, wanted] = [URL.parse(request.url)?.pathname ?? "", secret]
-    .map((path) => Buffer.from(path));
-  return given.length === wanted.length && timingSafeEqual(given, wanted);
+  const given = URL.parse(request.url)?.pathname ?? "";
+  let difference = given.length ^ secret.length;
+  for (let i = 0; i < secret.length; i++) difference |= given.charCodeAt(i) ^ secret.charCodeAt(i);
+  return difference === 0;
 }
 
 function announce(url: string, place: Place, json: boolean): void {
@@ -100,7 +100,7 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
       .then(() => "a call has ended.", (error) => `a call has failed: ${error.message}`)
       .then((news) => sessions.delete(session) && !closing.signal.aborted && tell(news));
   };
-  const path = `/${randomBytes(16).toString("hex")}`;
+  const path = `/${crypto.getRandomValues(new Uint8Array(16)).toHex()}`;
   const handle = async (request: Request) => {
     if (!hasPath(request, path)) return new Response("Not found.\n", { status: 404 });
     if (request.method === "GET" || request.method === "HEAD") return pageResponse();
