@@ -1,6 +1,7 @@
 /** `answer`. */
 import { AudioError } from "../core/errors.ts";
-import type { DeviceAnswerOptions, WebRtcSession } from "../webrtc/mod.ts";
+// The entry point would have every command download the native library.
+import { answerRequest } from "../webrtc/answer_request.ts";
 import { pageResponse } from "./answer_page.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { networkError } from "./connections.ts";
@@ -9,7 +10,9 @@ import { readSecret } from "./key.ts";
 import { describe } from "./receive_job.ts";
 import { deviceSettings, opusSettings, voiceSettings } from "./settings.ts";
 import { printLines, tell, watchProgress } from "./terminal.ts";
-import { loadWebRtc } from "./webrtc_entry.ts";
+
+type DeviceAnswerOptions = Parameters<typeof answerRequest>[1];
+type WebRtcSession = NonNullable<Awaited<ReturnType<typeof answerRequest>>["session"]>;
 
 /** Each that connects opens the devices on a Worker of its own. */
 const MAX_SESSIONS = 16;
@@ -87,7 +90,6 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const place = await placeSettings(args);
   const options = await callSettings(args, place);
   const duration = args.milliseconds("duration") ?? Infinity;
-  const { answerRequest } = await loadWebRtc();
   // A wrong option, device or permission shows now, and not when the first caller has come.
   await answerRequest(new Request("http://localhost", { method: "OPTIONS" }), options);
 

@@ -1,7 +1,7 @@
 /** Opus packets over `tcp://` and `ws://`, as streams with one packet in each chunk. */
 import { AudioError, LengthPrefixDecoderStream, LengthPrefixEncoderStream } from "../../mod.ts";
 import { webSocketStreams } from "../pipe/mod.ts";
-import { UsageError } from "./arguments.ts";
+import { type Arguments, UsageError } from "./arguments.ts";
 
 /** Far above any Opus packet, and below what text from a peer of another protocol reads as. */
 const MAX_PACKET_BYTES = 65536;
@@ -20,6 +20,13 @@ export function parseUrl(text: string, schemes: readonly string[]): URL {
   if (url?.hostname && schemes.includes(scheme) && hasPort) return url;
   const forms = schemes.map((scheme) => `${scheme}://HOST:PORT`).join(", ");
   throw new UsageError(`the URL must be one of ${forms}, not "${text}".`);
+}
+
+/** Whether `url` is that of a media server. If not, it refuses what only those take. */
+export function usesServer(url: URL, args: Arguments): boolean {
+  if (/^https?:$/.test(url.protocol)) return true;
+  args.refuse(["token-file"], "only applies to http:// and https://");
+  return false;
 }
 
 function address(url: URL): { hostname: string; port: number } {

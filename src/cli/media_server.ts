@@ -1,5 +1,8 @@
 /** `send` by WHIP and `receive` by WHEP. */
 import type { AudioFile } from "../../mod.ts";
+// The entry point would have every command download the native library.
+import { receiveWhep } from "../webrtc/receive_whep.ts";
+import { sendWhip } from "../webrtc/send_whip.ts";
 import type { Arguments } from "./arguments.ts";
 import { Deadline } from "./deadline.ts";
 import { readSecret } from "./key.ts";
@@ -7,14 +10,6 @@ import { describe, type Job, save } from "./receive_job.ts";
 import { deviceSettings, opusSettings, voiceSettings, warnUnused } from "./settings.ts";
 import { clockTime, printJson, tell, watchProgress } from "./terminal.ts";
 import { RTP_SEND_FLAGS } from "./usage.ts";
-import { loadWebRtc } from "./webrtc_entry.ts";
-
-/** Whether `url` is that of a media server. If not, it refuses what only those take. */
-export function usesServer(url: URL, args: Arguments): boolean {
-  if (/^https?:$/.test(url.protocol)) return true;
-  args.refuse(["token-file"], "only applies to http:// and https://");
-  return false;
-}
 
 export async function publish(
   url: URL,
@@ -32,7 +27,6 @@ export async function publish(
     lowDelay: args.has("low-delay"),
     signal,
   };
-  const { sendWhip } = await loadWebRtc();
   await using file = args.operands[0] === "mic" ? null : await openFile();
   await using session = await sendWhip(url, file ?? "mic", options);
   using _progress = watchProgress(() =>
@@ -53,7 +47,6 @@ export async function receiveFromServer({ url, args, out, deadline: given }: Job
     lowDelay: args.has("low-delay"),
     signal: connecting.signal,
   };
-  const { receiveWhep } = await loadWebRtc();
   const recording = out && await receiveWhep(url, { ...options, output: "mix" });
   await using session = recording ??
     await receiveWhep(url, { ...options, ...await deviceSettings(args) });

@@ -1,8 +1,8 @@
 /** `receive`. */
 import { receiveRtp, type RtpStats } from "../live/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
+import { usesServer } from "./connections.ts";
 import { Deadline } from "./deadline.ts";
-import { receiveFromServer, usesServer } from "./media_server.ts";
 import { receiveConnection } from "./receive_connection.ts";
 import { describe, type Job, save } from "./receive_job.ts";
 import { callbackSettings, connectionSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
@@ -55,6 +55,6 @@ export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const out = path === undefined ? undefined : writeSettings(args, path);
   using deadline = new Deadline(args.milliseconds("duration") ?? Infinity, signal);
   const job = { url, args, out, deadline };
-  if (usesServer(url, args)) return await receiveFromServer(job);
-  await (isRtp(url) ? receiveDatagrams : receiveConnection)(job);
+  if (usesServer(url, args)) await (await import("./media_server.ts")).receiveFromServer(job);
+  else await (isRtp(url) ? receiveDatagrams : receiveConnection)(job);
 }

@@ -10,8 +10,7 @@ import {
 } from "../../mod.ts";
 import { PacingStream, rtpSdp, sendRtp } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
-import { connect } from "./connections.ts";
-import { publish, usesServer } from "./media_server.ts";
+import { connect, usesServer } from "./connections.ts";
 import { connectionSettings, encodingSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";
 import {
   deviceSettings,
@@ -131,7 +130,7 @@ async function sendDatagrams(url: URL, args: Arguments, signal: AbortSignal): Pr
   await sender.finished;
 }
 
-export function run(args: Arguments, signal: AbortSignal): Promise<void> {
+export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const url = parseStreamUrl(args.operands[1], [
     "tcp",
     "ws",
@@ -143,6 +142,9 @@ export function run(args: Arguments, signal: AbortSignal): Promise<void> {
   ]);
   if (args.operands[0] === "mic") args.refuse(INPUT_FLAGS, "does not apply to mic");
   else args.refuse(["device", "provider", ...VOICE_FLAGS], "only applies to mic");
-  if (usesServer(url, args)) return publish(url, args, () => openFile(args, signal), signal);
-  return (isRtp(url) ? sendDatagrams : sendPackets)(url, args, signal);
+  if (usesServer(url, args)) {
+    const { publish } = await import("./media_server.ts");
+    return await publish(url, args, () => openFile(args, signal), signal);
+  }
+  await (isRtp(url) ? sendDatagrams : sendPackets)(url, args, signal);
 }

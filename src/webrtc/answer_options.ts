@@ -9,6 +9,7 @@ import { answerInKind, planStream } from "../live/stream_plan.ts";
 import { audioFormat, type AudioFormatInit } from "../pcm/format.ts";
 import { checkVoiceOptions, VOICE_KEYS, type VoiceOptions } from "../voice/options.ts";
 import { openDevices } from "./device_media.ts";
+import { loadNative } from "./native.ts";
 import { checkNetworkOptions, NETWORK_KEYS, type WebRtcOptions } from "./network_options.ts";
 import { codecFormat, openPcm, type PcmMedia } from "./pcm_media.ts";
 import type { Peer, PeerConfig } from "./peer.ts";
@@ -117,7 +118,7 @@ async function planDevices(options: DeviceAnswerOptions, buffering: Buffering): 
   };
 }
 
-/** Throws `invalid-option`, and with devices what `openOutput` throws. */
+/** Throws `invalid-option`, `permission-denied`, `library-missing` or `device-not-found`. */
 export async function planAnswer(
   name: string,
   options: PcmAnswerOptions | DeviceAnswerOptions,
@@ -127,10 +128,12 @@ export async function planAnswer(
   const port = checkInteger("port", options.port ?? 0, 0, 65535);
   const latency = checkLatency(options.latency);
   const buffering = { latency, minDelay: checkMinDelay(options.minDelay, latency) };
-  return {
-    config: { ...checkNetworkOptions(options), port },
-    maxSessions: checkInteger("maxSessions", options.maxSessions ?? 100, 1, 10_000),
-    signal: options.signal,
-    ...options.devices ? await planDevices(options, buffering) : planPcm(options, buffering),
-  };
+  const config = { ...checkNetworkOptions(options), port };
+  const maxSessions = checkInteger("maxSessions", options.maxSessions ?? 100, 1, 10_000);
+  const sound = options.devices
+    ? await planDevices(options, buffering)
+    : planPcm(options, buffering);
+  // So any request shows that the library is missing, and not only the first good offer.
+  await loadNative();
+  return { config, maxSessions, signal: options.signal, ...sound };
 }

@@ -14,3 +14,8 @@ export type { WebRtcOptions } from "./network_options.ts";
 export { receiveWhep, type ReceiveWhepOptions } from "./receive_whep.ts";
 export { sendWhip, type SendWhipOptions } from "./send_whip.ts";
 export type { WebRtcSession } from "./session.ts";
+
+// Never called. Deno follows the import, so that the cache, lock file and compiled binary of a
+// program with this entry point hold the package. `deno pack` does not look into a data URL. If it
+// did, npm would install 10 MB for every user of the tarball, whichever entry point they import.
+const _dependency = () => import('data:text/javascript,import "npm:node-datachannel@0.33.4"');

@@ -1,5 +1,6 @@
 /** Loads `node-datachannel`, which does ICE, DTLS and SRTP, and declares what we use of it. */
 import { isLoaded } from "../../ffi/library.ts";
+import { ignore } from "../core/abort.ts";
 import { loadEmbedded } from "../core/embedded.ts";
 import { AudioError, messageOf } from "../core/errors.ts";
 
@@ -45,15 +46,8 @@ export interface Native {
 }
 
 const PACKAGE = { title: "the WebRTC library", npm: "node-datachannel@0.33.4" };
-
-/**
- * Deno follows this import, so that a cache, a lock file and a compiled binary hold the package.
- * `deno pack` does not look into a data URL. If it did, npm would install 10 MB for every user of
- * the tarball, whichever entry they import.
- */
-function importPackage(): Promise<unknown> {
-  return import('data:text/javascript,export * from "npm:node-datachannel@0.33.4"');
-}
+/** Deno cannot see this coming, so the command downloads the package only when it first uses it. */
+const SPECIFIER = `npm:${PACKAGE.npm}`;
 
 /** The file of the package's native part, if the package is on disk. */
 async function findAddon(): Promise<string | undefined> {
@@ -61,8 +55,10 @@ async function findAddon(): Promise<string | undefined> {
   const { os, arch, env } = Deno.build;
   const system = os === "windows" ? "win32" : os;
   const name = [system, arch === "x86_64" ? "x64" : "arm64", env].filter(Boolean).join("-");
+  // The package exports no such file, but Deno downloads it to find that out, and runs none of it.
+  await import(`${SPECIFIER}/package.json`).catch(ignore);
   try {
-    const entry = import.meta.resolve(`npm:${PACKAGE.npm}`);
+    const entry = import.meta.resolve(SPECIFIER);
     return createRequire(entry).resolve(`@node-datachannel/${name}`);
   } catch {
     return undefined;
@@ -98,9 +94,10 @@ async function load(): Promise<Native> {
   if (Deno.permissions.requestSync({ name: "ffi" }).state !== "granted") {
     throw new AudioError("permission-denied", "WebRTC needs the --allow-ffi flag.");
   }
-  // The package's own loader looks for local builds first, which takes a permission to read.
+  // The package's own loader looks for local builds first, which takes a permission to read. It is
+  // left for where we find no file, and then says why.
   const path = await findAddon();
-  if (!path) return await loadEmbedded(PACKAGE, importPackage) as Native;
+  if (!path) return await loadEmbedded(PACKAGE, () => import(SPECIFIER)) as Native;
   const require = (await import("node:module")).createRequire(path);
   if (isLoaded(path)) return loadCopy(path, require);
   try {
