@@ -14,14 +14,25 @@ export function cleanBlock(block: Float32Array): void {
   }
 }
 
-/** Multiplies by a gain that moves in a line, which makes no click. */
-export function scaleBlock(block: Float32Array, from: number, to: number): void {
-  if (from === 1 && to === 1) return;
-  const step = (to - from) / block.length;
-  for (let i = 0; i < block.length; i++) block[i] *= from + step * (i + 1);
+/** A gain that moves in a line over each block, which makes no click. */
+export class Fader {
+  /** The gain at the end of the next block. */
+  target = 1;
+  #gain = 1;
+
+  apply(block: Float32Array): void {
+    const from = this.#gain;
+    const step = (this.target - from) / block.length;
+    this.#gain = this.target;
+    if (from === 1 && step === 0) return;
+    for (let i = 0; i < block.length; i++) block[i] *= from + step * (i + 1);
+  }
 }
 
-/** The power in dB below full scale, and at least -120. A constant offset is no sound. */
+/**
+ * The power in dB below full scale, and at least -120. A constant offset is no sound. It is a whole
+ * number, since V8 allocates for a fraction that passes between functions.
+ */
 export function blockLevel(block: Float32Array): number {
   let sum = 0;
   let squares = 0;
@@ -29,5 +40,6 @@ export function blockLevel(block: Float32Array): number {
     sum += block[i];
     squares += block[i] * block[i];
   }
-  return 10 * Math.log10(Math.max(1e-12, squares / block.length - (sum / block.length) ** 2));
+  const power = Math.max(1e-12, squares / block.length - (sum / block.length) ** 2);
+  return Math.round(10 * Math.log10(power)) | 0;
 }

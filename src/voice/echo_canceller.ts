@@ -1,5 +1,5 @@
 import type { Aec3Wasm } from "../../ffi/aec3_wasm.ts";
-import { cleanBlock, scaleBlock } from "./blocks.ts";
+import { cleanBlock, Fader } from "./blocks.ts";
 
 /** The rates that AEC3 works at, each with the frames by which its output lags. */
 export const ECHO_LAGS: Readonly<Record<number, number>> = { 16000: 128, 32000: 260, 48000: 430 };
@@ -31,7 +31,7 @@ export class EchoCanceller {
   readonly #heard: Float32Array;
   readonly #played: Float32Array;
   readonly #out: Float32Array;
-  #gain = 1;
+  readonly #fader = new Fader();
 
   /** `rate` is one of those in `ECHO_LAGS`. */
   constructor(wasm: Aec3Wasm, rate: number, reference: EchoReference) {
@@ -72,8 +72,7 @@ export class EchoCanceller {
     wasm.copyOut(this.#captureOut, this.#capture, this.#rate, 1);
     block.set(this.#out);
 
-    const gain = reference.unsure ? UNSURE_GAIN : 1;
-    scaleBlock(block, this.#gain, gain);
-    this.#gain = gain;
+    this.#fader.target = reference.unsure ? UNSURE_GAIN : 1;
+    this.#fader.apply(block);
   }
 }

@@ -1,6 +1,6 @@
 import { RecentRange } from "../core/recent_range.ts";
 import { Limiter } from "../dsp/limiter.ts";
-import { BLOCK_DURATION, scaleBlock } from "./blocks.ts";
+import { BLOCK_DURATION, Fader } from "./blocks.ts";
 
 // Levels are in dB below full scale, and gains in dB.
 
@@ -23,6 +23,7 @@ const MOST_FALL = 0.4;
 export class GainControl {
   readonly #limiter: Limiter;
   readonly #levels = new RecentRange(NOISE_WINDOW);
+  readonly #fader = new Fader();
   #time = 0;
   #speechBlocks = 0;
   #speechLevel = 0;
@@ -34,10 +35,9 @@ export class GainControl {
 
   /** Works in place. `mayBeSpeech` is false where other stages know that it is none. */
   process(block: Float32Array, level: number, mayBeSpeech: boolean): void {
-    const before = this.#gain;
     this.#levels.add(level, this.#time += BLOCK_DURATION);
     if (mayBeSpeech && level > this.#levels.min + SPEECH_MARGIN) this.#follow(level);
-    scaleBlock(block, 10 ** (before / 20), 10 ** (this.#gain / 20));
+    this.#fader.apply(block);
     this.#limiter.process(block);
   }
 
@@ -50,5 +50,6 @@ export class GainControl {
     const noiseAllows = Math.max(0, MOST_NOISE - this.#levels.min);
     const wanted = Math.min(TARGET_LEVEL - this.#speechLevel, MOST_GAIN, noiseAllows);
     this.#gain += Math.max(-MOST_FALL, Math.min(MOST_RISE, wanted - this.#gain));
+    this.#fader.target = 10 ** (this.#gain / 20);
   }
 }

@@ -19,13 +19,13 @@ export class NoiseSuppressor {
     this.#address = wasm._malloc(4 * FRAMES);
   }
 
-  /** Returns the chance that `block` is speech. With `suppress`, it also takes the noise out. */
+  /** Returns the whole percent chance that `block` is speech. `suppress` also takes the noise out. */
   process(block: Float32Array, suppress: boolean): number {
     const heap = this.#wasm.HEAPF32;
     const start = this.#address / 4;
     for (let i = 0; i < FRAMES; i++) heap[start + i] = block[i] * SCALE;
     const chance = this.#wasm._rnnoise_process_frame(this.#state, this.#address, this.#address);
-    if (suppress) { for (let i = 0; i < FRAMES; i++) block[i] = heap[start + i] / SCALE; }
-    return chance;
+    for (let i = 0; suppress && i < FRAMES; i++) block[i] = heap[start + i] / SCALE;
+    return 100 * chance | 0;
   }
 }

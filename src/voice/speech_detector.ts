@@ -13,9 +13,9 @@ export interface SpeechEvent {
   readonly audio: Float32Array<ArrayBuffer>;
 }
 
-/** It takes more to start speech than to keep it going, so that a doubtful sound does neither. */
-const START_CHANCE = 0.8;
-const KEEP_CHANCE = 0.5;
+/** In percent. Starting takes more than going on, so that a doubtful sound does not flip it. */
+const START_CHANCE = 80;
+const KEEP_CHANCE = 50;
 /** Milliseconds of speech in a row that make a start. A click or a knock is shorter. */
 const ONSET = 60;
 /** Milliseconds after which an utterance is ended, since a radio would fill the memory. */

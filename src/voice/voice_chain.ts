@@ -50,7 +50,7 @@ export class VoiceChain {
   readonly lagFrames: number;
   /** The most milliseconds that the output's resampler holds back besides. */
   readonly outputDelay: number;
-  /** The chance that the last block was speech, where RNNoise is among the stages. */
+  /** The percent chance that the last block was speech, where RNNoise is among the stages. */
   speechChance = 0;
 
   readonly #echo: EchoCanceller | undefined;
@@ -64,7 +64,7 @@ export class VoiceChain {
   readonly #toOutput: PcmConverter;
   readonly #output = new Block();
   #skippedFrames = 0;
-  #lastHeardLevel = -Infinity;
+  #lastHeardLevel = -120;
 
   /** `take` gets each block in the format `to`, lent until it returns. */
   constructor(
@@ -130,12 +130,12 @@ export class VoiceChain {
     }
     const level = blockLevel(block);
     const mayBeSpeech = level > LEAST_SPEECH_LEVEL && level > heardLevel - ECHO_REMAINS;
-    const chance = this.#noise?.process(block, this.#suppresses) ?? 1;
+    const chance = this.#noise?.process(block, this.#suppresses) ?? 100;
     this.speechChance = mayBeSpeech ? chance : 0;
     this.#gain?.process(
       block,
       this.#suppresses ? blockLevel(block) : level,
-      this.speechChance > 0.5,
+      this.speechChance > 50,
     );
   }
 

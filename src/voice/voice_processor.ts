@@ -11,8 +11,14 @@ export interface VoiceProcessorOptions extends VoiceOptions, SpeechOptions {
   readonly sampleRate: number;
 }
 
-/** A longer block is cut into slices of so many frames, so that no buffer grows to its length. */
-const SLICE_FRAMES = 65536;
+/** A block is cut into slices within both limits, which the queues move with no allocation. */
+const SLICE_FRAMES = 1024;
+const SLICE_SECONDS = 0.02;
+
+function copyOut(block: Float32Array, start: number, slice: Float32Array): Float32Array {
+  for (let i = 0; i < slice.length; i++) slice[i] = block[start + i];
+  return slice;
+}
 
 function checkSignalBlock(name: string, block: Float32Array, length: number): void {
   if (!(block instanceof Float32Array)) throw invalidOption(name, "a Float32Array", block);
@@ -85,13 +91,13 @@ export class VoiceProcessor implements Disposable {
     checkSignalBlock("played", played ?? heard, heard.length);
     checkSignalBlock("out", out, heard.length);
 
-    if (heard.length <= SLICE_FRAMES) this.#processSlice(core, heard, played, out);
-    else {
-      for (let at = 0; at < heard.length; at += SLICE_FRAMES) {
-        const end = at + SLICE_FRAMES;
-        const [from, to] = [heard.subarray(at, end), out.subarray(at, end)];
-        this.#processSlice(core, from, played?.subarray(at, end), to);
-      }
+    const sliceFrames = Math.min(SLICE_FRAMES, Math.ceil(SLICE_SECONDS * this.sampleRate));
+    for (let at = 0; at < heard.length; at += sliceFrames) {
+      const slice = this.#block.firstFloats(Math.min(sliceFrames, heard.length - at));
+      core.played?.add(played ? copyOut(played, at, slice) : slice.fill(0));
+      core.addHeard(copyOut(heard, at, slice));
+      core.output.read(this.#block.firstBytes(slice.byteLength));
+      out.set(slice, at);
     }
     core.detector?.tell(this.#onSpeech!, core.output.length / 4);
   }
@@ -105,18 +111,5 @@ export class VoiceProcessor implements Disposable {
   /** The same as `close`. */
   [Symbol.dispose](): void {
     this.close();
-  }
-
-  #processSlice(
-    core: VoiceCore,
-    heard: Float32Array,
-    played: Float32Array | null | undefined,
-    out: Float32Array,
-  ): void {
-    const floats = this.#block.firstFloats(heard.length);
-    core.played?.add(played ?? floats.fill(0));
-    core.addHeard(heard);
-    core.output.read(this.#block.firstBytes(floats.byteLength));
-    out.set(floats);
   }
 }
