@@ -119,7 +119,7 @@ export class Microphone implements Part {
     const { request, reopen = false, voice = {}, format, take } = this.#options;
     // Before the device opens, or what it captured meanwhile would come late and all at once.
     const module = VOICE_KEYS.some((key) => voice[key]) ? await import("./voice_filter.ts") : null;
-    const stages = await module?.loadStages(voice);
+    const stages = await module?.prepareStages(voice);
     const open = (request: PortRequest) => this.#openPort(request);
     const changed = (port: Port | null) => this.#attach(port);
     const port = await open(request);

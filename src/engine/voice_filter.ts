@@ -1,12 +1,43 @@
 /** Voice processing for a microphone. It is loaded only for one that asks for it. */
 import type { Port } from "../host/provider.ts";
 import type { AudioFormat } from "../pcm/format.ts";
-import { BLOCK_DURATION } from "../voice/blocks.ts";
+import { BLOCK_DURATION, monoFloats } from "../voice/blocks.ts";
+import { VOICE_KEYS, type VoiceOptions } from "../voice/options.ts";
 import { loadStages, VoiceChain, type VoiceStages, workRate } from "../voice/voice_chain.ts";
-import type { Room } from "./echo/room.ts";
+import { FRAMES_PER_MS, LANE_RATE, Room } from "./echo/room.ts";
 import { RoomReference } from "./echo/room_reference.ts";
 
-export { loadStages };
+/** Blocks that take a filter through all that it does, a search for the echo and a move included. */
+const REHEARSAL_BLOCKS = 30;
+
+/** The sets of stages that this thread has rehearsed. */
+const rehearsed = new Set<string>();
+
+/**
+ * Loads the stages, and has them process some made-up sound. Code that runs for the first time is
+ * fifty times as slow, which would be a dropout at the start of a call and at its first word.
+ */
+export async function prepareStages(options: VoiceOptions): Promise<VoiceStages> {
+  const stages = await loadStages(options);
+  const name = VOICE_KEYS.filter((key) => options[key]).join();
+  if (!rehearsed.has(name)) rehearse(stages);
+  rehearsed.add(name);
+  return stages;
+}
+
+function rehearse(stages: VoiceStages): void {
+  const format = monoFloats(LANE_RATE);
+  const periodFrames = BLOCK_DURATION * FRAMES_PER_MS;
+  const played = new Int16Array(REHEARSAL_BLOCKS * periodFrames)
+    .map(() => 8000 * (Math.random() - 0.5));
+  const heard = new Uint8Array(new Float32Array(played).map((sample) => sample / 65536).buffer);
+  const room = new Room();
+  room.listen();
+  room.lanes[0].samples.set(played);
+  room.lanes[0].end = played.length;
+  const filter = new VoiceFilter(stages, room, { format, periodFrames }, format, () => {});
+  filter.push(heard, 0, 0, 0);
+}
 
 /** Takes a microphone's sound through a chain whose reference is all that the room plays. */
 export class VoiceFilter {
@@ -21,7 +52,7 @@ export class VoiceFilter {
   constructor(
     stages: VoiceStages,
     room: Room,
-    port: Port,
+    port: Pick<Port, "format" | "periodFrames">,
     to: AudioFormat,
     take: (pcm: Uint8Array, capturedAt: number) => void,
   ) {

@@ -18,7 +18,7 @@ const LEAST_SPEECH_LEVEL = -62;
  */
 const ECHO_REMAINS = 15;
 
-/** The options, and the WebAssembly that they need. One chain uses it up. */
+/** The options, and the WebAssembly that they need. A chain never frees its part of that. */
 export interface VoiceStages extends VoiceOptions {
   readonly aec3: Aec3Wasm | undefined;
   readonly rnnoise: RnnoiseWasm | undefined;
