@@ -23,6 +23,10 @@ export interface MicrophoneOptions extends DeviceSpec {
   take(pcm: Uint8Array, capturedAt: number): void;
 }
 
+function importFilter(voice: VoiceOptions): Promise<typeof import("./voice_filter.ts")> | null {
+  return VOICE_KEYS.some((key) => voice[key]) ? import("./voice_filter.ts") : null;
+}
+
 /** An open input on an engine: it hands on what the device captures, as soon as that is there. */
 export class Microphone implements Part {
   format!: AudioFormat;
@@ -41,6 +45,14 @@ export class Microphone implements Part {
   #voice: VoiceFilter | undefined;
   #leave = () => {};
   #stopListening = () => {};
+
+  /**
+   * Does the slow part of opening with `voice` beforehand. A task calls it before it takes
+   * real-time priority, which the watchdog would take away again for so long a stretch of work.
+   */
+  static async prepare(voice: VoiceOptions): Promise<void> {
+    await (await importFilter(voice))?.prepareStages(voice);
+  }
 
   /** Gives `null` if the provider has no such device. */
   static async open(engine: Engine, options: MicrophoneOptions): Promise<Microphone | null> {
@@ -118,7 +130,7 @@ export class Microphone implements Part {
     const engine = this.#engine;
     const { request, reopen = false, voice = {}, format, take } = this.#options;
     // Before the device opens, or what it captured meanwhile would come late and all at once.
-    const module = VOICE_KEYS.some((key) => voice[key]) ? await import("./voice_filter.ts") : null;
+    const module = await importFilter(voice);
     const stages = await module?.prepareStages(voice);
     const open = (request: PortRequest) => this.#openPort(request);
     const changed = (port: Port | null) => this.#attach(port);
