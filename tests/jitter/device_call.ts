@@ -62,6 +62,11 @@ export interface Setup {
   /** The length of a packet. */
   readonly interval: number;
   readonly latency?: number;
+  readonly minDelay?: number;
+  /** What is decoded to. A low rate makes a long call quick to simulate. */
+  readonly sampleRate?: number;
+  /** How long to play on after the last packet has arrived. */
+  readonly tail?: number;
   /** How much faster the device's clock runs than that of the arrivals. */
   readonly ppm?: number;
   /** When a loop that should wake at `time` really does. The device plays on meanwhile. */
@@ -84,25 +89,27 @@ export async function playCall(
   list: readonly Arrival[],
   setup: Setup,
 ): Promise<Heard> {
-  const { reserve, period, interval, latency = 500, ppm = 0 } = setup;
+  const { reserve, period, interval, latency = 500, minDelay, ppm = 0 } = setup;
+  const { sampleRate = 48000, tail = 0 } = setup;
+  const perMs = sampleRate / 1000;
   const { wake = (time) => time, sequence = (index) => index } = setup;
   const pulls = setup.mode === "pull";
-  using decoder = await stampingDecoder(interval);
-  const source = new JitterSource(decoder, latency);
-  const device = new QueueDevice(decoder.format, period * 48);
+  using decoder = await stampingDecoder(interval, sampleRate);
+  const source = new JitterSource(decoder, latency, minDelay);
+  const device = new QueueDevice(decoder.format, period * perMs);
   let now = 0;
   const clock = { now: () => now, schedule: () => () => {} };
   const pace = livePace(BLOCKING_ENGINE, period, reserve);
   const feeder = new Feeder(device, pulls ? null : device, source, pace, 1, clock);
-  const listener = new Listener();
+  const listener = new Listener(sampleRate);
   const samples = new Float32Array(2 * device.periodFrames);
   const bytes = new Uint8Array(samples.buffer);
 
   // The device's first turn has nothing to do with the first packet.
   let takeAt = 0.7;
   let [next, timerAt, takenAt] = [0, 0, Infinity];
-  while (next < list.length) {
-    const turnAt = wake(Math.min(list[next].time, timerAt, takenAt));
+  while (next < list.length || now < list.at(-1)!.time + tail) {
+    const turnAt = wake(Math.min(list[next]?.time ?? Infinity, timerAt, takenAt));
     now = Math.min(takeAt, turnAt);
     if (turnAt < takeAt) {
       for (; next < list.length && list[next].time <= now; next++) {
@@ -121,5 +128,5 @@ export async function playCall(
     takeAt += period / (1 + ppm / 1e6);
   }
   const { dryRuns, mostFrames } = device;
-  return { listener, stats: source.stats, dryRuns, mostQueued: mostFrames / 48 };
+  return { listener, stats: source.stats, dryRuns, mostQueued: mostFrames / perMs };
 }

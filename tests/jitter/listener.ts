@@ -4,8 +4,6 @@
  */
 import { OpusDecoder } from "../../src/codec/opus/decoder.ts";
 
-const STEREO = { sampleRate: 48000, channels: 2, sampleFormat: "f32" } as const;
-
 /** The stamp is far too faint to sway the buffer, and wraps before floats lose its precision. */
 const STAMP_SCALE = 1e-9;
 const STAMP_WRAP = 8000;
@@ -21,12 +19,14 @@ export function labelled(packet: Uint8Array, index: number): Uint8Array {
 }
 
 /** A decoder for labelled packets that were sent `interval` apart. */
-export async function stampingDecoder(interval: number): Promise<OpusDecoder> {
-  const decoder = await OpusDecoder.create({ format: STEREO });
+export async function stampingDecoder(interval: number, sampleRate = 48000): Promise<OpusDecoder> {
+  const format = { sampleRate, channels: 2, sampleFormat: "f32" } as const;
+  const decoder = await OpusDecoder.create({ format });
+  const perMs = sampleRate / 1000;
   const stamp = (pcm: unknown, frames: number, sent: number) => {
     const samples = pcm as Float32Array;
     for (let i = 0; i < frames; i++) {
-      samples[2 * i + 1] = sent < 0 ? 0 : (1 + (sent + i / 48) % STAMP_WRAP) * STAMP_SCALE;
+      samples[2 * i + 1] = sent < 0 ? 0 : (1 + (sent + i / perMs) % STAMP_WRAP) * STAMP_SCALE;
     }
     return frames;
   };
@@ -50,9 +50,16 @@ export class Listener {
   madeUp = 0;
   /** How many times the sender's sound broke off. */
   gaps = 0;
-  /** From sending to hearing, once in each period that allows a reading. */
-  readonly readings: { time: number; delay: number }[] = [];
+  /** Each gap that has ended: how long it was, and about where in the stream it began. */
+  readonly breaks: { length: number; sent: number }[] = [];
+  /** Once in each period that allows a reading: the place in the stream, and the time less that. */
+  readonly readings: { time: number; sent: number; delay: number }[] = [];
+  readonly #perMs: number;
   #missingFrames = 0;
+
+  constructor(sampleRate = 48000) {
+    this.#perMs = sampleRate / 1000;
+  }
 
   get delay(): number {
     return this.delayBetween(0, Infinity);
@@ -65,17 +72,24 @@ export class Listener {
 
   /** Takes a period of more than a millisecond that begins to sound at `time`. */
   hear(period: Float32Array, time: number): void {
-    const sentAt = (frame: number) => period[2 * frame + 1] / STAMP_SCALE - 1;
+    const perMs = this.#perMs;
+    const last = this.readings.at(-1) ?? { sent: 0, delay: 0 };
+    const stampAt = (frame: number) => period[2 * frame + 1] / STAMP_SCALE - 1;
     for (let i = 0; i < period.length / 2; i++) {
-      const madeUp = sentAt(i) < -0.5;
+      const madeUp = stampAt(i) < -0.5;
       if (madeUp && this.duration === 0) continue;
-      this.duration += 1 / 48;
-      if (madeUp) this.madeUp += 1 / 48;
+      this.duration += 1 / perMs;
+      if (madeUp) this.madeUp += 1 / perMs;
+      else if (this.#missingFrames >= LEAST_GAP_FRAMES) {
+        this.breaks.push({ length: this.#missingFrames / perMs, sent: last.sent });
+      }
       this.#missingFrames = madeUp ? this.#missingFrames + 1 : 0;
       if (this.#missingFrames === LEAST_GAP_FRAMES) this.gaps++;
     }
     // Inside a cross-fade the stamp does not run at the speed of time, and means nothing.
-    if (Math.abs(sentAt(48) - sentAt(0) - 1) > 0.02) return;
-    this.readings.push({ time, delay: (time - sentAt(0) + STAMP_WRAP + 1) % STAMP_WRAP - 1 });
+    if (Math.abs(stampAt(perMs) - stampAt(0) - 1) > 0.02) return;
+    const wraps = Math.round((time - last.delay - stampAt(0)) / STAMP_WRAP);
+    const sent = stampAt(0) + wraps * STAMP_WRAP;
+    this.readings.push({ time, sent, delay: time - sent });
   }
 }

@@ -67,7 +67,7 @@ export interface Model {
   make(random: Random): Network;
 }
 
-const between = (random: Random, min: number, max: number) => () => min + random() * (max - min);
+export const between = (random: Random, min: number, max: number): () => number => () => min + random() * (max - min);
 
 export const MODELS: readonly Model[] = [
   { name: "steady", changing: false, make: (random) => inOrder(jittery(random, 3)) },
