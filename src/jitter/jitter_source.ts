@@ -18,6 +18,7 @@ const SLICE_MS = 10;
 const PACKET_MARGIN = 0.15;
 const SPREAD_MARGIN = 0.08;
 const MIN_MARGIN_MS = 0.5;
+const MAX_SPREAD_MARGIN_MS = 25;
 /** After a gap this long, playing starts afresh at the target and does not hurry back. */
 const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
 /**
@@ -39,7 +40,7 @@ export class JitterSource implements Source {
   readonly #stats = emptyStats();
   readonly #queue = new PacketQueue(this.#stats);
   readonly #clock = new OutputClock();
-  readonly #network = new DelayEstimator();
+  readonly #network: DelayEstimator;
   readonly #drift = new DriftEstimator();
   readonly #decoder: StreamDecoder;
   readonly #corrector: DriftCorrector;
@@ -55,6 +56,7 @@ export class JitterSource implements Source {
     const { channels, sampleRate } = this.format = decoder.format;
     this.#latency = latency;
     this.#minDelay = minDelay;
+    this.#network = new DelayEstimator(latency, minDelay);
     this.#framesPerMs = sampleRate / 1000;
     this.#decoder = new StreamDecoder(decoder, this.#queue, this.#stats);
     this.#corrector = new DriftCorrector(this.#decoder.audio, channels, sampleRate);
@@ -96,13 +98,13 @@ export class JitterSource implements Source {
     // but more delay only helps against that as far as the device can be given sound in advance.
     const avoidable = this.#reserve > 0 ? HANDOVER_MS : 0;
     const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
-    this.#network.observe(queue.transit, arrivalTime, placement === "newest", excused);
-    if (placement !== "newest") return;
+    if (placement !== "newest") return this.#network.observeStraggler(queue.transit - excused);
+    this.#network.observe(queue.transit, arrivalTime, excused);
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
     // To the buffer, FEC is the packet before this one arriving one packet late.
     if (sequencer.missing > missing && codec.hasFec(packet)) {
-      this.#network.observePeak(queue.transit + packetMs);
+      this.#network.observeStraggler(queue.transit + packetMs);
     }
     const room = Math.max(this.#latency, packetMs) + this.#lead + this.#leastMargin + packetMs;
     const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
@@ -125,6 +127,7 @@ export class JitterSource implements Source {
     let at = 0;
     while (at < most) {
       const time = start + at / perMs;
+      this.#dropStale(time);
       let count = this.#supply(Math.min(most - at, SLICE_MS * perMs), time, target, urgent);
       if (count > 0 && this.#decoder.filledTicks === 0) {
         this.#steer(count / perMs, time, now, target);
@@ -156,12 +159,22 @@ export class JitterSource implements Source {
   get #margin(): number {
     const { spread } = this.#network;
     // The reserve is for a machine that is late, and such lateness is in the spread as well.
-    return Math.max(this.#packetMargin, spread * SPREAD_MARGIN, this.#reserve - spread);
+    const forSpread = Math.min(spread * SPREAD_MARGIN, MAX_SPREAD_MARGIN_MS);
+    return Math.max(this.#packetMargin, forSpread, this.#reserve - spread);
   }
 
   get #targetDelay(): number {
-    const wanted = Math.max(this.#minDelay, this.#lead + this.#network.spread + this.#margin);
+    const { spread, headroom } = this.#network;
+    const needed = Math.max(spread + this.#margin, headroom + this.#leastMargin);
+    const wanted = Math.max(this.#minDelay, this.#lead + needed);
     return Math.max(this.#lead + this.#leastMargin, Math.min(wanted, this.#latency));
+  }
+
+  #dropStale(time: number): void {
+    const queue = this.#queue;
+    const longest = Math.max(this.#latency, this.#network.packetMs) + this.#lead + this.#leastMargin + this.#latency / 4 + 20;
+    const turn = time + this.#decoder.audio.pending / this.#framesPerMs;
+    while (queue.head && turn - queue.head.arrival > longest) queue.drop();
   }
 
   /** The delay that the packet at `start` gets if it follows what is pending at `time`. */
@@ -176,10 +189,13 @@ export class JitterSource implements Source {
     const delay = this.#stats.delay = this.#delayOf(queue.nextStart, time);
     this.#stats.targetDelay = target;
     const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
-    if (overdue > network.stallAfter) return this.#pacer.eke(duration);
+    const newestWait = delay + network.floor - queue.transit;
+    const room = Math.max(0, Math.max(this.#latency, target) - newestWait);
+    if (overdue > network.stallAfter && room > 0) return this.#pacer.eke(duration);
     // While packets come later than the target allows for, less delay would only run dry again.
     const spare = delay - this.#lead - this.#leastMargin - (queue.transit - network.floor);
-    const error = delay > target ? Math.max(0, Math.min(delay - target, spare)) : delay - target;
+    const excess = delay - Math.max(target, this.#minDelay + Math.min(this.#minDelay / 4, network.spread / 2));
+    const error = delay > target ? Math.max(0, Math.min(excess, spare)) : -Math.min(target - delay, room);
     this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
   }
 
@@ -208,7 +224,8 @@ export class JitterSource implements Source {
       const paused = gap > queue.lostTicks;
       // What is queued behind the head is delay too, whatever the clocks say after a stall.
       const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
-      const untilDue = (target - Math.max(behind, this.#delayOf(head.start, time))) * TICKS_PER_MS;
+      const patience = Math.max(this.#latency, target) - (time - head.arrival);
+      const untilDue = Math.min(patience, target - Math.max(behind, this.#delayOf(head.start, time))) * TICKS_PER_MS;
       const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
       // A loss takes the time of what was lost. Any other gap ends when the head is due.
       const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;

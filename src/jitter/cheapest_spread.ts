@@ -1,0 +1,115 @@
+/** Weighs delay against concealment, to choose how long a late packet is waited for. */
+
+/** The exchange rate: 1 % of the audio concealed is as bad as this much more delay. */
+const DELAY_PER_PERCENT_MS = 50;
+/** Arrivals are summed up in blocks this long. Time in which nothing arrives does not count. */
+export const BLOCK_MS = 100;
+/** A peak this many blocks old has half the weight of a fresh one, so that the present counts most. */
+const HALF_WEIGHT_BLOCKS = 100;
+/**
+ * A sender of packets shorter than this cares more about delay, so small peaks weigh less with it.
+ * Otherwise each hiccup of a busy machine would double the delay of a call that has only 10 ms.
+ */
+const USUAL_PACKET_MS = 20;
+/** Peaks of up to the first are small, and from the second on they count in full for any sender. */
+const SMALL_PEAK_MS = 20;
+const LARGE_PEAK_MS = 60;
+/**
+ * No peak counts as more than this times the second tallest. One alone is no evidence that another
+ * as tall will come, and would raise the delay after every single stall.
+ */
+const LONE_PEAK_LIMIT = 1.1;
+
+/** Peaks are sorted into buckets by the root of their height: 1 ms wide at 16 ms, and 4 at 256. */
+const bucketOf = (height: number): number => Math.floor(8 * Math.sqrt(height));
+const BUCKETS = bucketOf(5000) + 1;
+
+/**
+ * For each bucket: its tallest peak, what its peaks cost with no waiting at all, and how much of
+ * that each millisecond of waiting saves. Shared, and all zero between two calls.
+ */
+const tops = new Float64Array(BUCKETS);
+const costs = new Float64Array(BUCKETS);
+const savings = new Float64Array(BUCKETS);
+
+/** What is known of a stream's late packets. The arrays hold one value for each block, newest first. */
+export interface Lateness {
+  /** The heights of stalls, in which no later packet came either. */
+  readonly stalls: Float32Array;
+  /** The heights of stragglers, which later packets overtook. */
+  readonly stragglers: Float32Array;
+  /** How many stragglers were about that late. */
+  readonly stragglerCounts: Uint8Array;
+}
+
+function secondTallest({ stalls, stragglers }: Lateness, known: number): number {
+  let first = 0;
+  let second = 0;
+  for (let age = 0; age < known; age++) {
+    const height = Math.max(stalls[age], stragglers[age]);
+    if (height <= second) continue;
+    second = Math.min(first, height);
+    first = Math.max(first, height);
+  }
+  return second;
+}
+
+function note(height: number, cost: number, saving: number): void {
+  const bucket = bucketOf(height);
+  if (height > tops[bucket]) tops[bucket] = height;
+  costs[bucket] += cost;
+  savings[bucket] += saving;
+}
+
+/**
+ * The wait above the floor, of at most `most`, that would have given the least delay plus cost of
+ * concealment in the last `known` blocks. So frequent peaks are covered and rare ones are not.
+ */
+export function cheapestSpread(
+  lateness: Lateness,
+  known: number,
+  packetMs: number,
+  most: number,
+): number {
+  const { stalls, stragglers, stragglerCounts } = lateness;
+  const ceiling = Math.min(most, secondTallest(lateness, known) * LONE_PEAK_LIMIT);
+  // A young call is weighed as if it had been calm before, or its first two peaks would rule it.
+  const blocks = Math.max(known, HALF_WEIGHT_BLOCKS);
+  const rate = 100 * DELAY_PER_PERCENT_MS / (Math.log(1 + blocks / HALF_WEIGHT_BLOCKS) * BLOCK_MS);
+  const dropoutMs = Math.min(packetMs, USUAL_PACKET_MS);
+  const smallShare = Math.sqrt(dropoutMs / USUAL_PACKET_MS);
+
+  for (let age = 0; age < known; age++) {
+    const weight = rate / (age + HALF_WEIGHT_BLOCKS);
+    // A stall is concealed for as long as it outlasts the wait. However short a dropout is, it is
+    // as bad as one a packet longer, or the buffer would settle for many small ones.
+    const stall = Math.min(stalls[age], ceiling);
+    const largeness = (stall - SMALL_PEAK_MS) / (LARGE_PEAK_MS - SMALL_PEAK_MS);
+    const stallWeight = weight * Math.max(smallShare, Math.min(1, largeness));
+    note(stall, stallWeight * (stall + dropoutMs), stallWeight);
+    // A straggler costs its own length, however late it is. Counted as a stall, one packet in a
+    // hundred that is 300 ms late would hold all the others back by as much.
+    const straggler = stragglers[age];
+    if (straggler > 0 && straggler <= most) {
+      note(Math.min(straggler, ceiling), weight * stragglerCounts[age] * packetMs, 0);
+    }
+  }
+
+  let best = 0;
+  let bestCost = Infinity;
+  let uncovered = 0;
+  let saving = 0;
+  for (let bucket = bucketOf(ceiling); bucket >= 0; bucket--) {
+    if (costs[bucket] === 0 && bucket > 0) continue;
+    const spread = tops[bucket];
+    const cost = spread + uncovered - saving * spread;
+    if (cost < bestCost) {
+      best = spread;
+      bestCost = cost;
+    }
+    uncovered += costs[bucket];
+    saving += savings[bucket];
+    tops[bucket] = costs[bucket] = savings[bucket] = 0;
+  }
+  return best;
+}
