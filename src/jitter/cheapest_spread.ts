@@ -7,6 +7,12 @@ export const BLOCK_MS = 100;
 /** A peak this many blocks old has half the weight of a fresh one, so that the present counts most. */
 const HALF_WEIGHT_BLOCKS = 100;
 /**
+ * A young call is weighed as if it had lasted this many blocks, or its first two peaks would rule it.
+ * Stragglers cost so little each that a shorter time is safe.
+ */
+const LEAST_STALL_BLOCKS = 100;
+const LEAST_STRAGGLER_BLOCKS = 20;
+/**
  * A sender of packets shorter than this cares more about delay, so small peaks weigh less with it.
  * Otherwise each hiccup of a busy machine would double the delay of a call that has only 10 ms.
  */
@@ -42,6 +48,12 @@ export interface Lateness {
   readonly stragglerCounts: Uint8Array;
 }
 
+/** Scales the weights of so many blocks to give the delay that concealment in them is worth. */
+function rateOver(blocks: number): number {
+  const totalWeight = Math.log(1 + blocks / HALF_WEIGHT_BLOCKS);
+  return 100 * DELAY_PER_PERCENT_MS / (totalWeight * BLOCK_MS);
+}
+
 function secondTallest({ stalls, stragglers }: Lateness, known: number): number {
   let first = 0;
   let second = 0;
@@ -73,25 +85,25 @@ export function cheapestSpread(
 ): number {
   const { stalls, stragglers, stragglerCounts } = lateness;
   const ceiling = Math.min(most, secondTallest(lateness, known) * LONE_PEAK_LIMIT);
-  // A young call is weighed as if it had been calm before, or its first two peaks would rule it.
-  const blocks = Math.max(known, HALF_WEIGHT_BLOCKS);
-  const rate = 100 * DELAY_PER_PERCENT_MS / (Math.log(1 + blocks / HALF_WEIGHT_BLOCKS) * BLOCK_MS);
+  const stallRate = rateOver(Math.max(known, LEAST_STALL_BLOCKS));
+  const stragglerRate = rateOver(Math.max(known, LEAST_STRAGGLER_BLOCKS));
   const dropoutMs = Math.min(packetMs, USUAL_PACKET_MS);
   const smallShare = Math.sqrt(dropoutMs / USUAL_PACKET_MS);
 
   for (let age = 0; age < known; age++) {
-    const weight = rate / (age + HALF_WEIGHT_BLOCKS);
+    const weight = 1 / (age + HALF_WEIGHT_BLOCKS);
     // A stall is concealed for as long as it outlasts the wait. However short a dropout is, it is
     // as bad as one a packet longer, or the buffer would settle for many small ones.
     const stall = Math.min(stalls[age], ceiling);
     const largeness = (stall - SMALL_PEAK_MS) / (LARGE_PEAK_MS - SMALL_PEAK_MS);
-    const stallWeight = weight * Math.max(smallShare, Math.min(1, largeness));
+    const stallWeight = stallRate * weight * Math.max(smallShare, Math.min(1, largeness));
     note(stall, stallWeight * (stall + dropoutMs), stallWeight);
     // A straggler costs its own length, however late it is. Counted as a stall, one packet in a
     // hundred that is 300 ms late would hold all the others back by as much.
     const straggler = stragglers[age];
     if (straggler > 0 && straggler <= most) {
-      note(Math.min(straggler, ceiling), weight * stragglerCounts[age] * packetMs, 0);
+      const lostMs = stragglerCounts[age] * packetMs;
+      note(Math.min(straggler, ceiling), stragglerRate * weight * lostMs, 0);
     }
   }
 

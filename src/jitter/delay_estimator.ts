@@ -1,4 +1,6 @@
+import { RecentRange } from "../core/recent_range.ts";
 import { BLOCK_MS, cheapestSpread } from "./cheapest_spread.ts";
+import { BURST_MS, ClumpDetector } from "./clump_detector.ts";
 import { PeakHistory } from "./peak_history.ts";
 import { FLOOR_REACH, HISTORY_BLOCKS, TransitFloor } from "./transit_floor.ts";
 
@@ -9,20 +11,18 @@ const EKED_SHARE = 0.25;
  * until a burst undoes it. Otherwise the buffer would hurry for half a second, into a second gap.
  */
 const LEAP_MS = 60;
-/** Packets whose transits fall by this much within a block came as a burst. Jitter seldom does it. */
-const BURST_MS = 60;
-/**
- * A stream comes in clumps when more than this share of its recent blocks are bursts, of which the
- * newest has the weight `CLUMP_WEIGHT`. That takes three in a row, so two stalls are not enough.
- */
-const CLUMPED_SHARE = 0.6;
-const CLUMP_WEIGHT = 1 / 3;
 /** A backlog is clearing while each packet makes up this share of its length. */
 const CLEARING_SHARE = 0.25;
 /** A block waits no longer for that to end, since a sender that is too fast never stops. */
 const LONGEST_BLOCK_MS = 1000;
 /** The weight of the newest block in what is usual. One spike must not become the usual. */
 const USUAL_WEIGHT = 1 / 8;
+/**
+ * The buffer waits at most this much longer than any packet has lately taken, which allows for drift.
+ * Where some packets take a shorter path, the floor flips between the two paths, and the peaks that
+ * were measured from the lower one would otherwise be added to the higher.
+ */
+const BEYOND_SEEN_MS = 15;
 /** Stragglers of one block count together if they are at least this share of the latest one. */
 const ALIKE_SHARE = 2 / 3;
 
@@ -32,14 +32,14 @@ const ALIKE_SHARE = 2 / 3;
  * above it. All values are milliseconds.
  */
 export class DelayEstimator {
-  /** How far above the floor to wait for jitter. */
-  spread = 0;
   /** The length of the stream's packets. */
   packetMs = 0;
 
   readonly #latency: number;
   readonly #minDelay: number;
   readonly #floor = new TransitFloor();
+  readonly #clumps = new ClumpDetector();
+  readonly #transits = new RecentRange(HISTORY_BLOCKS);
   readonly #stalls = new PeakHistory();
   readonly #stragglers = new PeakHistory();
   readonly #lateness = {
@@ -49,9 +49,9 @@ export class DelayEstimator {
   };
   /** How far above the floor the worst packet of an ordinary block is, as it seemed at the time. */
   #usualPeak = 0;
-  /** The same with hindsight, which leaves out the movement of the floor. */
+  /** How much the transits within an ordinary block differ, wherever the floor is. */
   #usualJitter = 0;
-  #burstShare = 0;
+  #cheapestSpread = 0;
   /** The lowest transit since a leap that no burst has undone yet, and the blocks it has left. */
   #leapFloor = 0;
   #leapBlocks = 0;
@@ -78,6 +78,14 @@ export class DelayEstimator {
     return this.#leapBlocks > 0 ? this.#leapFloor : this.#floor.level;
   }
 
+  /** How far above the floor to wait for jitter. */
+  get spread(): number {
+    // The next clump will be about as late as the last. That needs no further evidence.
+    const forClumps = this.#clumps.clumped ? this.#clumps.lastBurst : 0;
+    const worthwhile = this.#transits.max - this.#floor.level + BEYOND_SEEN_MS;
+    return Math.max(Math.min(this.#cheapestSpread, worthwhile), forClumps);
+  }
+
   /** How far above the floor to wait because the floor itself is likely to rise. */
   get headroom(): number {
     const rise = this.#floor.expected - this.floor;
@@ -90,12 +98,9 @@ export class DelayEstimator {
    * slowing down in each and catching up after it would stretch the sound all the time.
    */
   get stallAfter(): number {
-    if (this.#clumped) return Infinity;
-    return Math.max(this.#usualPeak + this.packetMs + 1, this.#minDelay);
-  }
-
-  get #clumped(): boolean {
-    return this.#burstShare > CLUMPED_SHARE;
+    if (this.#clumps.clumped) return Infinity;
+    const expected = Math.max(this.#usualPeak, this.headroom);
+    return Math.max(expected + this.packetMs + 1, this.#minDelay);
   }
 
   /**
@@ -117,13 +122,16 @@ export class DelayEstimator {
       this.#stallPeaks[0] = Math.max(this.#stallPeaks[0], peak);
     }
     this.#low = Math.min(this.#low, transit);
-    this.#high = Math.max(this.#high, transit);
+    this.#high = Math.max(this.#high, transit - excused);
+    this.#transits.add(transit, this.#blocks);
+    this.#noteBurst();
     this.#followLeap(transit);
     this.#last = transit;
   }
 
   /** Takes a packet that came after a later one. */
   observeStraggler(transit: number): void {
+    this.#transits.add(transit, this.#blocks);
     const { level } = this.#floor;
     const height = transit - level;
     const tallest = this.#stragglerPeaks[0] - level;
@@ -139,9 +147,15 @@ export class DelayEstimator {
   #endsBlock(transit: number, arrival: number): boolean {
     const length = Math.abs(arrival - this.#blockStart);
     if (length < BLOCK_MS) return false;
-    const isBacklog = this.#blocks === 0 || transit > this.#floor.level + BURST_MS / 2;
+    const isBacklog = this.#high - transit > BURST_MS || transit > this.#floor.level + BURST_MS / 2;
     const clearing = isBacklog && transit < this.#last - this.packetMs * CLEARING_SHARE;
     return !clearing || length > LONGEST_BLOCK_MS;
+  }
+
+  /** Packets that come early are no burst, so only the fall down to the floor counts. */
+  #noteBurst(): void {
+    const fall = this.#high - Math.max(this.#low, this.#floor.level);
+    this.#clumps.observe(Math.min(fall, this.#latency));
   }
 
   #followLeap(transit: number): void {
@@ -154,14 +168,14 @@ export class DelayEstimator {
   }
 
   #closeBlock(): void {
-    const isBurst = this.#high - this.#low > BURST_MS;
-    // A stream that begins with a burst is taken to be in clumps, or it would hurry into a gap.
-    const weight = this.#blocks === 0 ? 1 : CLUMP_WEIGHT;
-    this.#burstShare += (Number(isBurst) - this.#burstShare) * weight;
     this.#floor.add(this.#low);
+    this.#noteBurst();
+    this.#clumps.closeBlock();
     this.#record(this.#stalls, this.#stallPeaks);
     this.#record(this.#stragglers, this.#stragglerPeaks);
     this.#lateness.stragglerCounts.copyWithin(1, 0)[0] = Math.min(255, this.#stragglerCount);
+    const range = Math.max(0, Math.min(this.#high - this.#low, this.spread));
+    this.#usualJitter += (range - this.#usualJitter) * USUAL_WEIGHT;
     this.#low = Infinity;
     this.#high = -Infinity;
     this.#stragglerCount = 0;
@@ -201,13 +215,9 @@ export class DelayEstimator {
   #chooseSpread(known: number): void {
     const { stalls, stragglers } = this.#lateness;
     const peak = Math.min(Math.max(stalls[0], stragglers[0]), this.spread);
-    const jitter = Math.min(Math.max(stalls[FLOOR_REACH], stragglers[FLOOR_REACH]), this.spread);
     this.#usualPeak += (peak - this.#usualPeak) * USUAL_WEIGHT;
-    this.#usualJitter += (jitter - this.#usualJitter) * USUAL_WEIGHT;
     this.#stalls.closeEpisodes(known);
     this.#stragglers.closeEpisodes(known);
-    this.spread = cheapestSpread(this.#lateness, known, this.packetMs, this.#latency);
-    // The next clump will be about as late as the last. That needs no further evidence.
-    if (this.#clumped) this.spread = Math.max(this.spread, stalls[0]);
+    this.#cheapestSpread = cheapestSpread(this.#lateness, known, this.packetMs, this.#latency);
   }
 }

@@ -172,7 +172,8 @@ export class JitterSource implements Source {
 
   #dropStale(time: number): void {
     const queue = this.#queue;
-    const longest = Math.max(this.#latency, this.#network.packetMs) + this.#lead + this.#leastMargin + this.#latency / 4 + 20;
+    const longest = Math.max(this.#latency, this.#network.packetMs) + this.#lead +
+      this.#leastMargin + this.#latency / 4 + 20;
     const turn = time + this.#decoder.audio.pending / this.#framesPerMs;
     while (queue.head && turn - queue.head.arrival > longest) queue.drop();
   }
@@ -191,11 +192,16 @@ export class JitterSource implements Source {
     const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
     const newestWait = delay + network.floor - queue.transit;
     const room = Math.max(0, Math.max(this.#latency, target) - newestWait);
-    if (overdue > network.stallAfter && room > 0) return this.#pacer.eke(duration);
+    if (overdue > network.stallAfter && room > 0 && delay - overdue < target) {
+      return this.#pacer.eke(duration);
+    }
     // While packets come later than the target allows for, less delay would only run dry again.
     const spare = delay - this.#lead - this.#leastMargin - (queue.transit - network.floor);
-    const excess = delay - Math.max(target, this.#minDelay + Math.min(this.#minDelay / 4, network.spread / 2));
-    const error = delay > target ? Math.max(0, Math.min(excess, spare)) : -Math.min(target - delay, room);
+    const excess = delay -
+      Math.max(target, this.#minDelay + Math.min(this.#minDelay / 4, network.spread / 2));
+    const error = delay > target
+      ? Math.max(0, Math.min(excess, spare))
+      : -Math.min(target - delay, room);
     this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
   }
 
@@ -225,7 +231,9 @@ export class JitterSource implements Source {
       // What is queued behind the head is delay too, whatever the clocks say after a stall.
       const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
       const patience = Math.max(this.#latency, target) - (time - head.arrival);
-      const untilDue = Math.min(patience, target - Math.max(behind, this.#delayOf(head.start, time))) * TICKS_PER_MS;
+      const untilDue =
+        Math.min(patience, target - Math.max(behind, this.#delayOf(head.start, time))) *
+        TICKS_PER_MS;
       const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
       // A loss takes the time of what was lost. Any other gap ends when the head is due.
       const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;

@@ -36,6 +36,7 @@ export class Pacer {
   #rest = 0;
   /** The error that has gone uncorrected, times how long. */
   #pressure = 0;
+  #eking = false;
   #unbroken = 0;
   #speed = 1;
 
@@ -59,6 +60,7 @@ export class Pacer {
    */
   steer(duration: number, error: number, slack: number, drift: number): void {
     this.#rest -= duration;
+    this.#eking = false;
     const beyond = error > slack + 1 || error < -slack * 0.9;
     this.#pressure = beyond ? this.#pressure + Math.abs(error) * duration : 0;
     if (this.#decoder.quiet && this.#steerInPause(error, duration, slack)) return;
@@ -77,6 +79,8 @@ export class Pacer {
   eke(duration: number): void {
     this.#rest -= duration;
     if (this.#decoder.quiet && this.#steerInPause(-duration / 2, duration, 0)) return;
+    if (!this.#eking) this.#rest = 0;
+    this.#eking = true;
     if (this.#rest <= 0) this.#spliceSound(-MAX_PERIOD_MS, MAX_RATE, 0.5);
   }
 

@@ -6,6 +6,12 @@ import { HISTORY_BLOCKS } from "./transit_floor.ts";
  */
 const CALM_EVIDENCE = 6;
 
+/**
+ * An episode that has ended counts as this many peaks, which is about how many are heard before the
+ * buffer has adapted. With one, a Wi-Fi scan every ten seconds would be learnt anew each time.
+ */
+const KEPT_PEAKS = 2;
+
 /** What stands out from peaks of `height`. Anything lower could be more of the same jitter. */
 const wellAbove = (height: number): number => height * 1.5 + 2;
 
@@ -35,7 +41,7 @@ export class PeakHistory {
 
   /**
    * The last `calm` blocks stayed within `level`. If that shows that the episode before them has
-   * ended, it counts as a single peak from now on, so that episodes which recur still add up.
+   * ended, only its tallest and first peaks count from now on.
    */
   #closeEpisode(calm: number, level: number, known: number): void {
     const { heights } = this;
@@ -52,8 +58,9 @@ export class PeakHistory {
     // The log of the odds against all of `count` random peaks falling before the calm.
     const evidence = count * Math.log(1 + calm / (oldest - calm + 1));
     if (evidence < CALM_EVIDENCE) return;
-    for (let age = calm; age <= oldest; age++) {
-      if (age !== tallest && heights[age] > level) heights[age] = level;
+    for (let age = oldest, kept = 1; age >= calm; age--) {
+      if (age === tallest || heights[age] <= level) continue;
+      if (heights[age] <= bar || kept++ >= KEPT_PEAKS) heights[age] = level;
     }
   }
 }

@@ -15,10 +15,16 @@ const FLOOR_BLOCKS = 2 * FLOOR_REACH + 1;
  */
 const CLIMB_LEAD_BLOCKS = 11;
 /**
- * A climb is remembered for one to two times this many blocks. It takes a second to recognise one,
- * so a queue that fills again and again would otherwise cause a gap each time that it starts.
+ * It takes a second to recognise a climb, so a queue that fills again and again would cause a gap
+ * each time that it starts. So the allowance is kept for one to two times this many blocks.
  */
-const CLIMB_MEMORY_BLOCKS = 200;
+const RECENT_CLIMB_BLOCKS = 25;
+/** This much of it is kept for far longer. To keep more would cost more than the gaps that it saves. */
+const LASTING_LEAD_MS = 50;
+const LASTING_CLIMB_BLOCKS = 200;
+/** A climb of this much for each block is believed after so few, or it would be over by then. */
+const STEEP_CLIMB_MS = 10;
+const STEEP_CLIMB_BLOCKS = 4;
 /** Blocks younger than this may be part of the present climb, and say nothing of where it ends. */
 const SUMMIT_AGE_BLOCKS = 20;
 
@@ -31,6 +37,8 @@ const SHORT_DIP_BLOCKS = 50;
 const LASTING_DIP = 2;
 /** Dips of less than this are within the margins anyway, and not worth the search. */
 const LEAST_DIP_MS = 5;
+/** Heavy jitter moves the floor by up to this. Holding that would keep the delay up after it ends. */
+const WOBBLE_MS = 20;
 /** The search tries this many levels, and then halves the step so many times. */
 const LEVELS = 12;
 const HALVINGS = 5;
@@ -52,7 +60,8 @@ export class TransitFloor {
   /** Of each block, newest first: its lowest transit, and the level after it. */
   readonly #lows = new Float64Array(HISTORY_BLOCKS);
   readonly #levels = new Float64Array(HISTORY_BLOCKS);
-  readonly #climbs = new RecentRange(CLIMB_MEMORY_BLOCKS);
+  readonly #recentLeads = new RecentRange(RECENT_CLIMB_BLOCKS);
+  readonly #lastingLeads = new RecentRange(LASTING_CLIMB_BLOCKS);
   #held = -Infinity;
 
   /** Makes a guess from one packet, to last until the first block is complete. */
@@ -78,8 +87,12 @@ export class TransitFloor {
     this.#lows.copyWithin(1, 0)[0] = low;
     for (let age = 0; age < FLOOR_BLOCKS; age++) sorted[age] = this.#lows[age];
     this.level = this.#levels.copyWithin(1, 0)[0] = sorted.sort()[FLOOR_REACH];
-    this.#climbs.add(this.#climb(), this.#blocks);
-    if (this.#blocks % FLOOR_REACH === 0) this.#held = this.#levelToHold();
+    const lead = this.#climb() * CLIMB_LEAD_BLOCKS;
+    this.#recentLeads.add(lead, this.#blocks);
+    this.#lastingLeads.add(Math.min(lead, LASTING_LEAD_MS), this.#blocks);
+    // The search is too costly for every block, but must not miss the start of a dip.
+    const fell = this.#levels[1] - this.level > LEAST_DIP_MS;
+    if (fell || this.#blocks % FLOOR_REACH === 0) this.#held = this.#levelToHold();
     this.expected = Math.max(this.#afterClimb(), this.#held);
   }
 
@@ -90,18 +103,21 @@ export class TransitFloor {
     sorted.fill(Infinity);
     // Each block is compared with the next but one, so that a little jitter does not hide a climb.
     // Jitter alone passes this test once in 86,400 blocks.
-    for (let age = 0; age < pairs; age++) {
-      if ((sorted[age] = (lows[age] - lows[age + 2]) / 2) <= 0) return 0;
+    for (let age = 0, least = Infinity; age < pairs; age++) {
+      least = Math.min(least, sorted[age] = (lows[age] - lows[age + 2]) / 2);
+      if (least <= 0) return 0;
+      if (age === STEEP_CLIMB_BLOCKS - 1 && least > STEEP_CLIMB_MS) return least;
     }
     return sorted.sort()[pairs >> 1];
   }
 
   /** Where the floor will be if it climbs as fast as it lately has. */
   #afterClimb(): number {
-    const lead = this.#climbs.max * CLIMB_LEAD_BLOCKS;
+    const lead = Math.max(this.#recentLeads.max, this.#lastingLeads.max);
     if (lead < LEAST_DIP_MS) return this.level + lead;
     // A queue has a size. Without this limit, the delay would overshoot each time that it is full.
-    const summit = highest(this.#lows, SUMMIT_AGE_BLOCKS);
+    // The last packets before it drains are a block's climb above the highest low.
+    const summit = highest(this.#lows, SUMMIT_AGE_BLOCKS) + lead / CLIMB_LEAD_BLOCKS;
     const beyondSummit = Math.max(0, this.#lows[0] - summit);
     return Math.max(this.level, Math.min(this.level + lead, summit + 2 * beyondSummit));
   }
@@ -109,7 +125,7 @@ export class TransitFloor {
   /** The highest level that the floor keeps coming back to so soon that it is best not left. */
   #levelToHold(): number {
     const top = highest(this.#levels, 0);
-    if (top - this.level < LEAST_DIP_MS) return -Infinity;
+    if (top - this.level < LEAST_DIP_MS || top - lowest(this.#levels) < WOBBLE_MS) return -Infinity;
     let step = (top - this.level) / LEVELS;
     let level = top;
     for (let tried = 0; !this.#dipsAreShort(level); level -= step) {
@@ -141,6 +157,12 @@ export class TransitFloor {
     }
     return total < dips * SHORT_DIP_BLOCKS && present <= LASTING_DIP * longest;
   }
+}
+
+function lowest(values: Float64Array): number {
+  let least = Infinity;
+  for (let i = 0; i < values.length; i++) if (values[i] < least) least = values[i];
+  return least;
 }
 
 function highest(values: Float64Array, from: number): number {

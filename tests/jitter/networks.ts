@@ -67,7 +67,8 @@ export interface Model {
   make(random: Random): Network;
 }
 
-export const between = (random: Random, min: number, max: number): () => number => () => min + random() * (max - min);
+export const between = (random: Random, min: number, max: number): () => number => () =>
+  min + random() * (max - min);
 
 export const MODELS: readonly Model[] = [
   { name: "steady", changing: false, make: (random) => inOrder(jittery(random, 3)) },

@@ -72,10 +72,10 @@ function changing(draw: () => number, length: () => number): (sent: number) => n
 }
 
 /** Every `apart`, the radio leaves its channel ten times for 110 ms. */
-const scans = (random: Random, apart: number) =>
+const scans = (random: Random, apart: number, step = 200) =>
   inOrder(adding(random, (sent) => {
     const phase = (sent + apart / 2) % apart;
-    return phase < 2000 ? Math.max(0, 110 - phase % 200) : 0;
+    return phase < 10 * step ? Math.max(0, 110 - phase % step) : 0;
   }));
 
 /** Packets leave in the radio's slots, some need a second try, and a handover stalls them all. */
@@ -117,6 +117,8 @@ const NETWORKS: readonly Scenario[] = [
   },
   { name: "two paths, 80 ms apart", make: (r) => stragglers(r, 0.5, 80, 80) },
   { name: "a few packets take a short cut", make: (r) => stragglers(r, 0.95, 100, 100) },
+  { name: "one in eight takes a short cut", make: (r) => stragglers(r, 0.875, 200, 200) },
+  { name: "one in four takes a short cut", make: (r) => stragglers(r, 0.75, 50, 50) },
   { name: "even jitter of 200 ms", make: (r) => stragglers(r, 1, 0, 200) },
   { name: "normal jitter", make: (r) => adding(r, () => Math.max(0, 90 + 30 * normal(r))) },
   { name: "a heavy tail", make: (r) => pareto(r, 8, 1.5) },
@@ -148,6 +150,7 @@ const NETWORKS: readonly Scenario[] = [
   { name: "a queue fills in 30 s", make: (r) => queue(r, 400, 30_000, 2000) },
   { name: "a queue fills now and then", make: (r) => queue(r, 250, 3000, 1000, 12_000) },
   { name: "a queue fills in a moment", make: (r) => queue(r, 200, 500, 1000, 2000) },
+  { name: "a deep queue fills fast and seldom", make: (r) => queue(r, 450, 1200, 100, 30_000) },
   { name: "a shallow queue", make: (r) => queue(r, 40, 5000, 300) },
   {
     name: "a delay that swings",
@@ -156,6 +159,7 @@ const NETWORKS: readonly Scenario[] = [
   { name: "a delay that wanders", make: (r) => wandering(r, 2, 250) },
   { name: "a delay that wanders fast", make: (r) => wandering(r, 8, 300) },
   { name: "Wi-Fi scans every 10 s", make: (r) => scans(r, 10_000) },
+  { name: "slow Wi-Fi scans every 10 s", make: (r) => scans(r, 10_000, 350) },
   { name: "Wi-Fi scans every minute", make: (r) => scans(r, 60_000) },
   { name: "LTE with handovers", make: lte },
   { name: "TCP with 0.2 % loss", make: (r) => tcp(r, 0.002, 220) },

@@ -74,7 +74,8 @@ export async function scoreCall(
   // A gap that follows the last packet of a spurt is the sender's own pause.
   const inPause = (place: number) => !isSent[Math.floor((place + 15) / interval) + 1];
   const gaps = listener.breaks.filter((gap) => !scenario.dtx || !inPause(gap.sent));
-  const concealed = 100 * gaps.reduce((sum, gap) => sum + gap.length, 0) / (sent * interval / speed);
+  const concealed = 100 * gaps.reduce((sum, gap) => sum + gap.length, 0) /
+    (sent * interval / speed);
   let [total, longestWait] = [0, 0];
   for (const { time, sent } of listener.readings) {
     total += time - sent / speed;
@@ -84,7 +85,10 @@ export async function scoreCall(
     longestWait = Math.max(longestWait, time - within - times[Math.floor(sent / interval)] || 0);
   }
   const delay = total / listener.readings.length;
-  const fixed = bestFixedScore(list.map(({ index, time }) => time - index * interval / speed), sent);
+  const fixed = bestFixedScore(
+    list.map(({ index, time }) => time - index * interval / speed),
+    sent,
+  );
   return {
     delay,
     concealed,
