@@ -1,4 +1,5 @@
 /** Weighs delay against concealment, to choose how long a late packet is waited for. */
+import type { PeakHistory } from "./peak_history.ts";
 
 /** The exchange rate: 1 % of the audio concealed is as bad as this much more delay. */
 const DELAY_PER_PERCENT_MS = 50;
@@ -38,27 +39,17 @@ const tops = new Float64Array(BUCKETS);
 const costs = new Float64Array(BUCKETS);
 const savings = new Float64Array(BUCKETS);
 
-/** What is known of a stream's late packets. The arrays hold one value for each block, newest first. */
-export interface Lateness {
-  /** The heights of stalls, in which no later packet came either. */
-  readonly stalls: Float32Array;
-  /** The heights of stragglers, which later packets overtook. */
-  readonly stragglers: Float32Array;
-  /** How many stragglers were about that late. */
-  readonly stragglerCounts: Uint8Array;
-}
-
 /** Scales the weights of so many blocks to give the delay that concealment in them is worth. */
 function rateOver(blocks: number): number {
   const totalWeight = Math.log(1 + blocks / HALF_WEIGHT_BLOCKS);
   return 100 * DELAY_PER_PERCENT_MS / (totalWeight * BLOCK_MS);
 }
 
-function secondTallest({ stalls, stragglers }: Lateness, known: number): number {
+function secondTallest(peaks: PeakHistory): number {
   let first = 0;
   let second = 0;
-  for (let age = 0; age < known; age++) {
-    const height = Math.max(stalls[age], stragglers[age]);
+  for (let age = 0; age < peaks.known; age++) {
+    const height = peaks.heightAt(age);
     if (height <= second) continue;
     second = Math.min(first, height);
     first = Math.max(first, height);
@@ -75,16 +66,11 @@ function note(height: number, cost: number, saving: number): void {
 
 /**
  * The wait above the floor, of at most `most`, that would have given the least delay plus cost of
- * concealment in the last `known` blocks. So frequent peaks are covered and rare ones are not.
+ * concealment over the history. So frequent peaks are covered and rare ones are not.
  */
-export function cheapestSpread(
-  lateness: Lateness,
-  known: number,
-  packetMs: number,
-  most: number,
-): number {
-  const { stalls, stragglers, stragglerCounts } = lateness;
-  const ceiling = Math.min(most, secondTallest(lateness, known) * LONE_PEAK_LIMIT);
+export function cheapestSpread(peaks: PeakHistory, packetMs: number, most: number): number {
+  const { stalls, stragglers, stragglerCounts, known } = peaks;
+  const ceiling = Math.min(most, secondTallest(peaks) * LONE_PEAK_LIMIT);
   const stallRate = rateOver(Math.max(known, LEAST_STALL_BLOCKS));
   const stragglerRate = rateOver(Math.max(known, LEAST_STRAGGLER_BLOCKS));
   const dropoutMs = Math.min(packetMs, USUAL_PACKET_MS);

@@ -40,13 +40,7 @@ export class DelayEstimator {
   readonly #floor = new TransitFloor();
   readonly #clumps = new ClumpDetector();
   readonly #transits = new RecentRange(HISTORY_BLOCKS);
-  readonly #stalls = new PeakHistory();
-  readonly #stragglers = new PeakHistory();
-  readonly #lateness = {
-    stalls: this.#stalls.heights,
-    stragglers: this.#stragglers.heights,
-    stragglerCounts: new Uint8Array(HISTORY_BLOCKS),
-  };
+  readonly #peaks = new PeakHistory();
   /** How far above the floor the worst packet of an ordinary block is, as it seemed at the time. */
   #usualPeak = 0;
   /** How much the transits within an ordinary block differ, wherever the floor is. */
@@ -171,27 +165,25 @@ export class DelayEstimator {
     this.#floor.add(this.#low);
     this.#noteBurst();
     this.#clumps.closeBlock();
-    this.#record(this.#stalls, this.#stallPeaks);
-    this.#record(this.#stragglers, this.#stragglerPeaks);
-    this.#lateness.stragglerCounts.copyWithin(1, 0)[0] = Math.min(255, this.#stragglerCount);
+    this.#peaks.advance(this.#stragglerCount);
+    this.#record(this.#peaks.stalls, this.#stallPeaks);
+    this.#record(this.#peaks.stragglers, this.#stragglerPeaks);
     const range = Math.max(0, Math.min(this.#high - this.#low, this.spread));
     this.#usualJitter += (range - this.#usualJitter) * USUAL_WEIGHT;
     this.#low = Infinity;
     this.#high = -Infinity;
     this.#stragglerCount = 0;
-    const known = Math.min(++this.#blocks, HISTORY_BLOCKS);
-    if (known > FLOOR_REACH + 1) this.#joinHump();
+    if (++this.#blocks > FLOOR_REACH + 1) this.#joinHump();
     // Until a leap has proved to be a step or a spike, the heights of its blocks mean nothing.
     if (this.#leapBlocks > 0 && --this.#leapBlocks > 0) return;
-    this.#chooseSpread(known);
+    this.#chooseSpread();
   }
 
   /** A peak counts from the higher of the floors before and after it, so that a step is no peak. */
-  #record(history: PeakHistory, peaks: Float64Array): void {
+  #record(heights: Float32Array, peaks: Float64Array): void {
     const floor = this.#floor;
-    history.advance();
     for (let age = 0; age <= FLOOR_REACH; age++) {
-      history.heights[age] = Math.max(0, peaks[age] - Math.max(floor.level, floor.levelAt(age)));
+      heights[age] = Math.max(0, peaks[age] - Math.max(floor.level, floor.levelAt(age)));
     }
     peaks.copyWithin(1, 0)[0] = -Infinity;
   }
@@ -201,7 +193,7 @@ export class DelayEstimator {
    * would pass for frequent peaks. It looks at the newest two whose heights are final.
    */
   #joinHump(): void {
-    const { heights } = this.#stalls;
+    const heights = this.#peaks.stalls;
     const floor = this.#floor;
     const newer = FLOOR_REACH;
     const older = FLOOR_REACH + 1;
@@ -212,12 +204,10 @@ export class DelayEstimator {
     heights[older] = 0;
   }
 
-  #chooseSpread(known: number): void {
-    const { stalls, stragglers } = this.#lateness;
-    const peak = Math.min(Math.max(stalls[0], stragglers[0]), this.spread);
-    this.#usualPeak += (peak - this.#usualPeak) * USUAL_WEIGHT;
-    this.#stalls.closeEpisodes(known);
-    this.#stragglers.closeEpisodes(known);
-    this.#cheapestSpread = cheapestSpread(this.#lateness, known, this.packetMs, this.#latency);
+  #chooseSpread(): void {
+    const peaks = this.#peaks;
+    this.#usualPeak += (Math.min(peaks.heightAt(0), this.spread) - this.#usualPeak) * USUAL_WEIGHT;
+    peaks.closeEpisodes();
+    this.#cheapestSpread = cheapestSpread(peaks, this.packetMs, this.#latency);
   }
 }

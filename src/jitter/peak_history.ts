@@ -6,61 +6,76 @@ import { HISTORY_BLOCKS } from "./transit_floor.ts";
  */
 const CALM_EVIDENCE = 6;
 
-/**
- * An episode that has ended counts as this many peaks, which is about how many are heard before the
- * buffer has adapted. With one, a Wi-Fi scan every ten seconds would be learnt anew each time.
- */
-const KEPT_PEAKS = 2;
-
 /** What stands out from peaks of `height`. Anything lower could be more of the same jitter. */
 const wellAbove = (height: number): number => height * 1.5 + 2;
 
-/** How far above the floor the latest packet of each block was. */
+/** How many milliseconds above the floor the late packets of each block were, newest block first. */
 export class PeakHistory {
-  /** In milliseconds, newest first. */
-  readonly heights = new Float32Array(HISTORY_BLOCKS);
+  /** Stalls, in which no later packet came either. */
+  readonly stalls = new Float32Array(HISTORY_BLOCKS);
+  /** Stragglers, which later packets overtook, and how many were about as late as the latest. */
+  readonly stragglers = new Float32Array(HISTORY_BLOCKS);
+  readonly stragglerCounts = new Uint8Array(HISTORY_BLOCKS);
+  /** How many blocks the arrays hold. */
+  known = 0;
 
   /** Makes room for a new block, at age 0. */
-  advance(): void {
-    this.heights.copyWithin(1, 0)[0] = 0;
+  advance(stragglerCount: number): void {
+    this.stalls.copyWithin(1, 0);
+    this.stragglers.copyWithin(1, 0);
+    this.stragglerCounts.copyWithin(1, 0)[0] = Math.min(255, stragglerCount);
+    this.known = Math.min(this.known + 1, HISTORY_BLOCKS);
+  }
+
+  heightAt(age: number): number {
+    return Math.max(this.stalls[age], this.stragglers[age]);
   }
 
   /**
    * Forgets the episodes of jitter that have ended: those after which it has been calm for much
    * longer than their peaks were apart. Otherwise one bad spell would keep the delay up for a minute.
    */
-  closeEpisodes(known: number): void {
-    const { heights } = this;
-    for (let age = 0, level = 0; age < known; age++) {
-      if (heights[age] <= level) continue;
-      const endsCalm = age > CALM_EVIDENCE && heights[age] > wellAbove(level);
-      if (endsCalm) this.#closeEpisode(age, level, known);
-      level = Math.max(level, heights[age]);
+  closeEpisodes(): void {
+    for (let age = 0, level = 0; age < this.known; age++) {
+      const height = this.heightAt(age);
+      if (height <= level) continue;
+      const endsCalm = age > CALM_EVIDENCE && height > wellAbove(level);
+      if (endsCalm) this.#closeEpisode(age, level);
+      level = Math.max(level, this.heightAt(age));
     }
   }
 
   /**
    * The last `calm` blocks stayed within `level`. If that shows that the episode before them has
-   * ended, only its tallest and first peaks count from now on.
+   * ended, it counts as its tallest peak from now on.
    */
-  #closeEpisode(calm: number, level: number, known: number): void {
-    const { heights } = this;
+  #closeEpisode(calm: number, level: number): void {
     const bar = wellAbove(level);
     let count = 0;
     let oldest = calm;
     let tallest = calm;
-    for (let age = calm; age < known && age < oldest + calm; age++) {
-      if (heights[age] <= bar) continue;
+    for (let age = calm; age < this.known && age < oldest + calm; age++) {
+      if (this.heightAt(age) <= bar) continue;
       count++;
       oldest = age;
-      if (heights[age] > heights[tallest]) tallest = age;
+      if (this.heightAt(age) > this.heightAt(tallest)) tallest = age;
     }
     // The log of the odds against all of `count` random peaks falling before the calm.
     const evidence = count * Math.log(1 + calm / (oldest - calm + 1));
     if (evidence < CALM_EVIDENCE) return;
-    for (let age = oldest, kept = 1; age >= calm; age--) {
-      if (age === tallest || heights[age] <= level) continue;
-      if (heights[age] <= bar || kept++ >= KEPT_PEAKS) heights[age] = level;
+    // Each new episode is heard about twice before the buffer has adapted, so one that recurs keeps
+    // a second peak. Otherwise a Wi-Fi scan every ten seconds would be learnt anew each time.
+    const recurs = this.#hasPeakBefore(oldest, this.heightAt(tallest) / 2);
+    const second = tallest === oldest ? calm : oldest;
+    for (let age = calm; age <= oldest; age++) {
+      if (age === tallest || (recurs && age === second)) continue;
+      this.stalls[age] = Math.min(this.stalls[age], level);
+      this.stragglers[age] = Math.min(this.stragglers[age], level);
     }
+  }
+
+  #hasPeakBefore(age: number, height: number): boolean {
+    while (++age < this.known) if (this.heightAt(age) > height) return true;
+    return false;
   }
 }
