@@ -12,6 +12,7 @@ import { emptyStats, type StreamStats } from "./stats.ts";
 import { StreamDecoder } from "./stream_decoder.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 
+const EK = +(Deno.env.get("EK") ?? 0);
 /** Decisions are made at least this often. */
 const SLICE_MS = 10;
 /** Kept in hand beyond the measured spread: a share of the packet's length and of the spread. */
@@ -192,7 +193,7 @@ export class JitterSource implements Source {
     const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
     const newestWait = delay + network.floor - queue.transit;
     const room = Math.max(0, Math.max(this.#latency, target) - newestWait);
-    if (overdue > network.stallAfter && room > 0 && delay - overdue < target) {
+    if (overdue > network.stallAfter && room > 0 && delay - overdue < target + EK) {
       return this.#pacer.eke(duration);
     }
     // While packets come later than the target allows for, less delay would only run dry again.

@@ -13,6 +13,8 @@ const RATE_PER_ERROR_MS = 0.004;
 /** A splice needs this correlation at first, and less the longer that an error has lasted. */
 const GOOD_MATCH = 0.9;
 const PATIENCE_MS_SQUARED = 30_000;
+/** In a stall this much will do, since the other choice is a gap. */
+const FAIR_MATCH = 0.5;
 const RETRY_MS = 10;
 
 /** Resampling starts after this much sound with no pause to make corrections in. */
@@ -34,9 +36,9 @@ export class Pacer {
   readonly #framesPerMs: number;
   /** Milliseconds to play before the next splice in sound. */
   #rest = 0;
+  #restsFromEking = false;
   /** The error that has gone uncorrected, times how long. */
   #pressure = 0;
-  #eking = false;
   #unbroken = 0;
   #speed = 1;
 
@@ -60,7 +62,6 @@ export class Pacer {
    */
   steer(duration: number, error: number, slack: number, drift: number): void {
     this.#rest -= duration;
-    this.#eking = false;
     const beyond = error > slack + 1 || error < -slack * 0.9;
     this.#pressure = beyond ? this.#pressure + Math.abs(error) * duration : 0;
     if (this.#decoder.quiet && this.#steerInPause(error, duration, slack)) return;
@@ -72,6 +73,7 @@ export class Pacer {
     const rate = GENTLE_RATE + Math.abs(error) * urgency * RATE_PER_ERROR_MS;
     const least = GOOD_MATCH - this.#pressure * urgency / PATIENCE_MS_SQUARED -
       (rate - GENTLE_RATE);
+    this.#restsFromEking = false;
     this.#spliceSound(error, Math.min(rate, MAX_RATE), least);
   }
 
@@ -79,9 +81,11 @@ export class Pacer {
   eke(duration: number): void {
     this.#rest -= duration;
     if (this.#decoder.quiet && this.#steerInPause(-duration / 2, duration, 0)) return;
-    if (!this.#eking) this.#rest = 0;
-    this.#eking = true;
-    if (this.#rest <= 0) this.#spliceSound(-MAX_PERIOD_MS, MAX_RATE, 0.5);
+    // The long rest after a gentle splice would outlast what is buffered, so it does not count here.
+    if (this.#rest > 0 && this.#restsFromEking) return;
+    this.#rest = 0;
+    this.#spliceSound(-MAX_PERIOD_MS, MAX_RATE, FAIR_MATCH);
+    this.#restsFromEking = true;
   }
 
   /** Returns false if it is no pause after all. */
