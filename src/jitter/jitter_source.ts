@@ -2,6 +2,7 @@ import type { Block } from "../core/block.ts";
 import type { Source, Turn } from "../dsp/source.ts";
 import type { AudioFormat } from "../pcm/format.ts";
 import { DelayEstimator } from "./delay_estimator.ts";
+import { DelayTarget } from "./delay_target.ts";
 import { DriftCorrector } from "./drift_corrector.ts";
 import { DriftEstimator } from "./drift_estimator.ts";
 import { type LiveCodec, type LiveDecoder, OPUS } from "./live_codec.ts";
@@ -12,16 +13,23 @@ import { emptyStats, type StreamStats } from "./stats.ts";
 import { StreamDecoder } from "./stream_decoder.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 
-const EK = +(Deno.env.get("EK") ?? 0);
-/** Decisions are made at least this often. */
+/** Decisions are made at least this often, or a long pull would get just one splice. */
 const SLICE_MS = 10;
-/** Kept in hand beyond the measured spread: a share of the packet's length and of the spread. */
-const PACKET_MARGIN = 0.15;
-const SPREAD_MARGIN = 0.08;
-const MIN_MARGIN_MS = 0.5;
-const MAX_SPREAD_MARGIN_MS = 25;
-/** After a gap this long, playing starts afresh at the target and does not hurry back. */
+/**
+ * After a gap this long, playing starts afresh at the target. Concealment has faded out by then, so
+ * waiting for the buffer to fill is not heard, and saves slowing the sound down afterwards.
+ */
 const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
+/**
+ * Slowing down for a stall stops once this much more than the target is in hand. Packets that come
+ * late but steadily look like a stall that never ends, and the delay would grow without limit.
+ */
+const EKED_SURPLUS_MS = 10;
+/**
+ * A lost packet is rebuilt unless this share of its time has been concealed already. After that,
+ * rebuilding would add a packet of delay and mend next to nothing.
+ */
+const TOO_LATE_TO_REBUILD = 0.75;
 /**
  * How much a device gets ahead of time beyond its reserve. Sound that has been handed over cannot
  * be slowed down, so a buffer that gave away all it has could not bridge a stall.
@@ -46,18 +54,14 @@ export class JitterSource implements Source {
   readonly #decoder: StreamDecoder;
   readonly #corrector: DriftCorrector;
   readonly #pacer: Pacer;
-  readonly #latency: number;
-  readonly #minDelay: number;
+  readonly #target: DelayTarget;
   readonly #framesPerMs: number;
-  /** That of the last turn. */
-  #reserve = 0;
 
   /** The decoder must give `f32`, and stays the caller's to close. */
   constructor(decoder: LiveDecoder, latency: number, minDelay = 0) {
     const { channels, sampleRate } = this.format = decoder.format;
-    this.#latency = latency;
-    this.#minDelay = minDelay;
     this.#network = new DelayEstimator(latency, minDelay);
+    this.#target = new DelayTarget(this.#network, latency, minDelay);
     this.#framesPerMs = sampleRate / 1000;
     this.#decoder = new StreamDecoder(decoder, this.#queue, this.#stats);
     this.#corrector = new DriftCorrector(this.#decoder.audio, channels, sampleRate);
@@ -75,8 +79,8 @@ export class JitterSource implements Source {
 
   /** Milliseconds of received audio that have not been read. */
   get buffered(): number {
-    const decoded = this.#decoder.filledTicks > 0 ? 0 : this.#decoder.audio.pending;
-    return this.#queue.queuedTicks / TICKS_PER_MS + decoded / this.#framesPerMs;
+    const decoded = this.#decoder.filledTicks > 0 ? 0 : this.#decodedMs;
+    return this.#queue.queuedTicks / TICKS_PER_MS + decoded;
   }
 
   get flowing(): boolean {
@@ -97,7 +101,7 @@ export class JitterSource implements Source {
     this.#clock.arrive(arrivalTime);
     // A packet that is late with a late pull did no harm. A device that runs by itself ran dry,
     // but more delay only helps against that as far as the device can be given sound in advance.
-    const avoidable = this.#reserve > 0 ? HANDOVER_MS : 0;
+    const avoidable = this.#target.reserve > 0 ? HANDOVER_MS : 0;
     const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
     if (placement !== "newest") return this.#network.observeStraggler(queue.transit - excused);
     this.#network.observe(queue.transit, arrivalTime, excused);
@@ -107,22 +111,25 @@ export class JitterSource implements Source {
     if (sequencer.missing > missing && codec.hasFec(packet)) {
       this.#network.observeStraggler(queue.transit + packetMs);
     }
-    const room = Math.max(this.#latency, packetMs) + this.#lead + this.#leastMargin + packetMs;
-    const decodedMs = this.#decoder.audio.pending / this.#framesPerMs;
-    while (queue.queuedTicks / TICKS_PER_MS > Math.max(room - decodedMs, packetMs)) queue.drop();
+    // The newest packet always stays, or a `latency` shorter than a packet would play nothing.
+    const room = Math.max(this.#target.capacity - this.#decodedMs, packetMs);
+    while (queue.queuedTicks / TICKS_PER_MS > room) queue.drop();
   }
 
   read(out: Block, frames: number, turn: Turn): number {
     const perMs = this.#framesPerMs;
     const { urgent } = turn;
-    const isPull = (this.#reserve = turn.reserve) === 0;
+    const isPull = turn.reserve === 0;
     if (isPull) this.#clock.notePeriod(frames / perMs);
+    this.#target.reserve = turn.reserve;
+    this.#target.lead = this.#clock.period + this.#corrector.delayFrames / perMs;
     const start = this.#clock.next(turn.dueAt);
     const now = isPull ? start : turn.now;
-    const target = this.#targetDelay;
+    const target = this.#target.delay;
     // A packet that is a little early goes in one piece, since each piece costs a turn.
     const { packetMs } = this.#network;
     const furthest = turn.reserve + HANDOVER_MS + Math.min(packetMs, 1.5 * HANDOVER_MS);
+    // What is due later than this stays here, where it can still be stretched or dropped.
     const horizon = Math.min(target + packetMs + EARLY_MS, furthest);
     const most = urgent ? frames : Math.min(frames, Math.ceil((now + horizon - start) * perMs));
     let at = 0;
@@ -142,41 +149,18 @@ export class JitterSource implements Source {
     return at;
   }
 
-  /** A packet may be needed at the very start of a pull in which it sounds only at the very end. */
-  get #lead(): number {
-    return this.#clock.period + this.#corrector.delayFrames / this.#framesPerMs;
+  get #decodedMs(): number {
+    return this.#decoder.audio.pending / this.#framesPerMs;
   }
 
-  get #packetMargin(): number {
-    return Math.max(MIN_MARGIN_MS, this.#network.packetMs * PACKET_MARGIN);
-  }
-
-  /** What is kept in hand even when every packet is punctual. */
-  get #leastMargin(): number {
-    return Math.max(this.#packetMargin, this.#reserve);
-  }
-
-  /** What is kept in hand beyond the spread. */
-  get #margin(): number {
-    const { spread } = this.#network;
-    // The reserve is for a machine that is late, and such lateness is in the spread as well.
-    const forSpread = Math.min(spread * SPREAD_MARGIN, MAX_SPREAD_MARGIN_MS);
-    return Math.max(this.#packetMargin, forSpread, this.#reserve - spread);
-  }
-
-  get #targetDelay(): number {
-    const { spread, headroom } = this.#network;
-    const needed = Math.max(spread + this.#margin, headroom + this.#leastMargin);
-    const wanted = Math.max(this.#minDelay, this.#lead + needed);
-    return Math.max(this.#lead + this.#leastMargin, Math.min(wanted, this.#latency));
-  }
-
+  /**
+   * A limit on what is queued does not limit the wait, since gaps between the packets take time too,
+   * and so does an output that has stopped for a while.
+   */
   #dropStale(time: number): void {
     const queue = this.#queue;
-    const longest = Math.max(this.#latency, this.#network.packetMs) + this.#lead +
-      this.#leastMargin + this.#latency / 4 + 20;
-    const turn = time + this.#decoder.audio.pending / this.#framesPerMs;
-    while (queue.head && turn - queue.head.arrival > longest) queue.drop();
+    const oldest = time + this.#decodedMs - this.#target.longestWait;
+    while (queue.head && queue.head.arrival < oldest) queue.drop();
   }
 
   /** The delay that the packet at `start` gets if it follows what is pending at `time`. */
@@ -188,22 +172,26 @@ export class JitterSource implements Source {
   #steer(duration: number, time: number, now: number, target: number): void {
     const network = this.#network;
     const queue = this.#queue;
-    const delay = this.#stats.delay = this.#delayOf(queue.nextStart, time);
-    this.#stats.targetDelay = target;
-    const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
+    const delay = this.#delayOf(queue.nextStart, time);
     const newestWait = delay + network.floor - queue.transit;
-    const room = Math.max(0, Math.max(this.#latency, target) - newestWait);
-    if (overdue > network.stallAfter && room > 0 && delay - overdue < target + EK) {
-      return this.#pacer.eke(duration);
+    // A sender that is too fast outruns the floor, and its delay then seems far too short. So the
+    // sound is slowed down only as far as the real wait of the newest packet allows.
+    const slowable = Math.max(0, this.#target.patience - newestWait);
+    this.#stats.delay = delay >= 0 ? delay : Math.max(0, newestWait);
+    this.#stats.targetDelay = target;
+
+    const overdue = now - queue.sequencer.end / TICKS_PER_MS - network.floor;
+    const runsShort = delay - overdue < target + EKED_SURPLUS_MS;
+    if (overdue > network.stallAfter && runsShort && slowable > 0) return this.#pacer.eke(duration);
+
+    let error = -Math.min(target - delay, slowable);
+    if (delay > target) {
+      const excess = delay - Math.max(target, this.#target.tolerated);
+      // While packets come later than the target allows for, less delay would only run dry again.
+      const spare = newestWait - this.#target.least;
+      error = Math.max(0, Math.min(excess, spare));
     }
-    // While packets come later than the target allows for, less delay would only run dry again.
-    const spare = delay - this.#lead - this.#leastMargin - (queue.transit - network.floor);
-    const excess = delay -
-      Math.max(target, this.#minDelay + Math.min(this.#minDelay / 4, network.spread / 2));
-    const error = delay > target
-      ? Math.max(0, Math.min(excess, spare))
-      : -Math.min(target - delay, room);
-    this.#pacer.steer(duration, error, this.#margin, this.#drift.drift);
+    this.#pacer.steer(duration, error, this.#target.margin, this.#drift.drift);
   }
 
   /**
@@ -231,10 +219,10 @@ export class JitterSource implements Source {
       const paused = gap > queue.lostTicks;
       // What is queued behind the head is delay too, whatever the clocks say after a stall.
       const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
-      const patience = Math.max(this.#latency, target) - (time - head.arrival);
-      const untilDue =
-        Math.min(patience, target - Math.max(behind, this.#delayOf(head.start, time))) *
-        TICKS_PER_MS;
+      const untilTarget = target - Math.max(behind, this.#delayOf(head.start, time));
+      // A packet that came far ahead of its time does not wait for that beyond `latency`.
+      const untilLimit = this.#target.patience - (time - head.arrival);
+      const untilDue = Math.min(untilTarget, untilLimit) * TICKS_PER_MS;
       const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
       // A loss takes the time of what was lost. Any other gap ends when the head is due.
       const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;
@@ -242,7 +230,7 @@ export class JitterSource implements Source {
       if (!urgent && !free && filled === 0) return this.#corrector.readyFrames;
       if (wait >= TICKS_PER_MS / this.#framesPerMs) {
         decoder.fillGap(decoder.silent ? Math.min(wait, shortTicks) : wait, paused);
-      } else decoder.decodeHead(wait > -rebuildable * 0.75 && rebuildable > 0);
+      } else decoder.decodeHead(wait > -rebuildable * TOO_LATE_TO_REBUILD && rebuildable > 0);
     }
     return frames;
   }

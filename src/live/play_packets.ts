@@ -4,10 +4,10 @@ import { Output } from "../device/output.ts";
 import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
 import { checkChoice, checkKeys, invalidOption } from "../core/checks.ts";
 import { checkLatency, checkMinDelay } from "../jitter/jitter_buffer.ts";
-import { checkPosition } from "../jitter/packet_queue.ts";
 import { decodeFormat } from "../jitter/decode_format.ts";
 import * as packetTask from "./packet_task.ts";
 import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
+import { positioned } from "./positioned_packet.ts";
 import { checkReadable, expose, feed, type LiveSession, startSession } from "./session.ts";
 import { emptyStats, type StreamStats } from "../jitter/stats.ts";
 
@@ -81,15 +81,6 @@ export async function playPackets(
     session.send({ data: new Uint8Array(data), sequence, timestamp });
   });
   return expose(session, {});
-}
-
-function positioned(chunk: Uint8Array | packetTask.PositionedPacket): packetTask.PositionedPacket {
-  const packet = chunk instanceof Uint8Array ? { data: chunk } : chunk;
-  if (!(packet?.data instanceof Uint8Array)) {
-    throw invalidOption("a packet", "a Uint8Array or { data, sequence?, timestamp? }", chunk);
-  }
-  checkPosition(packet);
-  return packet;
 }
 
 async function playLosslessly(
