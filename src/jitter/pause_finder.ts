@@ -57,6 +57,8 @@ export class PauseFinder {
   readonly #cases: Case[] = [];
   /** Whether the last case was a pause. */
   #isHabit = false;
+  /** The transit after that pause. */
+  #levelAfterPause = NaN;
   #lastArrival = 0;
   /** Whether the last packet came that close only because it is short, and at its own pace. */
   #isSteady = false;
@@ -98,6 +100,9 @@ export class PauseFinder {
     const interval = arrival - this.#lastArrival;
     this.#isSteady = interval < BURST_MS && Math.abs(step) < interval;
     this.#lastArrival = arrival;
+    // A pause never gives its time back, so that was a longer route, and it has ended. If its next
+    // rise were played as a pause, the jitter buffer could not learn that the route flaps.
+    if (transit < this.#levelAfterPause - (MIN_LAG_MS - FALL_MS)) this.#isHabit = false;
     while (cases.length > 0 && transit < cases.at(-1)!.bar) this.#decide(cases.pop()!, false);
     for (let i = 0; i < cases.length; i++) this.#follow(cases[i], transit, arrival);
     const newest = cases.at(-1);
@@ -120,6 +125,7 @@ export class PauseFinder {
 
   /** Follows media time, which has been moved on by `duration`. */
   postpone(duration: number): void {
+    this.#levelAfterPause -= duration;
     for (const open of this.#cases) {
       open.level -= duration;
       open.bar -= duration;
@@ -147,6 +153,7 @@ export class PauseFinder {
 
   #decide({ index, level }: Case, isPause: boolean): void {
     this.#isHabit = isPause;
+    this.#levelAfterPause = level;
     if (isPause) this.#clock.raiseFloor(level);
     this.#onVerdict(index, isPause ? level : NaN);
   }

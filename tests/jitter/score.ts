@@ -79,10 +79,10 @@ export async function scoreCall(
   let [total, longestWait] = [0, 0];
   for (const { time, sent } of listener.readings) {
     total += time - sent / speed;
-    // A reading near the edge of a packet might be taken for the wrong one.
-    const within = sent % interval;
-    if (within < 1 || within > interval - 1) continue;
-    longestWait = Math.max(longestWait, time - within - times[Math.floor(sent / interval)] || 0);
+    // The stamps are a little inexact, so the packet is the later of the two that they may mean.
+    const index = Math.floor(sent / interval);
+    const arrival = Math.max(times[index], times[Math.round(sent / interval)]);
+    longestWait = Math.max(longestWait, time - sent % interval - arrival || 0);
   }
   const delay = total / listener.readings.length;
   const fixed = bestFixedScore(
