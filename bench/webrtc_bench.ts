@@ -22,7 +22,7 @@ const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Encodes and decodes the voice as a session does. Gives the packets, and the share of a core. */
 async function codecAlone(seconds: number) {
-  const settings = { application: "voip", complexity: 5, fec: true } as const;
+  const settings = { application: "audio", complexity: 5, bitrate: 48_000 } as const;
   using encoder = await OpusEncoder.create({ format: FORMAT, ...settings });
   using decoder = await OpusDecoder.create({ format: FORMAT });
   const [room, pcm] = [new Uint8Array(encoder.maxPacketBytes), new Float32Array(PACKET_FRAMES)];

@@ -57,6 +57,13 @@ const DEVICE_ANSWER_KEYS = [
   ...["inputDevice", "outputDevice", "lowDelay"],
 ];
 
+/**
+ * Many sessions share one thread, and encoding is most of their cost. With so many bits a second,
+ * Opus carries speech in its mode for music, in a quarter of the time that its mode for speech
+ * takes. It turns to that mode, which has error correction, once the caller reports over 5 % loss.
+ */
+const CHANNEL_BITRATE = 48_000, COMPLEXITY = 5;
+
 type Buffering = Required<JitterBufferOptions>;
 
 interface SoundPlan {
@@ -79,14 +86,12 @@ function planPcm(options: PcmAnswerOptions, buffering: Buffering): SoundPlan {
   const format = audioFormat(shared);
   const outputFormat = audioFormat({ ...shared, ...statedFields(options.outputFormat) });
   const maxDelay = checkNumber("maxDelay", options.maxDelay ?? 2000, 1, 600_000);
-  const isSpeech = outputFormat.channels === 1;
-  const stream = planStream(options, {
-    format: codecFormat(outputFormat),
-    microphone: isSpeech ? {} : undefined,
-    lowDelay: false,
-  });
+  const coded = codecFormat(outputFormat);
+  const planned = planStream(options, { format: coded, lowDelay: false });
+  const { bitrate = CHANNEL_BITRATE * coded.channels, complexity = COMPLEXITY } = options;
+  const stream = { ...planned, settings: { ...planned.settings, bitrate, complexity } };
   return {
-    stereo: format.channels > 1 || !isSpeech,
+    stereo: format.channels > 1 || coded.channels > 1,
     openPcm: (peer, { receives, payloadType }) =>
       openPcm(peer, {
         ssrc: peer.ssrc,
