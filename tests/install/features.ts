@@ -11,6 +11,7 @@ import { MessageHandler } from "@audiopipe/audiopipe/message";
 import { duplexPair } from "@audiopipe/audiopipe/pipe";
 import { VirtualProvider } from "@audiopipe/audiopipe/testing";
 import { VoiceProcessor } from "@audiopipe/audiopipe/voice";
+import * as webrtc from "@audiopipe/audiopipe/webrtc";
 import assert from "node:assert/strict";
 
 addEventListener("unhandledrejection", ({ reason }) => console.error("code:", reason.code));
@@ -24,6 +25,18 @@ const hear = async (receiver) => {
   while (receiver.stats.received === 0) await new Promise((go) => setTimeout(go, 5));
 };
 `;
+
+/** The server on PORT is no WHEP server, so the offer is answered in place of `fetch`. */
+const callOverWebRtc = (options) => `
+  let session;
+  globalThis.fetch = async (url, init) => {
+    const answered = await webrtc.answerRequest(new Request(url, init), ${options});
+    session ??= answered.session;
+    return answered.response;
+  };
+  await using listener = await webrtc.receiveWhep("http://HOST", { output: "mix" });
+  await Promise.race([hear(listener), session.finished]);
+  await session.close();`;
 
 export const FEATURES = {
   "Pipes and messages": `
@@ -114,6 +127,10 @@ export const FEATURES = {
     await using receiver = await live.receiveRtp("rtp://HOST:0");
     await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, "mic");
     await hear(receiver);`,
+
+  "WebRTC, from and to streams": callOverWebRtc("{}"),
+
+  "WebRTC, from and to devices": callOverWebRtc("{ devices: true, echoCancellation: false }"),
 
   "`audiopipe convert`": ["convert", "FILE", "FOLDER/converted.opus"],
 
