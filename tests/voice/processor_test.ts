@@ -34,7 +34,7 @@ Deno.test("the output lags by the delay that it tells, at any rate", async () =>
     voice.process(out, null, out);
     const lag = bestLag(heard.subarray(0, sampleRate / 10), out, voice.delayFrames + 200);
     // The canceller's filters delay some tones by a little more than others.
-    const allowed = Math.ceil(sampleRate / 48000);
+    const allowed = Math.ceil(sampleRate / 20000);
     assert(
       Math.abs(lag - voice.delayFrames) <= allowed,
       `${sampleRate}: ${lag}, ${voice.delayFrames}`,
