@@ -1,5 +1,6 @@
 /** A call's task: microphone and speaker on one engine, over one socket. */
 import { loadOpus } from "../codec/opus/backend.ts";
+import { Microphone } from "../engine/microphone.ts";
 import { type TaskStart, withStack } from "../engine/task.ts";
 import type { KeyPress } from "../rtp/key_presses.ts";
 import { RtpSource } from "../rtp/rtp_source.ts";
@@ -28,6 +29,8 @@ export const start: TaskStart<CallInit, number, KeyRequest, CallMessage> = withS
   async (init, context, stack) => {
     const { input, output, voice, latency, minDelay } = init;
     const backend = await loadOpus();
+    // Before the speaker takes real-time priority, which so long a stretch of work would lose.
+    await Microphone.prepare(voice);
     const onKey = (key: KeyPress) => context.send({ key });
     const source = stack.use(
       new RtpSource(backend, output.request.format, latency, { minDelay, onKey }),

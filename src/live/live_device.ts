@@ -131,6 +131,7 @@ export async function captureLive(
   voice: VoiceOptions,
   take: (pcm: Uint8Array) => void,
 ): Promise<Microphone> {
+  await Microphone.prepare(voice);
   await prioritize();
   const format = () => device.request.format;
   const input = await Microphone.open(engine, { ...device, callback: true, format, voice, take });
