@@ -10,7 +10,6 @@ const KEY = /\x1b(?:\[[0-?]*|O)([@-~])|\x1b[^\x1b[O]|[^\x1b]/g;
 /** A slow line may split a sequence between two reads. */
 // deno-lint-ignore no-control-regex
 const UNFINISHED = /\x1b(?:\[[0-?]{0,16}|O)$/;
-const IS_WINDOWS = Deno.build.os === "windows";
 
 /** Calls `onKey` with a character, or with "up", "down", "left" or "right", until it is disposed. */
 export function readKeys(onKey: (key: string) => void): Disposable {
@@ -29,7 +28,7 @@ export function readKeys(onKey: (key: string) => void): Disposable {
     if (isDisposed || isInBackground()) return false;
     try {
       // With `cbreak`, Ctrl+C and Ctrl+Z stay signals. Windows has no such mode.
-      Deno.stdin.setRaw(true, { cbreak: !IS_WINDOWS });
+      Deno.stdin.setRaw(true, { cbreak: Deno.build.os !== "windows" });
       return isTaken = true;
     } catch {
       return false;
@@ -52,7 +51,7 @@ export function readKeys(onKey: (key: string) => void): Disposable {
   runOnInBackground();
   // A second Ctrl+C exits without unwinding.
   addEventListener("unload", restore);
-  if (!IS_WINDOWS) {
+  if (Deno.build.os !== "windows") {
     // A shell puts its own mode back on Ctrl+Z, and Ctrl+\ would kill us with ours still set.
     Deno.addSignalListener("SIGCONT", take);
     Deno.addSignalListener("SIGQUIT", () => Deno.exit(131));
