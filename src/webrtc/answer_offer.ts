@@ -3,7 +3,7 @@ import { AudioError } from "../core/errors.ts";
 import type { AudioInput } from "../device/input.ts";
 import type { AudioOutput } from "../device/output_types.ts";
 import { expose } from "../live/session.ts";
-import { isLoopback, LOOPBACK } from "./addresses.ts";
+import { EVERY_ADDRESS, isLoopback, LOOPBACK, mayContact } from "./addresses.ts";
 import {
   type AnswerPlan,
   type DeviceAnswerOptions,
@@ -46,8 +46,10 @@ export function lackOfRoom({ maxSessions }: AnswerPlan): AudioError | undefined 
   return new AudioError("limit-exceeded", message);
 }
 
-/** A caller who names only loopback addresses opens no port to the network. */
+/** No port is opened to the network if the caller, or `--allow-net`, names only loopback. */
 function hostFor({ transport: { candidates } }: Description): string | undefined {
+  const mayBind = (host: string) => mayContact({ host, port: 0 });
+  if (!mayBind(EVERY_ADDRESS) && mayBind(LOOPBACK)) return LOOPBACK;
   const hosts = candidates.map(({ host }) => host);
   if (hosts.length === 0 || !hosts.every(isLoopback)) return undefined;
   return hosts.every((host) => host === "::1") ? "::1" : LOOPBACK;

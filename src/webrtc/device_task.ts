@@ -1,9 +1,11 @@
 /** The task of a session that joins the devices. Its datagrams come and go as messages. */
 import { loadOpus } from "../codec/opus/backend.ts";
 import { ignore } from "../core/abort.ts";
+import type { Engine } from "../engine/engine.ts";
 import { type TaskStart, withStack } from "../engine/task.ts";
 import { captureLive, type LiveDevice, playLive } from "../live/live_device.ts";
 import { type Reporting, reportStats } from "../live/session.ts";
+import type { AudioFormat } from "../pcm/format.ts";
 import { silence } from "../pcm/silence.ts";
 import { RtpSource } from "../rtp/rtp_source.ts";
 import type { VoiceOptions } from "../voice/options.ts";
@@ -21,11 +23,22 @@ export interface DeviceInit extends LegSpec {
   readonly microphone?: { readonly device: LiveDevice; readonly voice: VoiceOptions };
 }
 
+const STAND_IN_MS = 20;
+
 /**
- * Milliseconds between the packets of silence that stand in until the microphone gives sound. A
- * headset may take two seconds for that, after which MediaMTX has dropped a silent publisher.
+ * Sends silence in real time, until the result is called. A headset may take two seconds to give
+ * its first sound, after which MediaMTX has dropped a publisher that sends nothing.
  */
-const STAND_IN_MS = 100;
+function standIn(engine: Engine, leg: Leg, format: AudioFormat): () => void {
+  const quiet = silence(format, STAND_IN_MS * format.sampleRate / 1000);
+  let due = engine.clock.now() + STAND_IN_MS;
+  return engine.add("output", {
+    turn(now) {
+      for (; due <= now; due += STAND_IN_MS) leg.say(quiet, due);
+      return due - now;
+    },
+  });
+}
 
 export const start: TaskStart<DeviceInit & Reporting<WebRtcStats>, null, Uint8Array, Uint8Array> =
   withStack(async (init, context, stack) => {
@@ -44,12 +57,9 @@ export const start: TaskStart<DeviceInit & Reporting<WebRtcStats>, null, Uint8Ar
     stack.use(reportStats(engine, init, () => leg.stats));
     stack.defer(engine.every(POLL_MS, () => leg.poll(clock.now())));
 
-    let stopStandIn = ignore;
-    if (microphone) {
-      const { format } = microphone.device.request;
-      const quiet = silence(format, STAND_IN_MS * format.sampleRate / 1000);
-      stack.defer(stopStandIn = engine.every(STAND_IN_MS, () => leg.say(quiet, clock.now())));
-    }
+    const onlySends = microphone && !speaker;
+    let stopStandIn = onlySends ? standIn(engine, leg, microphone.device.request.format) : ignore;
+    stack.defer(stopStandIn);
     if (source) stack.adopt(await playLive(context, source, speaker.device), (s) => s.close());
     if (microphone) {
       const take = (pcm: Uint8Array) => {

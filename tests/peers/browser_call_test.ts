@@ -4,7 +4,15 @@ import { ffmpeg, MAIN, toneFile } from "../cli/support.ts";
 import { succeed, tempDir } from "../support/process.ts";
 import { channel, pause, shorts, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
-import { MONO, serve, startProgram, tone, toneLength } from "../webrtc/support.ts";
+import {
+  connect,
+  MONO,
+  readShorts,
+  serve,
+  startProgram,
+  tone,
+  toneLength,
+} from "../webrtc/support.ts";
 import { openPage } from "./browser.ts";
 
 const hears = (page, frequency) => until(async () => Math.abs(await page.pitch() - frequency) < 30);
@@ -106,6 +114,31 @@ Deno.test("Chromium connects whatever else it offers, and its reports and hang-u
     await page.evaluate("call.close()");
     await session.finished;
   }
+});
+
+Deno.test("a caller does not hear their own voice from a speaker beside the microphone", async () => {
+  const speech = await succeed("espeak-ng", [
+    "--stdout",
+    "This sentence comes out of the speaker and into the microphone. ".repeat(2),
+  ]);
+  const voice = await ffmpeg(
+    ["-i", "-", "-af", "volume=0.5", "-ar", "48000", "-f", "s16le", "-"],
+    speech.stdout,
+  );
+  await using server = await startSoundServer();
+  const ear = await server.listen();
+  const levels = [];
+  for (const options of [{ echoCancellation: false }, {}]) {
+    await using call = await connect({ devices: true, ...options });
+    const heard = readShorts(call.caller.input.readable);
+    await until(() => call.caller.stats.received > 0);
+    await call.caller.output.play(voice);
+    await call.caller.close();
+    const end = (await heard).slice(-3 * 48000);
+    levels.push(10 * Math.log10(1 + end.reduce((sum, x) => sum + x * x, 0) / end.length));
+  }
+  await ear.stop();
+  assert(levels[0] > 50 && levels[1] < levels[0] - 15, String(levels));
 });
 
 Deno.test("a session whose peer vanishes is freed", async () => {

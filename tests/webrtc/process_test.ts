@@ -34,40 +34,34 @@ Deno.test("a session keeps the process alive, which exits when the last one clos
 });
 
 Deno.test("the library binds and contacts only what --allow-net covers", async () => {
-  const lines = await program(
-    ["--allow-ffi", "--allow-net=127.0.0.1", "--deny-net=127.0.0.2"],
-    `
-    const iceServers = [{ urls: "stun:127.0.0.2" }];
-    console.log(await attempt(webrtc.answerOffer(OFFER, { host: "127.0.0.2" })));
-    console.log(await attempt(webrtc.answerOffer(OFFER, { iceServers })));
-    await using server = serve(async (request) => {
-      const { response, session } = await webrtc.answerRequest(request);
-      await session?.close();
-      return new Response((await response.text()).replaceAll("127.0.0.1", "127.0.0.2"));
-    });
-    console.log(await attempt(webrtc.receiveWhep(server.url, { output: "mix" })));`,
-  );
-  assert.equal(lines.length, 3);
-  for (const line of lines) assert.match(line, /^permission-denied: .*--allow-net.*127\.0\.0\.2:/);
-});
-
-Deno.test("a caller's candidate that --allow-net does not cover gets no datagram", async () => {
   const sockets = await Promise.all([0, 1].map(() => bindUdp({ host: "127.0.0.1", port: 0 })));
   const counts = [0, 0];
   sockets.forEach((socket, i) => socket.on("message", () => counts[i]++));
   const [allowed, denied] = sockets.map((socket) => socket.address().port);
-  const candidates = [denied, allowed].map((port) =>
-    `a=candidate:${port} 1 udp 1 127.0.0.1 ${port} typ host`
-  );
-  await program(
-    ["--allow-ffi", `--allow-net=127.0.0.1:0,127.0.0.1:${allowed}`],
+  const lines = await program(
+    ["--allow-ffi", "--allow-net=127.0.0.1", `--deny-net=127.0.0.1:${denied}`],
     `
-    const offer = OFFER.replace("a=mid:a", ${
-      JSON.stringify(["a=mid:a", ...candidates].join("\n"))
+    const iceServers = [{ urls: "stun:127.0.0.1:${denied}" }];
+    console.log(await attempt(webrtc.answerOffer(OFFER, { host: "127.0.0.1", port: ${denied} })));
+    console.log(await attempt(webrtc.answerOffer(OFFER, { iceServers })));
+    await using server = serve(async (request) => {
+      const { response, session } = await webrtc.answerRequest(request);
+      await session?.close();
+      const headers = { link: '<' + iceServers[0].urls + '>; rel="ice-server"' };
+      return new Response((await response.text()).replace(/\\d+ typ/, "${denied} typ"), { headers });
     });
-    await attempt((await webrtc.answerOffer(offer, { connectTimeout: 200 })).session.finished);`,
-  );
-  await Promise.all(sockets.map(closeUdp));
+    console.log(await attempt(webrtc.receiveWhep(server.url, { output: "mix" })));
+
+    const candidates = [${denied}, ${allowed}].map((p) => "a=candidate:" + p + " 1 udp 1 127.0.0.1 " + p + " typ host");
+    const offer = OFFER.replace("a=mid:a", ["a=mid:a", ...candidates].join("\\n"));
+    await attempt((await webrtc.answerOffer(offer, { connectTimeout: 300 })).session.finished);
+    // With no candidate and no host, it stays on the address that is allowed.
+    await (await webrtc.answerOffer(OFFER.replace(/a=candidate.*/g, ""))).session.close();`,
+  ).finally(() => Promise.all(sockets.map(closeUdp)));
+  assert.equal(lines.length, 3);
+  for (const line of lines) {
+    assert.match(line, RegExp(`^permission-denied: .*allow-net.*:${denied}`));
+  }
   assert(counts[0] > 0 && counts[1] === 0, String(counts));
 });
 

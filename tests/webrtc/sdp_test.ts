@@ -3,7 +3,7 @@ import { reachable } from "../../src/webrtc/addresses.ts";
 import { checkIceServers, linkedIceServers } from "../../src/webrtc/ice_servers.ts";
 import { answerOffer, answerRequest } from "../../src/webrtc/mod.ts";
 import { readSdp } from "../../src/webrtc/read_sdp.ts";
-import { OFFER } from "./support.ts";
+import { DEAF_PORT, OFFER } from "./support.ts";
 
 async function answerTo(offer) {
   const { answer, session } = await answerOffer(offer);
@@ -120,9 +120,9 @@ Deno.test("a wrong option is named", async () => {
       { host: "a b" },
       { maxSessions: 0 },
       { bitrate: -1 },
-      { iceServers: ["stun:127.0.0.1"] },
-      { iceServers: [{ urls: "http://127.0.0.1" }] },
-      { iceServers: [{ urls: "turn:127.0.0.1" }] },
+      { iceServers: [`stun:127.0.0.1:${DEAF_PORT}`] },
+      { iceServers: [{ urls: `http://127.0.0.1:${DEAF_PORT}` }] },
+      { iceServers: [{ urls: `turn:127.0.0.1:${DEAF_PORT}` }] },
     ]
   ) await assert.rejects(post(OFFER, options), { code: "invalid-option" }, JSON.stringify(options));
 });

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { bindUdp } from "../../src/live/udp.ts";
 import { planAnswer } from "../../src/webrtc/answer_options.ts";
 import { answerOffer } from "../../src/webrtc/mod.ts";
 import { Peer } from "../../src/webrtc/peer.ts";
@@ -11,10 +12,15 @@ export const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
 
 export const tone = (frequency, ms, rate = 48000) => tones([frequency], ms * rate / 1000, rate);
 
+/** The address of a caller who never answers. */
+const deaf = await bindUdp({ host: "127.0.0.1", port: 0 });
+deaf.unref();
+export const DEAF_PORT = deaf.address().port;
+
 const TRANSPORT = [
   "c=IN IP4 0.0.0.0",
-  "a=candidate:1 1 udp 2122260223 127.0.0.1 9 typ host generation 0 network-id 1",
-  "a=candidate:2 1 tcp 1518280447 127.0.0.1 9 typ host tcptype active",
+  `a=candidate:1 1 udp 2122260223 127.0.0.1 ${DEAF_PORT} typ host generation 0 network-id 1`,
+  `a=candidate:2 1 tcp 1518280447 127.0.0.1 ${DEAF_PORT} typ host tcptype active`,
   "a=ice-ufrag:Abc1",
   "a=ice-pwd:0123456789abcdefghijklmn",
   "a=ice-options:trickle",

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { bindUdp, closeUdp } from "../../src/live/udp.ts";
+import { VirtualProvider } from "../../src/testing/mod.ts";
 import { answerRequest, receiveWhep, sendWhip } from "../../src/webrtc/mod.ts";
+import { until } from "../support/signals.ts";
 import { MONO, readShorts, serve, tone, toneLength } from "./support.ts";
 
 const source = (ms) => ({ format: MONO, readable: ReadableStream.from([tone(1000, ms)]) });
@@ -58,6 +60,19 @@ Deno.test("a stream is published with the token, after a redirect, and deleted a
   await session.finished;
   assert(toneLength(await heard, 1000) >= 220);
   assert.deepEqual(server.requests, ["OPTIONS", "POST", "DELETE"].map((m) => `${m} Bearer secret`));
+});
+
+Deno.test("silence is published while the microphone is slow to start", async () => {
+  await using server = mediaServer();
+  await using provider = new VirtualProvider();
+  const openCallback = provider.openCallback.bind(provider);
+  provider.openCallback = async (...args) => {
+    await until(() => server.sessions[0].stats.received > 2);
+    return openCallback(...args);
+  };
+  await using session = await sendWhip(server.url, "mic", { provider });
+  const { sent } = session.stats;
+  await until(() => session.stats.sent > sent + 5);
 });
 
 Deno.test("a recording by WHEP holds all that was sent, and ends with the stream", async () => {
@@ -161,7 +176,7 @@ Deno.test("a wrong URL, token or source is refused before any request", async ()
   await using server = mediaServer();
   for (
     const args of [
-      ["rtp://127.0.0.1:5004", source(20)],
+      [server.url.replace("http", "rtp"), source(20)],
       [server.url.replace("//", "//me:secret@"), source(20)],
       [server.url, source(20), { token: "secret\n" }],
       [server.url, "file.wav"],
