@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bindUdp } from "../../src/live/udp.ts";
+import { createSocket } from "node:dgram";
 import { planAnswer } from "../../src/webrtc/answer_options.ts";
 import { answerOffer } from "../../src/webrtc/mod.ts";
 import { Peer } from "../../src/webrtc/peer.ts";
@@ -13,8 +13,8 @@ export const MONO = { sampleRate: 48000, channels: 1, sampleFormat: "s16" };
 export const tone = (frequency, ms, rate = 48000) => tones([frequency], ms * rate / 1000, rate);
 
 /** The address of a caller who never answers. */
-const deaf = await bindUdp({ host: "127.0.0.1", port: 0 });
-deaf.unref();
+const deaf = createSocket("udp4").unref();
+await new Promise((resolve) => deaf.bind(0, "127.0.0.1", resolve));
 export const DEAF_PORT = deaf.address().port;
 
 const TRANSPORT = [
