@@ -40,8 +40,9 @@ export function bufferTask(
         return ending && buffer.buffered === 0;
       },
       read(out, frames, turn) {
-        // The end of the stream is no loss to conceal.
-        return this.ended ? 0 : buffer.read(out, frames, turn);
+        // The end of the stream is no loss to conceal. Made-up sound would stop with a click.
+        const left = ending ? Math.ceil(buffer.buffered * format.sampleRate / 1000) : Infinity;
+        return left === 0 ? 0 : buffer.read(out, Math.min(frames, left), turn);
       },
     };
     stack.use(reportStats(engine, init, () => buffer.stats));

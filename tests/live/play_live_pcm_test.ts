@@ -41,7 +41,7 @@ Deno.test("after a stall, the delay at the speaker comes back to what it was", a
     const { delay, heard, stats } = await call({ ...link, stall });
     assert(delay < calm.delay + 30, `${delay} ms after ${stall}, and ${calm.delay} without`);
     assert.equal(stats.dropped > 0, stall[1] === 4000);
-    assert(largestStep(heard.slice(0, 48 * 11_000)) < 1000);
+    assert(largestStep(heard) < 1000, `${largestStep(heard)}`);
   }
 });
 
@@ -56,6 +56,21 @@ Deno.test("a browser's chunks, short or long, play unbroken at their own pitch",
       assert(levelAt(heard.slice(at, at + 960), 200, 48000) > 3000, `${at / 48} ms; ${report}`);
     }
   }
+});
+
+Deno.test("a sender that is far too fast is over within the latency of its last chunk", async () => {
+  const provider = new VirtualProvider({ clock: "manual" });
+  const { readable, writable } = new TransformStream();
+  const format = { sampleRate: 8000, channels: 1, sampleFormat: "s16" };
+  const player = await playLivePcm(readable, { format, provider });
+  const writer = writable.getWriter();
+  for (let second = 0; second < 20; second++) {
+    await writer.write(new Int16Array(8000));
+    await provider.advance(20);
+  }
+  await writer.close();
+  await provider.advanceUntil(player.finished);
+  assert(provider.clock.now() < 400 + 700 && player.stats.dropped > 900, `${provider.clock.now()}`);
 });
 
 Deno.test("a wrong chunk or an end inside a frame is reported after all before it has sounded", async () => {
