@@ -2,6 +2,7 @@
 import { loadOpus } from "../codec/opus/backend.ts";
 import { ignore } from "../core/abort.ts";
 import type { Engine } from "../engine/engine.ts";
+import { Microphone } from "../engine/microphone.ts";
 import { type TaskStart, withStack } from "../engine/task.ts";
 import { captureLive, type LiveDevice, playLive } from "../live/live_device.ts";
 import { type Reporting, reportStats } from "../live/session.ts";
@@ -60,6 +61,10 @@ export const start: TaskStart<DeviceInit & Reporting<WebRtcStats>, null, Uint8Ar
     const onlySends = microphone && !speaker;
     let stopStandIn = onlySends ? standIn(engine, leg, microphone.device.request.format) : ignore;
     stack.defer(stopStandIn);
+    // Until it is ready, a task on the caller's thread gets no turn by itself.
+    engine.wake();
+    // This is too much work to do at the real-time priority that the speaker takes.
+    if (microphone) await Microphone.prepare(microphone.voice);
     if (source) stack.adopt(await playLive(context, source, speaker.device), (s) => s.close());
     if (microphone) {
       const take = (pcm: Uint8Array) => {

@@ -58,8 +58,7 @@ export function runSession(
     over = true;
     clearTimeout(lastWords);
     forgetSignal();
-    await media?.close(failure);
-    const late = media ? undefined : opened.then(() => media?.close(failure));
+    const late = media ? await media.close(failure) : opened.then(() => media?.close(failure));
     await release();
     await peer.close();
     await late;
