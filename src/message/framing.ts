@@ -12,7 +12,32 @@ export interface MessageBounds {
   next: number;
 }
 
-/** How messages are told apart in a run of bytes. It keeps no state, so one can be shared. */
+/**
+ * How messages are told apart in a run of bytes. It keeps no state, so one can be shared.
+ *
+ * @example A line for each message
+ * ```ts
+ * import { type Framing, jsonFormatter, MessageHandler } from "@audiopipe/audiopipe/message";
+ * import assert from "node:assert/strict";
+ *
+ * const lines: Framing = {
+ *   write(writer, payload) {
+ *     writer.write(payload);
+ *     writer.write(Uint8Array.of(10));
+ *   },
+ *   find(buffer, searched) {
+ *     const end = buffer.indexOf(10, searched);
+ *     if (end >= 0) return { start: 0, end, next: end + 1 };
+ *     if (buffer.length > 65536) throw new Error("the line is too long");
+ *     return buffer.length + 1; // Look again when there is this much.
+ *   },
+ * };
+ *
+ * const text = new Blob(['{"a":1}\n[2]\n']).stream();
+ * await using messages = new MessageHandler(text, { framing: lines, formatter: jsonFormatter() });
+ * assert.deepEqual(await Array.fromAsync(messages), [{ a: 1 }, [2]]);
+ * ```
+ */
 export interface Framing {
   /** Writes one message without flushing. If it refuses one, it throws before writing anything. */
   write(writer: PipeWriter, payload: Uint8Array): void;

@@ -8,7 +8,10 @@ import { type Framing, PayloadReader } from "./framing.ts";
 
 /** Options of the length prefix. */
 export interface LengthPrefixOptions {
-  /** The largest message, without its prefix. 16 MiB by default, and at most 1 GiB. */
+  /**
+   * The largest message, without its prefix. 16 MiB by default, and at most 1 GiB. Below it, memory
+   * follows the bytes that have arrived, whatever length was announced. Empty messages are allowed.
+   */
   maxBytes?: number;
 }
 

@@ -49,7 +49,10 @@ export class MessageHandler<T = Uint8Array> implements AsyncDisposable, AsyncIte
   readonly #writer: MessageWriter<T> | undefined;
   #closed: Promise<void> | undefined;
 
-  /** Takes the transport over: closing the handler closes it. */
+  /**
+   * Takes the transport over: closing the handler closes it. To set buffer sizes or leave the
+   * transport open, wrap it with `duplexPipe` first.
+   */
   constructor(transport: MessageTransport, options: MessageHandlerOptions<T> = {}) {
     checkKeys("MessageHandler", options, ["framing", "formatter"]);
     const { framing = lengthPrefix(), formatter = bytesFormatter() as Formatter<T> } = options;
@@ -79,7 +82,10 @@ export class MessageHandler<T = Uint8Array> implements AsyncDisposable, AsyncIte
     return this.#reader?.ended ?? false;
   }
 
-  /** The next message, or `null` at a clean end. An aborted read loses nothing. */
+  /**
+   * The next message, or `null` at a clean end. An aborted read loses nothing. Concurrent reads are
+   * served in order.
+   */
   read(options?: WaitOptions): Promise<T | null> {
     try {
       const message = this.#use(this.#reader, "write-only").next(options?.signal);
@@ -92,7 +98,8 @@ export class MessageHandler<T = Uint8Array> implements AsyncDisposable, AsyncIte
 
   /**
    * Sends a message after all earlier ones, and waits while the other side is behind. An aborted
-   * write sends its message whole or not at all.
+   * write sends its message whole or not at all. A failure to send shows in a later write, or in
+   * `close`.
    */
   write(message: T, options?: WaitOptions): Promise<void> {
     try {
@@ -104,7 +111,8 @@ export class MessageHandler<T = Uint8Array> implements AsyncDisposable, AsyncIte
 
   /**
    * Calls `listener` for each message, starting them in order of arrival. Resolves when the
-   * messages have ended, or the handler has closed, and every call has finished.
+   * messages have ended, or the handler has closed, and every call has finished. The `signal` ends
+   * the dispatch and leaves the handler open.
    */
   async dispatch(
     listener: (message: T) => unknown,

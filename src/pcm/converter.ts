@@ -15,8 +15,14 @@ import { BLOCK_SAMPLES, type Region, workspace } from "./workspace.ts";
 /** Options of {@linkcode PcmConverter} and {@linkcode PcmConverterStream}. */
 export interface PcmConverterOptions {
   /**
-   * Gains as `matrix[output channel][input channel]`, used as given. By default they follow from
-   * the two layouts.
+   * Gains as `matrix[output channel][input channel]`, used as given.
+   *
+   * By default a speaker that both layouts have keeps its channel, and a speaker with no input is
+   * silent. Mono goes to the centre, or else to both front speakers, and a lone side or back pair
+   * goes to the other pair, all at full level. Any other speaker that the output lacks goes to the
+   * nearest ones, 3 dB down for each step as in ffmpeg, except that LFE is dropped. If either
+   * layout is `null`, channels go by number, and surplus ones wrap round and are averaged in. The
+   * gains are then scaled together so that no output can clip.
    */
   readonly matrix?: readonly (readonly number[])[];
 }
@@ -54,6 +60,19 @@ function runSteps(steps: readonly Step[], source: Region, frames: number): Regio
  * Converts PCM from any format to any other: samples, byte order, channels and rate. It is
  * synchronous, works in your buffers, and needs no disposal. The output is the same however the
  * input is cut.
+ *
+ * Integers become floats by a division by 2⁷, 2¹⁵, 2²³ or 2³¹, so `s16` to `f32` and back is exact.
+ * From floats to integers, +1 becomes the largest value, overshoot clips and NaN becomes 0. Going
+ * to fewer bits rounds once to the nearest value, ties to even, with no dither. Floats that stay
+ * floats are not clipped. G.711 goes by way of `s16`, code for code as in ffmpeg. Channels are
+ * mixed in 64-bit floats when either end is `s32` or `f64` and the rate stays, and otherwise in
+ * 32-bit floats.
+ *
+ * The resampler is a linear-phase polyphase filter. It makes `Math.round(n * to / from)` frames of
+ * `n`, with no shift in time, and takes NaN and infinity for silence. Noise and error are below
+ * -120 dB up to 43 % of the lower rate, and images and aliases are below -110 dB. Processors with
+ * and without fused multiply-add round differently. Converters share their filter tables, of at
+ * most 1.5 MB for a pair of rates, and allocate nothing for chunks of up to 32,768 samples.
  *
  * Throws `invalid-option` for a wrong argument, which includes an output with too little room. No
  * input is then taken.

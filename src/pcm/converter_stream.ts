@@ -11,7 +11,8 @@ import { truncatedFrame } from "./truncation.ts";
 
 /**
  * {@linkcode PcmConverter} as a stream. It takes PCM cut anywhere and gives chunks of whole frames,
- * each in a buffer of its own.
+ * each in a buffer of its own. You may reuse a buffer once its write has resolved, so between equal
+ * formats the stream makes a plain copy.
  *
  * Throws `invalid-option` for a wrong format or matrix, and fails with it on a wrong kind of chunk.
  * If the input ends inside a frame, the readable side gives all whole frames and then fails with

@@ -20,7 +20,11 @@ export interface AudioFormatInit {
   readonly sampleFormat: SampleFormat;
   /** The machine's own order by default. */
   readonly byteOrder?: "little" | "big";
-  /** Each channel's speaker, or `null` for none. WAV's usual order by default, up to 7.1. */
+  /**
+   * Each channel's speaker, or `null` for none. WAV's usual order by default, up to 7.1. For 1 to 8
+   * channels that is FC; FL FR; FL FR FC; FL FR BL BR; FL FR FC BL BR; FL FR FC LFE BL BR; FL FR FC
+   * LFE BC SL SR; and FL FR FC LFE BL BR SL SR. More channels have no layout by default.
+   */
   readonly layout?: readonly ChannelPosition[] | null;
 }
 
@@ -32,7 +36,10 @@ export interface AudioFormat extends AudioFormatInit {
   readonly layout: readonly ChannelPosition[] | null;
 }
 
-/** PCM as writers take it: bytes cut anywhere, or the typed array that matches the format. */
+/**
+ * PCM as writers take it: bytes cut anywhere, or the typed array that matches the format. A typed
+ * array serves only for a format in the machine's byte order.
+ */
 export type PcmChunk = Uint8Array | Int16Array | Int32Array | Float32Array | Float64Array;
 
 /** Common sample rates by name. */

@@ -43,6 +43,10 @@ function overConnection(connection: ByteConnection, options: DuplexPipeOptions):
  * writer ends only the sending direction (a WebSocket needs `halfClose` for that); the connection
  * closes when both have ended.
  *
+ * Nagle's algorithm is turned off. If the reader has completed while the peer still sends, closing
+ * discards that for up to 2 s, since a reset would drop our last bytes. The boundaries of a
+ * WebSocket's messages are ignored.
+ *
  * Errors: those of {@link pipeReader}, {@link pipeWriter} and {@link webSocketStreams}.
  *
  * @example

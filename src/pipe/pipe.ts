@@ -5,7 +5,8 @@ import type { PipeOptions, PipeReader, PipeWriter } from "./types.ts";
 
 /**
  * A byte queue with a writer and a reader end, over pooled memory. The reader sees the bytes where
- * they lie, takes as many as it can use, and leaves the rest for later.
+ * they lie, takes as many as it can use, and leaves the rest for later. An aborted or canceled wait
+ * loses no byte. All pipes share a pool of at most 8 MiB, which a full garbage collection empties.
  *
  * Errors: `invalid-option`, `invalid-state` for calls out of order, `closed` after `complete`.
  *

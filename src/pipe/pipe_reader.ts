@@ -12,13 +12,19 @@ import type { PipeReader, ReadResult, WaitOptions } from "./types.ts";
 export interface PipeReaderOptions extends AdapterOptions {
   /** Reads in the background up to `pauseThreshold`, not only when bytes are lacking. */
   readAhead?: boolean;
-  /** A fixed size for each read of the source. Without it reads grow while they come back full. */
+  /**
+   * A fixed size for each read of the source. Without it reads grow while they come back full. They
+   * stop growing at 1 MiB.
+   */
   bufferBytes?: number;
 }
 
 /** A reader on demand whose source has `readSync`. */
 export interface SyncPipeReader extends PipeReader {
-  /** `read`, or `readAtLeast` when given a count, by blocking on the source. */
+  /**
+   * `read`, or `readAtLeast` when given a count, by blocking on the source. Throws `unsupported`
+   * with `readAhead`.
+   */
   readSync(bytes?: number): ReadResult;
 }
 
@@ -127,6 +133,9 @@ export function pipeReader(
 /**
  * A pipe reader over a stream, a WebSocket or anything with Deno's `read`. It touches the source
  * only when a read lacks bytes, unless `readAhead` is set, and closes the source when either ends.
+ *
+ * `tryRead` never touches the source. Bytes that were fetched do not go back to a source that is
+ * left open, so use {@link slice} to take just a part.
  *
  * Errors: `invalid-option`. Reads reject with `io`, `network` or the source's own error.
  *

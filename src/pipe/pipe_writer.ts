@@ -13,7 +13,10 @@ import type { PipeWriter } from "./types.ts";
 
 /** Options of {@link pipeWriter}. */
 export interface PipeWriterOptions extends AdapterOptions {
-  /** Writes in the background, so that a flush waits only past `pauseThreshold`. */
+  /**
+   * Writes in the background, so that a flush waits only past `pauseThreshold`. A burst of flushes
+   * then shares one write.
+   */
   background?: boolean;
 }
 

@@ -2,11 +2,17 @@
 
 /** Sizes for a pipe, all in bytes. */
 export interface PipeOptions {
-  /** A flush waits once this much is unread. 65,536 by default; `Infinity` never waits. */
+  /**
+   * A flush waits once this much is unread. 65,536 by default; `Infinity` never waits. Nor does a
+   * flush wait while the reader is waiting for more.
+   */
   pauseThreshold?: number;
   /** A waiting flush goes on once no more than this is unread. Half the pause by default. */
   resumeThreshold?: number;
-  /** The size that segments start at, rounded up to a power of two. 4,096 by default. */
+  /**
+   * The size that segments start at, rounded up to a power of two. 4,096 by default. They double up
+   * to 1 MiB while data backs up, and start small again once all is consumed.
+   */
   minSegmentBytes?: number;
 }
 
@@ -71,7 +77,10 @@ export interface PipeWriter {
   flush(options?: WaitOptions): Promise<FlushResult>;
   /** Ends the flush that is waiting, or else the next one, with `canceled`. */
   cancelPendingFlush(): void;
-  /** Flushes and ends the data. The reader meets `error` after the last byte. */
+  /**
+   * Flushes and ends the data. The reader meets `error` after the last byte. A writer over a sink
+   * is the exception: there an `error` aborts the sink at once.
+   */
   complete(error?: unknown): void;
 }
 

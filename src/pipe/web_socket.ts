@@ -10,7 +10,11 @@ import { WebSocketLink } from "./web_socket_link.ts";
 
 /** Options of {@link webSocketStreams}. */
 export interface WebSocketStreamsOptions extends OwnershipOptions {
-  /** How much may arrive unread before the socket is closed. 32 MiB by default. */
+  /**
+   * How much may arrive unread before the socket is closed. 32 MiB by default. A WebSocket cannot
+   * be paused, so this is the only bound on a flood. Each message counts 256 bytes more than its
+   * size, and the runtime assembles a whole message before this bound sees it.
+   */
   maxBufferedBytes?: number;
   /** An empty message ends one direction and leaves the other open. Both sides must set it. */
   halfClose?: boolean;
@@ -146,6 +150,11 @@ export function webSocketSource(socket: WebSocket, leaveOpen: boolean): Readable
 /**
  * A WebSocket, open or still connecting, as streams with one chunk for each message. Call it before
  * the first `await`, since a WebSocket drops messages that nobody listens for.
+ *
+ * The socket is closed with code 1000, or after an error or abort with 4000 and an `AudioError`'s
+ * message as the reason. From the peer, codes 1000, 1001 and 1005 are a clean end and any other is
+ * `network`. If a message crosses the close of Deno's server, Deno drops the connection, and the
+ * server's close fails with `network` if it had sent anything.
  *
  * Writes wait while over 256 KiB is unsent. Closing `writable` sends the rest, closes the socket and
  * waits for the peer's answer. Cancelling `readable` only drops what arrives; with a reason it

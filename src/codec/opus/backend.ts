@@ -53,6 +53,11 @@ function embedded(wayOut: string): Promise<OpusBackend> {
  * `library-missing`, `permission-denied` (only with `AUDIOPIPE_OPUS=system`), or `invalid-option`
  * for a wrong `AUDIOPIPE_OPUS`.
  *
+ * The system's libopus is looked for by its versioned name, and where Homebrew, MacPorts, vcpkg and
+ * MSYS2 put it. Without it, or without `--allow-ffi`, an embedded build takes over. That one has
+ * all the settings, but only one or two channels, and it passes `f32` through 16 bits. With an
+ * absolute `AUDIOPIPE_OPUS_PATH`, `--allow-ffi=PATH` is enough.
+ *
  * @example
  * ```ts
  * import { opusInfo } from "@audiopipe/audiopipe";

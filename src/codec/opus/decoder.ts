@@ -91,7 +91,10 @@ export class OpusDecoder implements Disposable {
     return this.#handle.codec.get(Ctl.getFinalRange) >>> 0;
   }
 
-  /** Decodes a packet to the start of `pcm`. Returns its frames, or a negative `OpusStatus`. */
+  /**
+   * Decodes a packet to the start of `pcm`. Returns its frames, or a negative `OpusStatus`. A
+   * packet may have up to 61,440 bytes for each of its streams.
+   */
   decode(packet: Uint8Array, pcm: OpusPcm): number {
     const { codec } = this.#handle;
     checkBytes("packet", packet);

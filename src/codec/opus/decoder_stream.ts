@@ -11,7 +11,11 @@ import { checkMapping, mappingOfFormat, type OpusMapping } from "./mapping.ts";
 
 /** What `OpusDecoderStream` takes. */
 export interface OpusDecoderStreamOptions extends OpusDecoderSettings {
-  /** How the packets code their channels. By default as our encoder does for the same format. */
+  /**
+   * How the packets code their channels. By default as our encoder does for the same format. Mono
+   * and stereo need none between themselves. For any other pair of formats, pass `encoder.mapping`
+   * or that of the `OpusHead`, and the stream mixes the channels to its own format.
+   */
   readonly mapping?: OpusMapping;
   /** Fails with `corrupt` on a packet that does not decode, instead of concealing it. */
   readonly strict?: boolean;
@@ -22,6 +26,9 @@ export interface OpusDecoderStreamOptions extends OpusDecoderSettings {
 /**
  * Opus with one packet per chunk to PCM of any format. An empty chunk stands for a lost packet.
  * A lost or corrupt packet is rebuilt from the next one's FEC, or else concealed.
+ *
+ * The replacement is as long as the last good packet. It waits for the next packet only where that
+ * may bring FEC. Opus has no checksum, so a damaged packet that still decodes is not noticed.
  *
  * Throws `invalid-option`. The stream fails with `invalid-option` for a wrong kind of chunk, with
  * `unsupported` for a container or for more channels than the codec has, with `corrupt` if it is

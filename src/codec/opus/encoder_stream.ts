@@ -29,6 +29,9 @@ export interface OpusEncoderStreamOptions extends OpusEncoderSettings {
  * PCM of any format, cut anywhere, to Opus with one packet per chunk. A packet leaves as soon as
  * its frame is full, and closing adds the silence that brings the last sample out.
  *
+ * Bare packets do not say where the sound begins and ends, so decoded PCM starts 6.5 ms late (2.5
+ * ms with `"low-delay"`) and ends on a whole packet. An Ogg file keeps the exact length.
+ *
  * Throws `invalid-option`. The stream fails with `invalid-option` for a wrong kind of chunk, with
  * `truncated` after the last packet if the PCM ends inside a frame, with `unsupported` for more
  * channels than the codec has, or with what `opusInfo` throws.

@@ -9,7 +9,10 @@ import {
 
 /** The channel mapping of an Opus stream, as its `OpusHead` states it. */
 export interface OpusMapping {
-  /** 0 is mono or stereo, 1 is surround up to 7.1, and any other has no speaker positions. */
+  /**
+   * 0 is mono or stereo, 1 is surround up to 7.1, and any other has no speaker positions. Our
+   * encoder uses 1 for 3.0, quad, 5.0, 5.1, 6.1 and 7.1 in any order, and 255 for other layouts.
+   */
   readonly family: number;
   /** The streams in each packet. */
   readonly streams: number;

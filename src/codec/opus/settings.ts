@@ -16,15 +16,25 @@ export interface OpusEncoderSettings {
   readonly bitrate?: number | "auto";
   /** `"audio"` by default. `"voip"` favours speech; `"low-delay"` saves 4 ms and has no FEC. */
   readonly application?: "voip" | "audio" | "low-delay";
-  /** Variable bitrate, the default. `false` makes every packet the same size. */
+  /**
+   * Variable bitrate, the default. `false` makes every packet the same size. libopus 1.3.1 then
+   * caps a mono or stereo packet near 1,275 bytes, which is 85 kb/s at 120 ms.
+   */
   readonly vbr?: boolean;
   /** 0 to 10: more takes longer and sounds better. By default libopus's choice. */
   readonly complexity?: number;
-  /** Puts a rough copy of each packet in the next, at speech bitrates and from 10 ms frames. */
+  /**
+   * Puts a rough copy of each packet in the next, at speech bitrates and from 10 ms frames. Off by
+   * default. libopus does it only while it hears a voice.
+   */
   readonly fec?: boolean;
   /** The percentage of packets that may be lost. By default 10 with `fec`, otherwise 0. */
   readonly expectedLoss?: number;
-  /** Shrinks packets to a byte or two during silence. */
+  /**
+   * Shrinks packets to a byte or two during silence. Off by default. The encoder still gives every
+   * packet, so that time is kept. A transport with timestamps may leave out those of 2 bytes or
+   * fewer.
+   */
   readonly dtx?: boolean;
 }
 

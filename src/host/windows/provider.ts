@@ -1,4 +1,13 @@
-/** Windows' own APIs for sound. Their ports are loaded on demand, so no other system waits for them. */
+/**
+ * Windows' own APIs for sound. Their ports are loaded on demand, so no other system waits for them.
+ *
+ * WASAPI, in shared and event-driven mode, is the default because it is the shorter path. XAudio2
+ * 2.9 is a mixer that plays into WASAPI, so it adds a pass of 10 ms, and it has to be polled. An
+ * output's queue holds nearly 2 s on WASAPI and 5 s on XAudio2, and an input's holds 2 s. A stream
+ * that names no device follows the default one within about a second, and one whose device is set
+ * to another format is opened again. XAudio2 opens a named device from Windows 10 version 1903 on,
+ * and Wine's plays on the default device whichever is named.
+ */
 import { windowsEnv, windowsLibrary, windowsVersion } from "../../../ffi/win32.ts";
 import { loadXAudio2 } from "../../../ffi/xaudio2.ts";
 import type { Host } from "../host.ts";
