@@ -12,6 +12,8 @@ export interface EchoReference {
   readonly moved?: boolean;
   /** Whether it may be far from its place. A canceller that trusts it would let the echo through. */
   readonly unsure?: boolean;
+  /** Milliseconds by which what is heard is held back, for an echo that may come too soon. */
+  readonly headStart?: number;
 }
 
 /** While the reference is unsure, all that is heard is 40 dB down. */
@@ -19,6 +21,8 @@ const UNSURE_GAIN = 0.01;
 
 /** AEC3 on one channel, 10 ms at a time. */
 export class EchoCanceller {
+  /** The frames by which its output lags. */
+  readonly lagFrames: number;
   readonly #wasm: Aec3Wasm;
   readonly #rate: number;
   readonly #reference: EchoReference;
@@ -31,6 +35,8 @@ export class EchoCanceller {
   readonly #heard: Float32Array;
   readonly #played: Float32Array;
   readonly #out: Float32Array;
+  /** The end of the last block, which the head start holds back. */
+  readonly #held: Float32Array;
   readonly #fader = new Fader();
 
   /** `rate` is one of those in `ECHO_LAGS`. */
@@ -50,6 +56,8 @@ export class EchoCanceller {
     this.#played = floatsOf(this.#renderIn);
     this.#heard = floatsOf(this.#captureIn);
     this.#out = floatsOf(this.#captureOut);
+    this.#held = new Float32Array((reference.headStart ?? 0) * rate / 1000);
+    this.lagFrames = ECHO_LAGS[rate] + this.#held.length;
   }
 
   /** Works in place, on samples within ±1. */
@@ -63,7 +71,7 @@ export class EchoCanceller {
     if (hasBands) wasm.splitBands(this.#render);
     wasm.analyzeRender(this.#state);
 
-    this.#heard.set(block);
+    this.#hear(block);
     wasm.copyIn(this.#capture, this.#captureIn, this.#rate, 1);
     wasm.analyzeCapture(this.#state);
     if (hasBands) wasm.splitBands(this.#capture);
@@ -74,5 +82,13 @@ export class EchoCanceller {
 
     this.#fader.target = reference.unsure ? UNSURE_GAIN : 1;
     this.#fader.apply(block);
+  }
+
+  #hear(block: Float32Array): void {
+    const held = this.#held;
+    const kept = block.length - held.length;
+    this.#heard.set(block);
+    this.#heard.copyWithin(held.length, 0, kept).set(held);
+    for (let i = 0; i < held.length; i++) held[i] = block[kept + i];
   }
 }

@@ -24,8 +24,8 @@ export class NoiseSuppressor {
     const heap = this.#wasm.HEAPF32;
     const start = this.#address / 4;
     for (let i = 0; i < FRAMES; i++) heap[start + i] = block[i] * SCALE;
-    const chance = this.#wasm._rnnoise_process_frame(this.#state, this.#address, this.#address);
+    const chance = this.#wasm.processFrame(this.#state, this.#address, this.#address);
     for (let i = 0; suppress && i < FRAMES; i++) block[i] = heap[start + i] / SCALE;
-    return 100 * chance | 0;
+    return chance;
   }
 }

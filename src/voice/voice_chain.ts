@@ -82,7 +82,7 @@ export class VoiceChain {
     this.#gain = stages.autoGainControl ? new GainControl(rate) : undefined;
     this.#take = take;
     this.blockFrames = rate * BLOCK_DURATION / 1000;
-    this.lagFrames = (aec3 ? ECHO_LAGS[rate] : 0) + (this.#suppresses ? NOISE_LAG : 0);
+    this.lagFrames = (this.#echo?.lagFrames ?? 0) + (this.#suppresses ? NOISE_LAG : 0);
     this.#block = new Float32Array(this.blockFrames);
     this.#blockBytes = new Uint8Array(this.#block.buffer);
     this.#toOutput = new PcmConverter(this.format, to);
@@ -122,7 +122,7 @@ export class VoiceChain {
     cleanBlock(block);
     if (!this.#noise && !this.#gain) return this.#echo?.process(block);
 
-    // The canceller's output is nearly a block late, so it is held against the block before.
+    // The canceller's output is about a block late, so it is held against the block before.
     const heardLevel = this.#lastHeardLevel;
     if (this.#echo) {
       this.#lastHeardLevel = blockLevel(block);

@@ -52,7 +52,7 @@ Deno.test("each of several replies is cancelled from its start, wherever the clo
     [{ delay: 0 }, {}],
     [{ delay: 200, rate: 44100, periodFrames: 512 }, {}],
     [{ delay: 620, driverDelay: 600 }, {}],
-    [{ delay: 20 }, { mode: "callback" }],
+    [{ delay: 0 }, { mode: "callback" }],
   ];
   for (const [card, options] of cases) {
     const room = scene(card);

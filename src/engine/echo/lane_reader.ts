@@ -11,8 +11,10 @@ const BLOCK_FRAMES = BLOCK_DURATION * FRAMES_PER_MS;
 const IDLE = 100;
 /** The clocks place a lane no better than this. Only a greater error is theirs to correct. */
 const CLOCK_TOLERANCE = 80;
-/** AEC3 fails on an echo that comes less than 2.5 ms after its reference. */
-const LEAST_DELAY = 4;
+/** AEC3 copes down to here, since the microphone's sound is held back for it. */
+const LEAST_DELAY = -0.25;
+/** Sound that was written so long after it was heard is no echo: the program plays its microphone. */
+const REPLAY_DELAY = 5;
 /** An echo is put here. Later would leave a live speaker, which writes just in time, no slack. */
 const USUAL_DELAY = 10;
 /** Drift may take it this far before it is put back, which costs the canceller what it has learnt. */
@@ -48,7 +50,7 @@ export class EchoPath {
   readonly lag: number;
 
   constructor(earliestEcho: number, lag: number) {
-    this.lead = earliestEcho + LEAST_DELAY + lag;
+    this.lead = earliestEcho + lag;
     this.lag = lag;
   }
 }
@@ -164,7 +166,9 @@ export class LaneReader {
     // Around the clocks' place and not ours, so that no wrong move can put the echo out of sight.
     const position = Math.round(this.#clockCursor);
     this.#copyForFinder(position, end);
-    const found = path.finder.find() + (this.#cursor - position) / FRAMES_PER_MS - path.lag;
+    const match = path.finder.find() + (this.#cursor - position) / FRAMES_PER_MS;
+    const isReplay = match + (end - this.#cursor) / FRAMES_PER_MS < -REPLAY_DELAY;
+    const found = isReplay ? NaN : match - path.lag;
     const isSure = this.#findings.confirm(found, path.delay, this.#time);
     if (isSure) this.#align(found);
     const mayHaveSkipped = !isSure && Math.abs(found - path.delay) > SKIP;

@@ -10,6 +10,11 @@ import { FRAMES_PER_MS, LANE_RATE, type Room } from "./room.ts";
 export class RoomReference implements EchoReference {
   moved = false;
   unsure = false;
+  /**
+   * AEC3 fails on an echo that comes less than 2.5 ms after its reference. A call writes its sound
+   * just in time, and on a card with no delay of its own, such as a loopback, the echo comes at once.
+   */
+  readonly headStart = 3;
 
   readonly #room: Room;
   readonly #rate: number;
@@ -26,7 +31,7 @@ export class RoomReference implements EchoReference {
     this.#room = room;
     this.#rate = rate;
     this.#played = new PlayedQueue(monoFloats(LANE_RATE), rate);
-    // A card with no delay, such as a loopback, hands over a whole period the moment that it starts.
+    // A card with no delay hands over a whole period the moment that it starts.
     this.#path = new EchoPath(period, this.#played.padForResampler());
     this.#readers = room.lanes.map((lane) => new LaneReader(lane, this.#path));
   }
