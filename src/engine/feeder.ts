@@ -5,6 +5,7 @@ import { type Source, Turn } from "../dsp/source.ts";
 import type { PaddedPort } from "../host/host.ts";
 import type { Clock, OutputPort, Port } from "../host/provider.ts";
 import { bytesPerFrame } from "../pcm/format.ts";
+import { Room } from "./echo/room.ts";
 import { SpeakerTap } from "./echo/speaker_tap.ts";
 import { TakeClock } from "./take_clock.ts";
 import { Tape } from "./tape.ts";
@@ -70,7 +71,7 @@ export class Feeder {
   #lookaheadFrom = -Infinity;
   #detached = false;
 
-  /** `queue` is the port again, unless that calls back. */
+  /** `queue` is the port again, unless that calls back. `room` is where microphones hear it. */
   constructor(
     port: Port,
     queue: OutputPort | null,
@@ -78,6 +79,7 @@ export class Feeder {
     pace: Pace,
     volume: number,
     clock: Clock,
+    room: Room = new Room(),
   ) {
     const { format } = this.port = port;
     this.tape = new Tape(source, format, this.#volume = volume);
@@ -86,7 +88,7 @@ export class Feeder {
     this.#clock = clock;
     this.#takes = new TakeClock(format.sampleRate, port.periodFrames);
     this.#filler = new GapFiller(format);
-    this.#tap = new SpeakerTap(port, clock, () => this.#unheard());
+    this.#tap = new SpeakerTap(port, room, () => this.#unheard());
     this.#framesPerMs = format.sampleRate / 1000;
   }
 

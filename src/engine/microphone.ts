@@ -58,7 +58,9 @@ export class Microphone implements Part {
   static async open(engine: Engine, options: MicrophoneOptions): Promise<Microphone | null> {
     const microphone = new Microphone(engine, options);
     // First of all, since a speaker on another thread learns of it only in its next turn.
-    if (options.voice?.echoCancellation) microphone.#stopListening = roomOf(engine.clock).listen();
+    if (options.voice?.echoCancellation) {
+      microphone.#stopListening = roomOf(engine.provider).listen();
+    }
     try {
       await microphone.#start();
     } finally {
@@ -139,7 +141,13 @@ export class Microphone implements Part {
     this.#keeper = new PortKeeper(engine, port, { kind: "input", request, reopen, open, changed });
     this.format = format(port.format);
     if (module && stages) {
-      this.#voice = new module.VoiceFilter(stages, roomOf(engine.clock), port, this.format, take);
+      this.#voice = new module.VoiceFilter(
+        stages,
+        roomOf(engine.provider),
+        port,
+        this.format,
+        take,
+      );
     }
     changed(port);
     this.#leave = engine.add("input", this);

@@ -2,6 +2,7 @@ import type { Source } from "../dsp/source.ts";
 import type { OutputPort, Port, PortRequest } from "../host/provider.ts";
 import { letFade } from "../host/tail.ts";
 import { quietByte } from "../pcm/silence.ts";
+import { roomOf } from "./echo/room.ts";
 import type { Engine, Part } from "./engine.ts";
 import { Feeder, type Pace } from "./feeder.ts";
 import { PortKeeper } from "./port_keeper.ts";
@@ -146,6 +147,7 @@ export class Speaker implements Part {
       pace(period, port),
       volume,
       this.#engine.clock,
+      roomOf(this.#engine.provider),
     );
     if (this.feeder) next.takeOver(this.feeder);
     this.feeder = next;

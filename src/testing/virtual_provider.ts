@@ -81,8 +81,7 @@ export class VirtualProvider implements AudioProvider, AsyncDisposable {
     );
     const periodFrames = checkInteger("periodFrames", options.periodFrames ?? 128, 1, 65536);
     const manual = checkChoice("clock", options.clock ?? "real", ["real", "manual"]) === "manual";
-    // A clock of its own even in real time, so that no other card's microphone takes it for an echo.
-    this.clock = manual ? new ManualClock() : { ...realClock };
+    this.clock = manual ? new ManualClock() : realClock;
     this.#card = new VirtualCard(format, periodFrames, this.clock, (period) => {
       if (destination === undefined) this.#played.write(period);
       else this.#file?.enqueue(period.slice());

@@ -52,7 +52,7 @@ Deno.test("each of several replies is cancelled from its start, wherever the clo
     [{ delay: 0 }, {}],
     [{ delay: 200, rate: 44100, periodFrames: 512 }, {}],
     [{ delay: 620, driverDelay: 600 }, {}],
-    [{ delay: 0 }, { mode: "callback" }],
+    [{ delay: 0, rate: 48000, periodFrames: 384 }, { mode: "callback" }],
   ];
   for (const [card, options] of cases) {
     const room = scene(card);
@@ -66,7 +66,9 @@ Deno.test("each of several replies is cancelled from its start, wherever the clo
     await room.wait(card.delay + 100);
     times.push(room.seconds());
     const down = await room.finish();
-    for (let i = 0; i < 3; i++) assertDown(down(times[i], times[i + 1]), JSON.stringify([card, i]));
+    for (let i = 0; i < 3; i++) {
+      assertDown(down(times[i], times[i + 1]), JSON.stringify([card, options, i]));
+    }
   }
 });
 
@@ -134,9 +136,9 @@ Deno.test("with a headset, only the first sound holds the microphone down", asyn
   assert((await room.finish())(from, from + 0.4, room.provider.talker) < 6);
 });
 
-Deno.test("a speaker copies nothing while no microphone cancels, or one on another clock", async () => {
+Deno.test("a speaker copies nothing while no microphone cancels, or one on another virtual card", async () => {
   const [room, other] = [scene(), scene()];
-  const written = () => roomOf(room.provider.clock).lanes.map(({ end }) => end);
+  const written = () => roomOf(room.provider).lanes.map(({ end }) => end);
   await other.listen();
   await room.say(0, 0.1);
   assert.deepEqual(written(), []);
@@ -182,7 +184,7 @@ Deno.test("record takes the options, and a microphone that does not open stops l
   await assert.rejects(openInput({ provider, autoGainControl: "yes" }), { code: "invalid-option" });
   provider.openInput = () => Promise.reject(new Error("busy"));
   await assert.rejects(openInput({ provider, echoCancellation: true }), /busy/);
-  assert(!roomOf(provider.clock).hasListeners);
+  assert(!roomOf(provider).hasListeners);
 });
 
 Deno.test("chunkDuration gives chunks of one length, and silence completes the last", async () => {

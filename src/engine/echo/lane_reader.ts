@@ -31,6 +31,8 @@ const SEARCH_PATIENCE = 1000;
 const MOST_UNSURE = 400;
 /** After a move, the canceller's memory of the reference is out of place for about so long. */
 const SETTLING = 40;
+/** A new canceller needs so much of the reference to find the echo in it. */
+const FIRST_SETTLING = 150;
 /** How far ahead sound is looked for, since a run that is not placed may be heard that early. */
 const LOOKAHEAD = 30;
 /** A sample of -54 dB. Less makes no echo that anybody would notice. */
@@ -185,7 +187,8 @@ export class LaneReader {
     const wanted = known >= LEAST_DELAY && known <= MOST_DELAY ? known : USUAL_DELAY;
     const mostForward = Math.max(0, this.#spareFrames.min - this.#movedFrames);
     this.#pendingMove = Math.min(mostForward, Math.round((wanted - found) * FRAMES_PER_MS));
-    if (this.#pendingMove !== 0) this.#settledAt = this.#time + SETTLING;
+    if (Number.isNaN(path.delay)) this.#settledAt = this.#time + FIRST_SETTLING;
+    else if (this.#pendingMove !== 0) this.#settledAt = this.#time + SETTLING;
     this.#placingFor = -1;
     this.#lead = path.lead = (this.#cursor + this.#pendingMove - this.#clockCursor) / FRAMES_PER_MS;
     path.delay = found + this.#pendingMove / FRAMES_PER_MS;

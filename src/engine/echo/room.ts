@@ -2,8 +2,7 @@
  * What the process plays, in memory that all its threads share, for microphones that cancel its
  * echo. Each speaker writes to a lane of its own, and only while such a microphone listens.
  */
-import { realClock } from "../../host/clock.ts";
-import type { Clock } from "../../host/provider.ts";
+import type { AudioProvider } from "../../host/provider.ts";
 
 /** A lane holds one channel of 16 bits at this rate. */
 export const LANE_RATE = 48000;
@@ -87,7 +86,7 @@ export interface RoomKey {
   readonly epoch: number;
 }
 
-/** The speakers and microphones that run on one clock, as one thread sees them. */
+/** Speakers and the microphones that can hear them, as one thread sees them. */
 export class Room {
   /** This thread's speakers, which can be told at once that a microphone listens. */
   readonly speakers: Set<{ follow(): void }> = new Set();
@@ -131,10 +130,12 @@ export class Room {
   }
 }
 
-const rooms = new WeakMap<Clock, Room>();
+const realRoom = new Room();
+const rooms = new WeakMap<AudioProvider, Room>();
 
-/** All real devices share one room. A provider with a clock of its own has another. */
-export function roomOf(clock: Clock = realClock): Room {
-  if (!rooms.has(clock)) rooms.set(clock, new Room());
-  return rooms.get(clock)!;
+/** All real devices share one room. A provider with a clock of its own is none, and has another. */
+export function roomOf(provider?: AudioProvider): Room {
+  if (!provider?.clock) return realRoom;
+  if (!rooms.has(provider)) rooms.set(provider, new Room());
+  return rooms.get(provider)!;
 }

@@ -1,9 +1,9 @@
 import { Block } from "../../core/block.ts";
-import type { Clock, Port } from "../../host/provider.ts";
+import type { Port } from "../../host/provider.ts";
 import { PcmConverter } from "../../pcm/converter.ts";
 import { bytesPerFrame } from "../../pcm/format.ts";
 import { OriginClock } from "./origin_clock.ts";
-import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE, type Room, roomOf } from "./room.ts";
+import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE, type Room } from "./room.ts";
 
 const LANE_FORMAT = { sampleRate: LANE_RATE, channels: 1, sampleFormat: "s16" } as const;
 /**
@@ -30,9 +30,9 @@ export class SpeakerTap {
   #isClosed = false;
 
   /** `unheard` gives the end of what the port has been sent, for a microphone that comes late. */
-  constructor(port: Port, clock: Clock, unheard: () => Uint8Array) {
+  constructor(port: Port, room: Room, unheard: () => Uint8Array) {
     this.#port = port;
-    this.#room = roomOf(clock);
+    this.#room = room;
     this.#unheard = unheard;
     this.#framesPerMs = port.format.sampleRate / 1000;
     this.#room.speakers.add(this);
