@@ -76,6 +76,8 @@ export function endsInHeader(kind: string): AudioError {
 export class Unreadable extends AudioError {
   /** Completes "this is …". `null` if the type of the file is unknown. */
   readonly what: string | null;
+  /** The exact length that the container states, in seconds. What is decoded past it is padding. */
+  unpaddedSeconds?: number;
 
   constructor(what: string | null, message: string) {
     super("unsupported", message);

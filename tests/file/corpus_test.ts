@@ -41,7 +41,13 @@ testWithData("real AAC and ALAC equal ffmpeg's samples, from a file and from byt
       f.load(dataPath(name), options),
       f.load(bytes, options),
     ]);
-    for (const { pcm } of reads) f.assertSame(pcm, expected, name);
+    for (const { file, pcm, frames } of reads) {
+      f.assertSame(pcm, expected.subarray(0, pcm.length), name);
+      // Only the padding of the last packet may be missing.
+      assert.ok(expected.length - pcm.length < 1024 * 4 * file.format.channels, name);
+      // Its iTunSMPB tag states this length.
+      if (name.endsWith("bbb_1ch_8kHz_aac_lc.m4a")) assert.equal(frames, 0x5dc0);
+    }
   }
 });
 

@@ -101,6 +101,21 @@ Deno.test("a seek lands on the exact frame, and a far one in a file is a jump", 
   await f.assertSeeks(ALAC, PCM, [150_001, 3, 999_999], { tolerance: 0 });
 });
 
+Deno.test("AAC in MP4 ends where its sound does, with none of the encoder's padding", async () => {
+  const bytes = await f.ffmpeg("-f ipod OUT", { seconds: 12_345 / 44100, rate: 44100 });
+  using folder = saved(bytes);
+  const expected = (await f.ffmpegPcm(bytes, "f32le")).subarray(0, 8 * 12_345);
+  assert.equal(expected.length, 8 * 12_345);
+  for (const source of [folder.file, f.streamOf(bytes)]) {
+    f.assertSame((await f.load(source, FLOATS)).pcm, expected);
+  }
+});
+
+Deno.test("AAC whose timestamps run short of its sound loses none of it", async () => {
+  const bytes = await f.ffmpeg("-bsf:a setts=ts=TS*0.9 -f ipod OUT", { seconds: 0.5 });
+  assert.ok((await f.load(bytes)).frames >= 23_000);
+});
+
 Deno.test("a file that is replaced while it is open is still the one that is read", async () => {
   using folder = saved(ALAC);
   await using file = await openAudio(folder.file);

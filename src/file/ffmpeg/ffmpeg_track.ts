@@ -61,6 +61,8 @@ export class FfmpegTrack implements Track {
   /** The frame that ffmpeg gives next, and the first one that is wanted. */
   #position = 0;
   #target = 0;
+  /** Where an MP4 file's padding starts. ffmpeg 5 decodes it, which is a gap before the next track. */
+  #end = Infinity;
   #lastFault?: string;
   #isCut = false;
 
@@ -99,7 +101,9 @@ export class FfmpegTrack implements Track {
       }
       const isNoise = refusal.what === null && run.report.isFormatGuessed;
       if (started && !isNoise && await run.hasAudio()) {
-        return new FfmpegTrack(input, routes, options, run);
+        const track = new FfmpegTrack(input, routes, options, run);
+        track.#end = Math.round((refusal.unpaddedSeconds ?? Infinity) * track.format.sampleRate);
+        return track;
       }
       // On a pipe, ffmpeg has tried every format that it knows.
       const isUnknown = refusal.what === null && (isNoise || run.report.demuxer === "");
@@ -131,8 +135,10 @@ export class FfmpegTrack implements Track {
       }
       const frameBytes = bytesPerFrame(block.format);
       const early = Math.max(0, this.#target - this.#position) * frameBytes;
+      const unpadded = Math.max(0, this.#end - this.#position) * frameBytes;
       this.#position += block.bytes.length / frameBytes;
-      if (early < block.bytes.length) return { ...block, bytes: block.bytes.subarray(early) };
+      const bytes = block.bytes.subarray(early, unpadded);
+      if (bytes.length > 0) return { ...block, bytes };
     }
   }
 

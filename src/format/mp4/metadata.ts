@@ -100,6 +100,13 @@ function* userDataTags(udta: Uint8Array | undefined): Generator<Tag> {
   }
 }
 
+/** The text in which iTunes states what its encoder added before and after the sound. */
+export function gaplessTag(moov: Uint8Array): string | undefined {
+  const meta = findBox(moov, "udta", "meta");
+  if ((meta?.length ?? 0) > MAX_TAG_BYTES) return undefined;
+  return firstOf(listTags(meta)).find(([name]) => name === "iTunSMPB")?.[1];
+}
+
 export function readTags(moov: Uint8Array, { tags, warn }: ReadContext): void {
   const [udta, meta] = [findBox(moov, "udta"), findBox(moov, "meta")];
   if ((udta?.length ?? 0) + (meta?.length ?? 0) > MAX_TAG_BYTES) {

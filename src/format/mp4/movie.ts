@@ -14,6 +14,7 @@ import {
   timeBytesOf,
   VERSION_BYTES,
 } from "./boxes.ts";
+import { unpaddedSeconds } from "./gapless.ts";
 import { readTags } from "./metadata.ts";
 import { parseSampleEntry, type SampleEntry } from "./sample_entry.ts";
 import { countSamples, type SampleDefaults } from "./samples.ts";
@@ -99,11 +100,15 @@ function afterTimes(body: Uint8Array = NO_BYTES): number {
   return fieldAt(body, VERSION_BYTES + 2 * timeBytesOf(body));
 }
 
+function isAudio(trak: Uint8Array): boolean {
+  return hasText(findBox(trak, "mdia", "hdlr") ?? NO_BYTES, 8, "soun");
+}
+
 /** The first audio track that is switched on, or else the first. */
 function chooseTrack(moov: Uint8Array): Uint8Array {
   let chosen: Uint8Array | undefined;
   for (const trak of boxesOfType(moov, "trak")) {
-    if (!hasText(findBox(trak, "mdia", "hdlr") ?? NO_BYTES, 8, "soun")) continue;
+    if (!isAudio(trak)) continue;
     if (fieldAt(findBox(trak, "tkhd") ?? NO_BYTES, 0) & 1) return trak;
     chosen ??= trak;
   }
@@ -140,7 +145,19 @@ export async function readMovie(input: ReadContext): Promise<[Movie, ByteCursor]
   checkSelfContained(minf);
   const stbl = findBox(minf, "stbl") ?? NO_BYTES;
   const timescale = afterTimes(findBox(trak, "mdia", "mdhd"));
-  const entry = parseSampleEntry(findBox(stbl, "stsd") ?? NO_BYTES, timescale, input);
+  const movieTimescale = afterTimes(findBox(moov, "mvhd")) || 1;
+  let entry: SampleEntry;
+  try {
+    entry = parseSampleEntry(findBox(stbl, "stsd") ?? NO_BYTES, timescale, input);
+  } catch (error) {
+    // Of several audio tracks, ffmpeg may choose another than we did.
+    if (
+      error instanceof Unreadable && [...boxesOfType(moov, "trak")].filter(isAudio).length === 1
+    ) {
+      error.unpaddedSeconds = unpaddedSeconds(moov, trak, { timescale, movieTimescale });
+    }
+    throw error;
+  }
   const { stated, placed } = countSamples(stbl);
   if (placed < stated) {
     input.warn(
@@ -148,7 +165,6 @@ export async function readMovie(input: ReadContext): Promise<[Movie, ByteCursor]
       `the MP4 file's index is damaged: it places ${placed} of ${stated} packets.`,
     );
   }
-  const movieTimescale = afterTimes(findBox(moov, "mvhd")) || 1;
   const mvex = findBox(moov, "mvex");
   const mehd = findBox(mvex, "mehd") ?? NO_BYTES;
   return [{
