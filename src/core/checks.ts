@@ -11,7 +11,7 @@ function show(value: unknown): string {
     if (value.locked) return `a ${value.constructor.name} that is locked`;
   }
   if (typeof value === "object" && value !== null) {
-    return `an object (${value.constructor?.name ?? "Object"})`;
+    return `an object (${value.constructor?.name || "Object"})`;
   }
   return String(value);
 }
@@ -70,6 +70,14 @@ export function checkSignal(signal: unknown): void {
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw invalidOption("signal", "an AbortSignal", signal);
   }
+}
+
+/** The options of a call that only waits. The signal ends the wait, and nothing else. */
+export type WaitOptions = { readonly signal?: AbortSignal };
+
+export function checkWaitOptions(name: string, options: WaitOptions): void {
+  checkKeys(name, options, ["signal"]);
+  checkSignal(options.signal);
 }
 
 /** Without the fields that are `undefined`, which would replace a default in a spread. */

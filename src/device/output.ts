@@ -1,4 +1,5 @@
-import { checkNumber } from "../core/checks.ts";
+import { abortable } from "../core/abort.ts";
+import { checkNumber, checkWaitOptions, type WaitOptions } from "../core/checks.ts";
 import { AudioError } from "../core/errors.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import { type AudioFormat, pcmBytes, type PcmChunk } from "../pcm/format.ts";
@@ -141,7 +142,13 @@ export class Output implements AudioOutput {
     return await this.#replies.play(reply, options);
   }
 
-  async drained(): Promise<void> {
+  async drained(options: WaitOptions = {}): Promise<void> {
+    checkWaitOptions("drained", options);
+    options.signal?.throwIfAborted();
+    await abortable(this.#untilHeard(), options.signal);
+  }
+
+  async #untilHeard(): Promise<void> {
     this.#checkUnmixed();
     if (this.#writer?.heldBytes) await this.#writer.flush();
     if (this.#encoded) await this.#encoded.flush();

@@ -99,9 +99,10 @@ export interface AudioOutput extends AsyncDisposable {
   play(reply: ReplySource, options?: ReplyOptions): Promise<ReplyResult>;
   /**
    * Resolves once all that has been written or given to `play` has been heard or cleared, and stays
-   * open. The sound counts as complete, so its last frames do not wait for more.
+   * open. The sound counts as complete, so its last frames do not wait for more. `signal` only ends
+   * the wait.
    */
-  drained(): Promise<void>;
+  drained(options?: { readonly signal?: AbortSignal }): Promise<void>;
   /** Fades out and keeps the rest. Writes are held back once the queue is full. */
   pause(): void;
   /** Goes on from the frame at which it paused. */

@@ -1,5 +1,5 @@
 import { abortable, ignore, onAbort } from "../core/abort.ts";
-import { checkKeys, checkNumber, checkSignal } from "../core/checks.ts";
+import { checkNumber, checkWaitOptions, type WaitOptions } from "../core/checks.ts";
 import { AudioError, messageOf } from "../core/errors.ts";
 import { MAX_VOLUME } from "../dsp/ramp.ts";
 import type { AudioSource } from "../file/open_source.ts";
@@ -18,13 +18,6 @@ import { checkTrack, MAX_POSITION, TrackReader } from "./track_reader.ts";
 const START_PATIENCE = 500;
 /** In milliseconds. A device counts what it has played in periods, so asking sooner tells nothing. */
 const SHORTEST_WAIT = 3;
-
-type WaitOptions = { readonly signal?: AbortSignal };
-
-function checkWaitOptions(name: string, options: WaitOptions): void {
-  checkKeys(name, options, ["signal"]);
-  checkSignal(options.signal);
-}
 
 function logError(error: unknown): void {
   // Quoted, since a name from a list may hold control characters.

@@ -82,6 +82,16 @@ for (const mode of ["queue", "callback"]) {
     assert.equal(output.underruns, 1);
   });
 
+  test("a signal ends the wait of drained, and the reply plays on", async () => {
+    const { provider, output } = await rig({ mode });
+    const result = output.play(hum(100));
+    const abort = new AbortController();
+    const wait = output.drained({ signal: abort.signal });
+    abort.abort(new Error("enough"));
+    await assert.rejects(wait, /enough/);
+    assert.deepEqual(await provider.advanceUntil(result), { heard: 100, interrupted: false });
+  });
+
   test("replies in a line play as one sound, and each resolves at its own end", async () => {
     const { provider, output } = await rig({ mode });
     const input = marked(3 * 2400);

@@ -1,6 +1,13 @@
 /** The owner's half of `openSounds`. */
 import { abortable, ignore, onAbort } from "../../core/abort.ts";
-import { checkInteger, checkKeys, checkNumber, checkSignal } from "../../core/checks.ts";
+import {
+  checkInteger,
+  checkKeys,
+  checkNumber,
+  checkSignal,
+  checkWaitOptions,
+  type WaitOptions,
+} from "../../core/checks.ts";
 import { AudioError } from "../../core/errors.ts";
 import { MAX_VOLUME } from "../../dsp/ramp.ts";
 import { type RunningTask, startTask } from "../../engine/start_task.ts";
@@ -186,8 +193,12 @@ export class SoundDevice implements Sounds, Timeline {
     this.#setPaused(false);
   }
 
-  drained(): Promise<void> {
-    return this.untilHeard(() => this.#voices.areOver);
+  async drained(options: WaitOptions = {}): Promise<void> {
+    checkWaitOptions("drained", options);
+    const { signal } = options;
+    // The polling has to end too, or a loop that plays on would keep the process alive.
+    const isOver = () => this.#voices.areOver || signal?.aborted === true;
+    await abortable(this.untilHeard(isOver), signal);
   }
 
   async untilHeard(isOver: () => boolean, tail = () => 0): Promise<void> {

@@ -120,8 +120,11 @@ export interface Sounds extends AsyncDisposable {
   pause(): void;
   /** Goes on from the frame at which it paused. */
   resume(): void;
-  /** Resolves once no voice is left and the last has been heard, or the speaker is closed. */
-  drained(): Promise<void>;
+  /**
+   * Resolves once no voice is left and the last has been heard, or the speaker is closed. `signal`
+   * only ends the wait.
+   */
+  drained(options?: { readonly signal?: AbortSignal }): Promise<void>;
   /** Fades out, and frees the device and every sound. Rejects with a failure not yet reported. */
   close(): Promise<void>;
 }

@@ -239,6 +239,17 @@ Deno.test("a flood of voices in every short period leaves the newest playing", a
   near(card.left().at(-1), 4 * 0.05);
 });
 
+Deno.test("a signal ends the wait of drained, and the voices play on", async () => {
+  await using card = await rig();
+  const voice = (await card.steady(0.5, 4800)).play({ loop: true });
+  const abort = new AbortController();
+  const wait = card.sounds.drained({ signal: abort.signal });
+  abort.abort(new Error("enough"));
+  await assert.rejects(wait, /enough/);
+  await card.advance(200);
+  assert(voice.playing);
+});
+
 Deno.test("a pause holds the voices and the clock, and drained waits for the last frame", async () => {
   await using card = await rig();
   const voice = (await card.steady(0.5, 4800)).play();
