@@ -13,7 +13,10 @@ export interface Part {
 /** Parts are served in this order, so that what comes in goes out in the same turn. */
 const STAGES = ["messages", "input", "output", "reports"] as const;
 
-/** In milliseconds. A part that asks for less would keep a core busy. */
+/**
+ * The shortest wait between turns, in milliseconds. Without it, a part that keeps asking for a turn
+ * at once would keep a core busy.
+ */
 const LEAST_WAIT = { blocking: 0.05, timer: 1 };
 
 /**
@@ -64,7 +67,10 @@ export class Engine implements Disposable {
     return this.#inbox && this.#waiter;
   }
 
-  /** Whether it sleeps there now. While work holds the event loop, no device can wake it. */
+  /**
+   * Whether the loop sleeps on the waiter now. It does not while `hold` has work pending, since
+   * blocking would keep that work from finishing. Devices must then be polled.
+   */
   get blocks(): boolean {
     return this.#inbox !== undefined && this.#holds === 0 && !this.#failed && !this.#disposed;
   }
@@ -126,6 +132,7 @@ export class Engine implements Disposable {
 
   #turn(first?: () => void): number {
     const parts = this.#parts;
+    // An idle engine still takes turns, or it would never notice that a device has gone.
     let wait = WATCH_INTERVAL;
     this.#turning = true;
     try {
@@ -141,7 +148,10 @@ export class Engine implements Disposable {
     return wait;
   }
 
-  /** A timer that is set for sooner stays, so that a callback in each period does not set one. */
+  /**
+   * Sets the timer for the next turn, unless it is already set for sooner. Otherwise a device that
+   * calls back would cancel and set a timer in every period.
+   */
   #schedule(wait: number): void {
     const at = this.clock.now() + wait;
     if (at >= this.#timerAt || this.#disposed) return;

@@ -10,13 +10,26 @@ import { SpeakerTap } from "./echo/speaker_tap.ts";
 import { TakeClock } from "./take_clock.ts";
 import { Tape } from "./tape.ts";
 
-/** The most frames that are converted or sent in one step. */
+/**
+ * The most frames that are converted or sent in one step. Without a limit, filling a queue of ten
+ * seconds would grow every scratch buffer to that size.
+ */
 const SLICE_FRAMES = 2048;
-/** Milliseconds that pause and clear take to fall silent, unless a period is shorter. */
+/**
+ * Milliseconds that pause and clear take to fall silent, unless a period is shorter. Stopping with
+ * no fade clicks, and a longer fade makes an interruption late.
+ */
 const STOP_FADE = 2;
-/** In milliseconds. The fade into a gap is sent this late, since sound may yet come instead. */
+/**
+ * The fade into an underrun is sent this many milliseconds before the device runs dry. Any sooner,
+ * it would break up sound that was still going to come in time. Any later, it might miss the
+ * device, which would stop with a click.
+ */
 const GAP_GUARD = 2;
-/** After two rewrites within this many milliseconds, a slider is moving, and more will follow. */
+/**
+ * Two rewrites of the queue within this many milliseconds suggest that a volume slider is moving.
+ * The lookahead then stays empty for as long, or each step would send seconds of sound anew.
+ */
 const SLIDER_INTERVAL = 100;
 
 /** How a queue is filled. All are milliseconds. */
@@ -25,9 +38,14 @@ export interface Pace {
   readonly depth: number;
   /** What it is filled to beyond that, for a thread that may not come back for long. */
   readonly lookahead: number;
-  /** How long before the device runs dry the source is told that it is urgent. 0 for never. */
+  /**
+   * How long before the device runs dry the source is told that it is urgent, so that it conceals
+   * or mixes what it has while there is still time to write that. 0 for never.
+   */
   readonly guard: number;
-  /** As in a `Turn`. */
+  /**
+   * How long before that moment a live source should aim to have its sound. 0 for other sources.
+   */
   readonly reserve: number;
   /** Whether the edges of an underrun are faded. */
   readonly smooth: boolean;
@@ -194,7 +212,8 @@ export class Feeder {
   detach(): void {
     const now = this.#clock.now();
     this.#observe(now);
-    // Nobody saw when it was lost. To skip a moment is better than to repeat what is long past.
+    // The moment at which the device was lost is unknown, so all that was due by now counts as
+    // played. Otherwise the next device would repeat sound that was heard long ago.
     const left = Math.max(0, Math.round((this.#heardAt - now) * this.#framesPerMs));
     if (!this.#open) this.tape.playTo(this.tape.sent - left);
     if (!this.#open) this.#tap.rewind(left);
@@ -231,18 +250,22 @@ export class Feeder {
   }
 
   /**
-   * Once the device is about to run dry, has the source make do with what it has. Returns the
-   * milliseconds until the next deadline, unless even that gave too little.
+   * When the device is about to run dry, asks the source urgently, so that a late packet is
+   * concealed and one late track does not silence a mix. Returns the milliseconds until the next
+   * deadline, or nothing if the source still gave too little.
    */
   #meetDeadline(now: number): number | undefined {
     const { tape, pace } = this;
     const { periodFrames } = this.port;
+    // A device that takes whole periods needs the sound later. To ignore that would conceal packets
+    // that were going to be in time.
     const grace = pace.reserve > 0 ? this.#takes.graceFrames : 0;
     const late = (now + pace.guard - this.#takes.dueAt(now)) * this.#framesPerMs - grace;
     if (late < 0) return -late / this.#framesPerMs;
-    // The start of a period may be enough to last until more comes.
+    // Sound that was held back because it fills no whole period goes first. It may last until the
+    // next packet comes, and then nothing has to be concealed.
     if (grace === 0 && this.#send(tape.recorded - tape.sent, now, false) > 0) return 0;
-    // At least up to the next deadline, which would otherwise be at once.
+    // Enough to move the deadline into the future. With less, the next turn would be due at once.
     const needed = grace > 0
       ? grace + Math.floor(late / periodFrames) * periodFrames
       : Math.ceil(late) + periodFrames;
@@ -251,7 +274,11 @@ export class Feeder {
     }
   }
 
-  /** Gives the source half a period to complete the last one. Returns when to look again. */
+  /**
+   * A padded port plays only whole periods, so the end of a sound would stay in its queue. This
+   * fills the last period with silence, but only after half a period: padding at once would put a
+   * gap into sound whose next chunk is on its way. Returns when to look again.
+   */
   #padInTime(queue: PaddedPort, now: number): number {
     const { periodFrames } = queue;
     const patience = periodFrames / this.#framesPerMs / 2;
@@ -267,13 +294,14 @@ export class Feeder {
   }
 
   #recordFade(): number {
+    // At most a period, so that a device that calls back is silent after its next callback.
     const frames = Math.min(Math.round(STOP_FADE * this.#framesPerMs), this.port.periodFrames);
     this.#turn.urgent = true;
     return this.tape.record(Math.min(frames, this.#limit - this.tape.sent), this.#turn);
   }
 
   #observe(now: number): void {
-    // A lost device goes on emptying its queue, and nobody hears that.
+    // A lost device goes on emptying its queue. Counting that as played would skip unheard sound.
     if (!this.#open) return;
     const queued = this.queuedFrames = this.#queue?.queuedFrames ?? 0;
     if (this.#queue) this.#takes.observe(now, queued, queued === 0 && this.#queue.starved);
@@ -284,7 +312,7 @@ export class Feeder {
     if (this.#queue) this.#tap.observe(now, queued);
   }
 
-  /** What a queue has been sent and has not played, once more. */
+  /** A copy of what the queue has been sent and has not played, for the echo reference. */
   #unheard(): Uint8Array {
     const { tape } = this;
     const frames = this.queuedFrames > 0 ? tape.sent - tape.played : 0;
@@ -298,7 +326,8 @@ export class Feeder {
       this.#queue!.capacityFrames ?? Infinity,
     );
     const room = frames - this.queuedFrames;
-    // Live sound comes in odd lengths, each of which would cost the server a turn of its own.
+    // Live sound is written in whole periods. It comes in odd lengths, and writing each as it is
+    // would wake the sound server more often.
     const step = this.pace.reserve > 0 ? this.port.periodFrames : 1;
     this.full = room <= 0 || this.#send(room, now, false, step) === room;
   }
@@ -360,7 +389,8 @@ export class Feeder {
     if (now - this.#rewrittenAt < SLIDER_INTERVAL) this.#lookaheadFrom = now + SLIDER_INTERVAL;
     this.#rewrittenAt = now;
     this.#observe(now);
-    // What the device has not begun needs no fade, and the next sound starts at its own volume.
+    // Only sound that is playing needs a fade. Fading from silence would start the next sound at
+    // the old volume.
     const moving = this.queuedFrames > 0 || !this.#starved;
     const refill = (dropped: number) => {
       tape.sent = Math.max(tape.played, tape.sent - dropped);

@@ -9,7 +9,10 @@ import { PortKeeper } from "./port_keeper.ts";
 import type { DeviceSpec } from "./speaker.ts";
 import type { VoiceFilter } from "./voice_filter.ts";
 
-/** The most of the device's frames that are converted in one step. */
+/**
+ * The most of the device's frames that are converted in one step. Without a limit, the backlog
+ * after a stall would grow every scratch buffer to its size.
+ */
 const SLICE_FRAMES = 4096;
 
 export interface MicrophoneOptions extends DeviceSpec {
@@ -98,6 +101,8 @@ export class Microphone implements Part {
       port.read(bytes);
       this.#deliver(bytes, left, now);
     }
+    // Nothing wakes us when this device has sound. Looking only once a period would add up to a
+    // whole period of delay, so we look four times.
     return this.polled && !this.#engine.blocks
       ? port.periodFrames * 1000 / port.format.sampleRate / 4
       : Infinity;
@@ -111,7 +116,7 @@ export class Microphone implements Part {
     this.#voice?.flush();
   }
 
-  /** Drops what they hold back. */
+  /** Drops what the resampler and voice processing hold back. */
   discard(): void {
     // A canceller must go on hearing every frame, or it would lose its place in the echo.
     if (this.#voice) this.#voice.discard(this.#converter?.delayFrames ?? 0);

@@ -54,12 +54,13 @@ export class PortKeeper<P extends Port> {
   async #replace(old: P): Promise<void> {
     const { kind, request, reopen, open, changed } = this.#opener;
     const wasReset = old.status === "reset";
-    // That it is gone is the news, not that it then failed to close.
+    // An error from closing a lost port would hide the real one, which is that the device is gone.
     await old.close().catch(() => {});
     const attempt = (request: PortRequest) => open(request).catch(() => null);
     let port = wasReset ? await attempt(request) : null;
     while (!port && reopen && !this.#closing) {
       port = await attempt({ ...request, device: null });
+      // Without a pause, the search would keep a core busy for as long as there is no device.
       if (!port && !this.#closing) await this.#sleeper.sleep(WATCH_INTERVAL, true);
     }
     if (port) return changed(this.#port = port);

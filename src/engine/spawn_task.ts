@@ -16,9 +16,16 @@ import type { TaskLink, TaskModule } from "./start_task.ts";
 import type { ToOwner, ToTask } from "./task.ts";
 import * as taskWorker from "./task_worker.ts";
 
-/** In milliseconds. A Worker answers within one, unless it is opening a device. */
+/**
+ * The milliseconds for which the caller's thread blocks until a Worker has handled a message. That
+ * takes under one, unless it is opening a device. With no limit, a stuck Worker would freeze the
+ * application.
+ */
 const ANSWER_TIMEOUT = 250;
-/** In milliseconds. Only a call that never returns keeps a Worker from its messages so long. */
+/**
+ * A Worker that has not read `stop` after this many milliseconds is stuck in a native call, and is
+ * given up. Otherwise `close` would wait for ever on a sound server that has frozen.
+ */
 const STUCK_TIMEOUT = 2000;
 
 function requireRead(url: string): void {
@@ -62,7 +69,8 @@ export async function spawnTask<Ready, In, Out>(
   await Promise.all([guardExit(), host?.guardExit?.()]);
   const { MessageChannel, Worker } = await import("node:worker_threads");
   const blocks = host?.waiter !== undefined;
-  // Such a Worker would fail before it could send back why its library is missing.
+  // Loads the library here, to throw if it is missing. A Worker that blocks needs it at its very
+  // start, and would fail before it could send back why.
   if (blocks) host.describe();
   const outbox = new Outbox<ToTask<In>>(new MessageChannel(), blocks, () => worker.postMessage(0));
   const realtime = mayBeRealtime && allowed === "1" && gainsFromRealTime(host);

@@ -76,11 +76,15 @@ export class Speaker implements Part {
     const { feeder } = this;
     const wait = feeder.feed(now);
     if (this.#engine.blocks || this.#callsBack) return wait;
-    // Nothing tells us when this device takes sound, so we look.
+    // Nothing tells us when this device takes sound, so it is polled. Live sound has little queued,
+    // and would miss a period unless we look twice in each.
     const { depth, reserve } = feeder.pace;
     if (reserve > 0) return Math.min(wait, this.durationOf(feeder.port.periodFrames) / 2);
+    // Halving the wait finds the end of the sound promptly, without polling fast all the way there.
     const isDraining = feeder.tape.complete && !feeder.paused;
     if (isDraining) return Math.min(wait, this.durationOf(feeder.queuedFrames) / 2);
+    // A full queue is topped up after an eighth has played. Waiting longer would leave less than
+    // `latency` queued when the thread stalls. A smooth one is watched so that its fade is in time.
     const watched = (feeder.full && !feeder.paused) ||
       (feeder.pace.smooth && feeder.queuedFrames > 0);
     return watched ? Math.min(wait, depth / 8) : wait;

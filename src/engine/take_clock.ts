@@ -1,13 +1,20 @@
 import { RecentRange } from "../core/recent_range.ts";
 
-/** In milliseconds. Longer would follow a device's drift worse, and shorter our own lateness. */
+/**
+ * The milliseconds over which takes are compared. A longer window would lag behind a device that
+ * drifts. A shorter one might hold only takes that we saw late, and put the deadline too late.
+ */
 const WINDOW = 100;
-/** So many takes of whole periods in a row are no accident. */
+/**
+ * A device counts as taking whole periods after this many such takes in a row. One that takes any
+ * amount can do so by chance, and would run dry if it were given `graceFrames`.
+ */
 const REGULAR_TAKES = 8;
 
 /**
  * Learns when a device takes frames from its queue, and so when it will need the next one that is
- * written. News of a take can come late and never early, so the earliest of the recent ones counts.
+ * written. We can notice a take late but never early, so the estimate follows the earliest of the
+ * recent ones. An average would put the deadline after the moment at which the device runs dry.
  */
 export class TakeClock {
   /** Frames written to the queue and not taken back. Its user keeps this up to date. */
@@ -45,8 +52,9 @@ export class TakeClock {
   }
 
   /**
-   * `dueAt` allows for a device that takes any number of frames at any moment. One that takes whole
-   * periods needs nothing until the period that is being written is due, so many frames later.
+   * How many frames after `dueAt` the device really needs more. `dueAt` assumes a device that may
+   * take any amount at any moment. One that takes whole periods needs nothing until the period that
+   * is being written is due.
    */
   get graceFrames(): number {
     if (this.#wholeTakes < REGULAR_TAKES) return 0;
@@ -55,7 +63,8 @@ export class TakeClock {
 
   /** When the device will need the next frame that is written. */
   dueAt(now: number): number {
-    // A device that stands still would otherwise be written to without end.
+    // The queue lasts at least as long as its sound, less one take. Without this bound, a device
+    // that has stalled would always seem overdue, and be written to without end.
     const burst = Math.max(this.#periodFrames, this.#bursts.max);
     const soonest = now + (this.writtenFrames - this.#takenFrames - burst) / this.#framesPerMs;
     return Math.max(soonest, this.#offset + this.writtenFrames / this.#framesPerMs);

@@ -75,7 +75,7 @@ export class Tape {
   /** Drops all that is not sent, but for `fadeFrames` that now fade out. */
   cut(fadeFrames: number): void {
     const kept = this.#peek(this.played, this.sent + fadeFrames - this.played);
-    // On the tape itself, so that the gain stays free for what is recorded next.
+    // The fade is applied to the stored samples. Using `gain` would also silence the next sound.
     const fade = new Ramp(1);
     fade.moveTo(0, 0, fadeFrames - 1);
     this.#scale(kept.subarray(kept.length - fadeFrames * this.#frameBytes), fade, 0);

@@ -7,7 +7,10 @@ import { loadStages, VoiceChain, type VoiceStages, workRate } from "../voice/voi
 import { FRAMES_PER_MS, LANE_RATE, Room } from "./echo/room.ts";
 import { RoomReference } from "./echo/room_reference.ts";
 
-/** Blocks that take a filter through all that it does, a search for the echo and a move included. */
+/**
+ * Enough blocks to run all of a filter, including a search for the echo and a move of the
+ * reference. With fewer, those would first run during a call, slowly enough to cause a dropout.
+ */
 const REHEARSAL_BLOCKS = 30;
 
 /** The sets of stages that this thread has rehearsed. */

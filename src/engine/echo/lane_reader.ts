@@ -7,35 +7,78 @@ import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE } from "./room.ts";
 // All constants are milliseconds, unless their name says otherwise.
 
 const BLOCK_FRAMES = BLOCK_DURATION * FRAMES_PER_MS;
-/** A lane that has run out for so long has no echo left in the air, and is placed afresh. */
+/**
+ * A lane that has had no sound for this long has no echo left in the air. It is no longer searched,
+ * which would be wasted work, and its next sound is placed afresh by the clocks.
+ */
 const IDLE = 100;
-/** The clocks place a lane no better than this. Only a greater error is theirs to correct. */
+/**
+ * The clocks may be this far off, so the cursor jumps to their position only when it is further
+ * away. Following them more closely would undo the exact position that the search has found.
+ */
 const CLOCK_TOLERANCE = 80;
-/** AEC3 copes down to here, since the microphone's sound is held back for it. */
+/**
+ * The earliest that the echo may come, relative to the reference, before the lane is moved. AEC3
+ * cannot cancel an earlier one. It copes down to here because the microphone's sound is held back.
+ */
 const LEAST_DELAY = -0.25;
-/** Sound that was written so long after it was heard is no echo: the program plays its microphone. */
+/**
+ * A match with sound that was written this long after it was heard is no echo: the program is
+ * playing its own microphone. Aligning to that match would cancel the person who speaks.
+ */
 const REPLAY_DELAY = 5;
-/** An echo is put here. Later would leave a live speaker, which writes just in time, no slack. */
+/**
+ * A lane is moved so that its echo comes this long after the reference. With less, drift would soon
+ * put the echo first. More means reading further ahead, where a live speaker has not yet written.
+ */
 const USUAL_DELAY = 10;
-/** Drift may take it this far before it is put back, which costs the canceller what it has learnt. */
+/**
+ * Drift may take the echo this far before it is put back. Each move costs the canceller what it has
+ * learnt, so moves should be rare, but with no limit the echo would drift out of its reach.
+ */
 const MOST_DELAY = 60;
-/** An echo that moves so far within a run has not drifted: a device has skipped and not told. */
+/**
+ * An echo that moves by more than this between searches has not drifted: a device has skipped
+ * without saying so. The lane is moved to match, or echo would pass while the canceller relearns.
+ */
 const SKIP = 1;
-/** A speaker that was late with its sound is expected to be so again for this long. */
+/**
+ * A lane is moved forward only as far as its speaker has always written ahead during this long. Any
+ * further, it would be read before it is written the next time that the speaker is late.
+ */
 const SPARE_WINDOW = 5000;
-/** The time between searches. One costs about as much as the canceller does for a block. */
+/**
+ * The time between searches. One costs about as much as the canceller does for a block, so
+ * searching often all the time would add much to the processor time. It is frequent only while a
+ * run is being placed, because the microphone is turned down until then.
+ */
 const SEARCH_INTERVAL = { placing: 20, placed: 100, noEcho: 500 };
-/** So much sound with no echo found means that there is none, as with a headset. */
+/**
+ * After this much sound with no echo found, there is taken to be none, as with a headset. Otherwise
+ * the fast search would go on for ever, and each new sound would turn the microphone down.
+ */
 const SEARCH_PATIENCE = 1000;
-/** The longest that the microphone is held down for the sake of one run. */
+/**
+ * The longest that the microphone is turned down while the echo of one run is searched for. Without
+ * a limit, a person with a headset would go unheard until the search gave up.
+ */
 const MOST_UNSURE = 400;
-/** After a move, the canceller's memory of the reference is out of place for about so long. */
+/**
+ * The microphone stays turned down for this long after a move. The canceller still holds the
+ * reference from before it, and would let echo through.
+ */
 const SETTLING = 40;
-/** A new canceller needs so much of the reference to find the echo in it. */
+/** The same for a new canceller, which lets echo through until it has had this much reference. */
 const FIRST_SETTLING = 150;
-/** How far ahead sound is looked for, since a run that is not placed may be heard that early. */
+/**
+ * How far ahead of the cursor sound is looked for. A run that is not yet placed may be heard that
+ * early, and the start of its echo would pass before the microphone was turned down.
+ */
 const LOOKAHEAD = 30;
-/** A sample of -54 dB. Less makes no echo that anybody would notice. */
+/**
+ * A sample of -54 dB. Quieter sound makes no echo that a search could find. If it counted, an
+ * output that plays near-silence would turn the microphone down and then pass for a headset.
+ */
 const AUDIBLE_SAMPLE = 64;
 
 /** What one microphone has learnt of the echo, from all lanes. */
@@ -69,7 +112,10 @@ export class LaneReader {
 
   readonly #lane: Lane;
   readonly #path: EchoPath;
-  /** How many frames were written beyond each block, had it never moved. It bounds a move forward. */
+  /**
+   * How far the speaker had written beyond each recent block, counted as if the cursor had never
+   * been moved. The least of these limits a move forward.
+   */
   readonly #spareFrames = new RecentRange(SPARE_WINDOW);
   readonly #findings = new Findings();
   #movedFrames = 0;
@@ -113,7 +159,8 @@ export class LaneReader {
       this.#audibleAt = this.#time;
       if (this.#placingFor >= 0) this.#placingFor += BLOCK_DURATION;
     }
-    // A new canceller settles on the first delay that it sees, and takes a second to drop it.
+    // A new canceller gets no reference until the echo is placed. It would lock on to the first
+    // delay that it saw, and take a second to unlearn it.
     if (!(this.unsure && Number.isNaN(this.#path.delay))) this.#addTo(block, end);
     this.#cursor += BLOCK_FRAMES;
     this.#clockCursor += BLOCK_FRAMES;
@@ -165,7 +212,8 @@ export class LaneReader {
 
   #search(end: number): void {
     const path = this.#path;
-    // Around the clocks' place and not ours, so that no wrong move can put the echo out of sight.
+    // The search is centred on the clocks' position. Centred on the cursor, one wrong move could
+    // put the echo outside the searched range for good.
     const position = Math.round(this.#clockCursor);
     this.#copyForFinder(position, end);
     const match = path.finder.find() + (this.#cursor - position) / FRAMES_PER_MS;
@@ -181,7 +229,7 @@ export class LaneReader {
 
   #align(found: number): void {
     const path = this.#path;
-    // The canceller follows drift by itself.
+    // Slow drift is left to the canceller, which follows it. A move would make it start again.
     const hasDrifted = this.#placingFor < 0 && !(Math.abs(found - path.delay) > SKIP);
     const known = hasDrifted ? found : path.delay;
     const wanted = known >= LEAST_DELAY && known <= MOST_DELAY ? known : USUAL_DELAY;
@@ -218,7 +266,10 @@ export class LaneReader {
     return false;
   }
 
-  /** Only this run, since the one before has its echo elsewhere. */
+  /**
+   * Copies only the current run. The one before has another echo delay, and would mislead the
+   * search.
+   */
   #copyForFinder(position: number, end: number): void {
     const { samples } = this.#lane;
     const { played } = this.#path.finder;

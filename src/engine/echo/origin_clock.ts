@@ -1,8 +1,14 @@
 import { RecentRange } from "../../core/recent_range.ts";
 
-/** In milliseconds. Longer would be slower to see that a device has skipped or stood still. */
+/**
+ * The milliseconds over which sightings are compared. A longer window would be slower to see that a
+ * device has skipped or stalled, and a shorter one might hold only late sightings.
+ */
 const WINDOW = 500;
-/** A thread that was held up brings stale news. So a long wait counts as no more than this. */
+/**
+ * The window advances by at most this many milliseconds for each sighting. Otherwise one stall of
+ * this thread would push out all the good sightings, and leave only the late one that follows it.
+ */
 const LONGEST_STEP = 25;
 
 /**

@@ -7,7 +7,10 @@ import type { AudioProvider } from "../../host/provider.ts";
 /** A lane holds one channel of 16 bits at this rate. */
 export const LANE_RATE = 48000;
 export const FRAMES_PER_MS = LANE_RATE / 1000;
-/** 21 seconds: ten that a queue is written ahead, and ten that a microphone's reader may be late. */
+/**
+ * 21 seconds: ten that a queue is written ahead, and ten that a microphone's reader may be late. A
+ * shorter ring would overwrite sound before its echo had been cancelled.
+ */
 export const LANE_FRAMES = 2 ** 20;
 /** The most speakers that are cancelled at once. A lane takes up memory only once it is used. */
 const LANES = 16;
@@ -58,7 +61,10 @@ export class Lane {
     this.#fields[2] = position;
   }
 
-  /** The atomic operations keep all that was written before the end moved in sight of a reader. */
+  /**
+   * The position after the last frame written. The atomic operations here and in the setter are
+   * memory fences. Without them, another thread could see the new end before the samples.
+   */
   get end(): number {
     const end = this.#fields[3];
     Atomics.load(this.#owned, 0);
@@ -133,7 +139,10 @@ export class Room {
 const realRoom = new Room();
 const rooms = new WeakMap<AudioProvider, Room>();
 
-/** All real devices share one room. A provider with a clock of its own is none, and has another. */
+/**
+ * All real devices share one room. A provider with a clock of its own is no real device and gets
+ * its own room, or a microphone would try to cancel sound that was never in the air.
+ */
 export function roomOf(provider?: AudioProvider): Room {
   if (!provider?.clock) return realRoom;
   if (!rooms.has(provider)) rooms.set(provider, new Room());

@@ -7,8 +7,9 @@ import { FRAMES_PER_MS, type Lane, LANE_FRAMES, LANE_RATE, type Room } from "./r
 
 const LANE_FORMAT = { sampleRate: LANE_RATE, channels: 1, sampleFormat: "s16" } as const;
 /**
- * So many milliseconds of a driver's delay are left for the microphone to find. The figure is
- * rough, and an echo that comes before its reference cannot be cancelled.
+ * So many milliseconds of the delay that a driver reports are ignored, and left for the echo search
+ * to find. If the driver overstated it, the echo would come before its reference, where it cannot
+ * be cancelled.
  */
 const UNCOUNTED_DELAY = 100;
 
@@ -127,6 +128,8 @@ export class SpeakerTap {
     const time = this.#roomTime(takenAt);
     // What an earlier speaker left may reach past that time, if nobody listened when it stopped.
     const position = Math.max(end, Math.round((time - lane.origin) * FRAMES_PER_MS));
+    // A short pause is written as silence. A long one only moves `start`, since clearing much of
+    // the ring in one turn could make the speaker late.
     if (end === 0 || position - end > LANE_FRAMES / 2) lane.start = position;
     else for (let at = end; at < position; at++) samples[at & (LANE_FRAMES - 1)] = 0;
     lane.origin = time - position / FRAMES_PER_MS;
