@@ -26,13 +26,22 @@ const BURST_PATIENCE_JOBS = 4;
 export class SinkWriter extends WriterEnd {
   readonly #state: PipeState;
   readonly #sink: OpenedSink;
+  readonly #drainsBeforeError: boolean;
   #stopListening = ignore;
 
-  /** `open` runs once the options have passed, so that a bad one leaves `origin` untouched. */
-  constructor(origin: object, open: () => OpenedSink, options: PipeWriterOptions) {
+  /**
+   * `open` runs once the options have passed, so that a bad one leaves `origin` untouched. With
+   * `drainsBeforeError`, `complete(error)` aborts the sink only once that has all the bytes.
+   */
+  constructor(
+    origin: object,
+    open: () => OpenedSink,
+    options: PipeWriterOptions & { drainsBeforeError?: boolean },
+  ) {
     const state = new PipeState(options, !options.background);
     super(state);
     this.#state = state;
+    this.#drainsBeforeError = options.drainsBeforeError ?? false;
     this.#sink = open();
     sinkWriters.add(this);
     const fail = (error: unknown) => {
@@ -46,7 +55,7 @@ export class SinkWriter extends WriterEnd {
   }
 
   override complete(error?: unknown): void {
-    if (error !== undefined) this.#abort(error);
+    if (error !== undefined && !this.#drainsBeforeError) this.#abort(error);
     super.complete(error);
   }
 

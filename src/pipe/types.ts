@@ -78,8 +78,8 @@ export interface PipeWriter {
   /** Ends the flush that is waiting, or else the next one, with `canceled`. */
   cancelPendingFlush(): void;
   /**
-   * Flushes and ends the data. The reader meets `error` after the last byte. A writer over a sink
-   * is the exception: there an `error` aborts the sink at once.
+   * Flushes and ends the data. The reader meets `error` after the last byte. A `pipeWriter`
+   * differs: there an `error` aborts the sink at once.
    */
   complete(error?: unknown): void;
 }

@@ -7,7 +7,8 @@ import {
   type PcmChunk,
 } from "../../pcm/format.ts";
 import { checkPipeOptions } from "../../pipe/pipe.ts";
-import { pipeWriter } from "../../pipe/pipe_writer.ts";
+import { SinkWriter } from "../../pipe/pipe_writer.ts";
+import { openSink } from "../../pipe/sinks.ts";
 import type { PipeOptions, PipeWriter } from "../../pipe/types.ts";
 import { loadOpus } from "./backend.ts";
 import { mappingOfFormat, type OpusMapping } from "./mapping.ts";
@@ -84,9 +85,14 @@ export class OpusEncoderStream extends TransformStream<PcmChunk, Uint8Array<Arra
     });
   }
 
-  /** Takes the PCM through a pipe instead. Asking for it locks `writable`. */
+  /**
+   * Takes the PCM through a pipe instead. Asking for it locks `writable`. After `complete(error)`,
+   * all that was written is still encoded, and the error follows the last packet.
+   */
   get writer(): PipeWriter {
-    return this.#writer ??= pipeWriter(this.writable, { ...this.#pipe, background: true });
+    const { writable } = this;
+    const options = { ...this.#pipe, background: true, drainsBeforeError: true };
+    return this.#writer ??= new SinkWriter(writable, () => openSink(writable, false), options);
   }
 
   /**

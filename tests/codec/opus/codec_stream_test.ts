@@ -88,6 +88,23 @@ testOnBoth("completing a pipe end with an error frees the codec", async () => {
   await assert.rejects(writer.closed, isReason);
 });
 
+testOnBoth("the encoder's writer encodes all that came before its error", async () => {
+  const encode = async (error) => {
+    const encoder = new OpusEncoderStream(MONO);
+    const packets = [];
+    for (let i = 0; i < 10; i++) encoder.writer.write(new Int16Array(2000).fill(1000));
+    encoder.writer.complete(error);
+    const reading = encoder.readable.pipeTo(
+      new WritableStream({ write: (packet) => packets.push(packet) && nextTask() }),
+    );
+    await (error ? assert.rejects(reading, isReason) : reading);
+    return packets;
+  };
+  const whole = await encode();
+  assert(whole.length > 20);
+  assert.deepEqual(await encode(reason), whole);
+});
+
 testOnBoth("abandoned streams are collected", async (backend) => {
   const source = (path) => JSON.stringify(import.meta.resolve(`../../../${path}`));
   const script = `
