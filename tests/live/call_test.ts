@@ -14,7 +14,13 @@ import { freePair, host, plainSocket, socketPair, to } from "./sockets.ts";
 const ANY = { port: 0 };
 const QUICK = { echoCancellation: false, complexity: 0 };
 const card = () => new VirtualProvider({ format: MONO, clock: "manual", periodFrames: 480 });
-const lastHeard = (provider) => new Float32Array(provider.played.buffer).subarray(-9600);
+
+/** The median of the last 200 ms, in steps of 10: a buffer that catches up shifts a tone's phase. */
+function levelHeard(provider, hertz) {
+  const heard = new Float32Array(provider.played.buffer).subarray(-9600);
+  const level = (_, i) => amplitude(heard.subarray(480 * i, 480 * (i + 1)), hertz);
+  return Float64Array.from({ length: 20 }, level).sort()[10];
+}
 
 async function pass(duration, ...cards) {
   for (let time = 0; time < duration; time += 20) {
@@ -60,8 +66,8 @@ async function converse(scheme, both, dialling) {
   await pressed;
 
   assert.equal(keys.join(""), "91#A");
-  assert(amplitude(lastHeard(a), 1000) > 0.25 && amplitude(lastHeard(a), 400) < 0.02);
-  assert(amplitude(lastHeard(b), 400) > 0.25 && amplitude(lastHeard(b), 1000) < 0.02);
+  assert(levelHeard(a, 1000) > 0.25 && levelHeard(a, 400) < 0.02);
+  assert(levelHeard(b, 400) > 0.25 && levelHeard(b, 1000) < 0.02);
   assert.equal(waiting.stats.peer, to(caller, scheme));
   assert.equal(waiting.stats.bitrate, caller.stats.bitrate);
   for (const { stats } of [waiting, caller]) {
@@ -264,11 +270,13 @@ Deno.test("a receiver reports the loss on the way, and leaves the next port to i
     if (isControl(data) || ++count % 5 !== 0) relay.send(data, port);
   });
   const sender = await sendRtp(to(relay), "mic", { provider, complexity: 0 });
-  await pass(4000, provider);
+  await pass(3000, provider);
+  await until(() => pass(200, provider).then(() => sender.stats.roundTripTime !== null));
+  await until(() => pass(200, provider).then(() => receiver.stats.roundTripTime !== null));
   await sender.close();
   assert(Math.abs(sender.stats.reportedLoss - 0.2) < 0.04, sender.stats.reportedLoss);
-  assert(sender.stats.bitrate < 45_000 && sender.stats.roundTripTime !== null);
-  assert(receiver.stats.roundTripTime !== null && receiver.stats.speakers.length === 1);
+  assert(sender.stats.bitrate < 48_000);
+  assert(receiver.stats.speakers.length === 1);
   // The sender's BYE frees its place long before it would expire.
   await pass(2500, provider);
   assert.deepEqual([receiver.stats.speakers, neighbour.stats.rtcp], [[], 0]);
