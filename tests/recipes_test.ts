@@ -14,7 +14,7 @@ function firstExample(page) {
   return code;
 }
 
-for (const page of ["agents", "player", "sounds"]) {
+for (const page of ["agents", "playing", "games"]) {
   Deno.test(`docs/${page}.md starts with a program of at most ten lines`, () => {
     const lines = firstExample(page).split("\n");
     assert(lines.length <= 10, `${lines.length} lines`);

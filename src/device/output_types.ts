@@ -9,7 +9,14 @@ export interface PlaybackOptions extends DeviceOptions {
    * held for this long. The default of 500 rides out a busy main thread.
    */
   readonly latency?: number;
-  /** `"queue"`, the default, feeds the device from this thread; `"callback"` through a Worker. */
+  /**
+   * `"queue"`, the default, feeds the device from this thread; `"callback"` through a Worker.
+   *
+   * Both have the same delay. Queue mode starts sooner and takes less CPU, and callback mode also
+   * fades the edges of an underrun. If this thread never yields, what was written keeps sounding:
+   * in queue mode for up to ten seconds on PulseAudio and SDL2 and for `latency` elsewhere, and in
+   * callback mode to its end. On SDL2 the modes are `SDL_QueueAudio` and `SDL_AudioCallback`.
+   */
   readonly mode?: "queue" | "callback";
   /** A linear gain from 0 to 16. The default is 1. */
   readonly volume?: number;
@@ -68,6 +75,9 @@ export interface AudioOutput extends AsyncDisposable {
   /**
    * A write resolves once its chunk is queued. Closing plays to the last sample, and aborting is
    * silent at once. Fails with `device-lost`, `closed`, or `truncated` for an end inside a frame.
+   *
+   * NaN and infinity are played as silence. `pipeTo` with a signal waits for the write in progress,
+   * so to cut a long chunk short, call `clear` or give the signal to `openOutput`.
    */
   readonly writable: WritableStream<PcmChunk>;
   /**
@@ -75,7 +85,10 @@ export interface AudioOutput extends AsyncDisposable {
    * `clear` drops what it holds, and `close` completes it.
    */
   readonly writer: PipeWriter;
-  /** Frames that have left the speaker. Silence for want of audio does not count. */
+  /**
+   * Frames that have left the speaker. Silence for want of audio does not count. SDL2 does not tell
+   * what the driver holds, so that is taken as one period.
+   */
   readonly playedFrames: number;
   /**
    * Milliseconds that were written and have not been heard, also of writes that still wait. MP3
@@ -112,6 +125,9 @@ export interface AudioOutput extends AsyncDisposable {
    * start a frame.
    */
   clear(): ClearResult;
-  /** Plays what was written, unless it is paused, and frees the device. Never fails a second time. */
+  /**
+   * Plays what was written, unless it is paused, and frees the device. Never fails a second time.
+   * What a reply has not yet queued is canceled, so await one that must be heard to its end.
+   */
   close(): Promise<void>;
 }

@@ -14,7 +14,7 @@ export interface RecordOptions
   readonly duration?: number;
   /**
    * Ends the recording, which is then complete: the promise resolves. Only if the destination then
-   * takes nothing for a second does it reject, with the signal's reason.
+   * takes nothing for three seconds does it reject, with the signal's reason.
    */
   readonly signal?: AbortSignal;
 }
@@ -35,8 +35,8 @@ const MAX_DELAY = 60_000;
 const STOP_PATIENCE = 1000;
 
 /**
- * Records the microphone as WAV, Ogg Opus or raw PCM, until `duration` or `signal`. The file is
- * written as it goes, so it keeps what it has however the recording ends.
+ * Records the microphone as WAV, FLAC, Ogg Opus or raw PCM, until `duration` or `signal`. The file
+ * is written as it goes, so it keeps what it has however the recording ends.
  *
  * Rejects with the errors of `openInput` and `saveAudio`, and with `device-lost`.
  *

@@ -59,6 +59,11 @@ const PERIOD = 6;
  * runs on a Worker, so it has the least delay and a busy main thread cannot interrupt it. If it
  * throws, the device falls silent and the error reaches `finished`, `postMessage` or `close`.
  *
+ * The period is about 6 ms by default, and two are kept ready. A module that never returns loses
+ * its real-time priority within 200 ms, and `close` gives up on it after two seconds. Deno cannot
+ * stop such a Worker, so it keeps a core busy until the process exits. For `deno compile`, name the
+ * module with `--include`.
+ *
  * Throws `render-failed` for a module that does not load, and all that `openOutput` throws.
  *
  * @example

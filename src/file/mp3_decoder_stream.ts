@@ -12,6 +12,9 @@ export type Mp3DecoderOptions = Pick<OpenAudioOptions, "strict" | "onWarning">;
  * Decodes MP3 bytes, cut anywhere, to PCM of any format. It skips tags, trims for gapless play and
  * can join a broadcast in mid-frame.
  *
+ * It decodes only as it is read, so one write may hold a whole file. If more than 16 chunks are
+ * left when the input ends, it keeps its decoder until they are read or canceled.
+ *
  * Throws `invalid-option`. Fails with `unsupported`, which names what it was given instead, with
  * `library-missing`, and when `strict` with `corrupt` or `truncated`.
  *

@@ -27,7 +27,8 @@ export interface OpenAudioOptions {
   readonly onWarning?: (warning: AudioError) => void;
   /**
    * Given all the tags before the first audio is read, and again before the first audio after they
-   * change, as they do with a station's title or the next entry of a list.
+   * change, as they do with a station's title or the next entry of a list. On AAC and HLS a title
+   * comes a few seconds early. A browser is sent no station's titles.
    */
   readonly onTags?: (tags: Readonly<Record<string, string>>) => void;
   /** Aborts the opening, and the reading after it. */
@@ -73,6 +74,16 @@ async function open(
  * audiopipe has no decoder for, such as AAC, is read through the user's ffmpeg. Lossless audio
  * keeps its depth; lossy audio becomes 16-bit, and Opus 48 kHz, unless `as` asks for something
  * else. A stream or `Response` is taken over, and canceled when the file closes.
+ *
+ * Of several audio tracks, an Opus track is read if there is one, and in MP4 the first that is
+ * switched on. An MP4 edit list is followed, without the pauses that only keep sound in step with a
+ * picture. A file whose description comes after its audio, or whose edit list goes back, needs a
+ * source that seeks. FLAC frames are checked against their checksums, but not the whole against its
+ * MD5. ADPCM is rounded as ffmpeg does it.
+ *
+ * A list plays its entries in the format of the first, and one of several entries has no length and
+ * seeks only forward. Of an HLS master list, the best audio without video is taken, or else the
+ * smallest video. A live HLS stream is joined three segments from its end.
  *
  * Rejects with `invalid-option`, `not-found`, `permission-denied`, `io`, `network`, `unsupported`
  * (which names the type), `corrupt`, `truncated` or `limit-exceeded`. Reading can fail with the

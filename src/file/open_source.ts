@@ -6,7 +6,20 @@ import { blobOrigin, type ByteOrigin, memoryOrigin, streamOrigin } from "../io/b
 import { fileOrigin, STANDARD_INPUT } from "../io/file_origin.ts";
 import type { Opening } from "./opening.ts";
 
-/** Where audio can be read from. A string is a URL if it starts like one, and else a path. */
+/**
+ * Where audio can be read from. A string is a URL if it starts like one, and else a path.
+ *
+ * A path needs `--allow-read`, and a URL `--allow-net`. For standard input, pass
+ * `Deno.stdin.readable`, which needs no permission, while `/dev/stdin` needs `-A`.
+ *
+ * A URL is asked again after a broken connection, 10 s of silence while it is being read, or a
+ * status of 408, 429, 500, 502, 503 or 504. There are 7 further tries in a row (3 for the first
+ * request), with a wait that doubles from 100 ms or follows `Retry-After`, for at most 30 s. The
+ * first answer may take 30 s. A file whose size, `ETag` or `Last-Modified` has changed fails with
+ * `network`. An answer with neither a length nor ranges is not resumed, since a speech server would
+ * make other sound the second time. A `Response` is read once, with no time limit. Messages leave
+ * out a URL's password and query. SHOUTcast 1 is read over a plain socket, which uses no proxy.
+ */
 export type AudioSource = string | URL | Response | Blob | Uint8Array | ReadableStream<Uint8Array>;
 
 function refuseSource(source: unknown): never {

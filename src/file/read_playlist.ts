@@ -53,6 +53,9 @@ async function readEntries(source: AudioSource, opening: Opening): Promise<Playl
  * Reads the entries of an M3U or PLS list, and opens none of them. It gives `null` for anything
  * else, an HLS stream included, so that a player can tell a list from a track.
  *
+ * A list may be UTF-8, UTF-16 or Latin-1. Paths are relative to the list, with either slash. A file
+ * that is not there is also looked for in another letter case, and with `%20` and the like decoded.
+ *
  * Rejects with `invalid-option`, `not-found`, `permission-denied`, `io`, `network` or
  * `limit-exceeded`.
  *

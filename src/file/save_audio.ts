@@ -43,7 +43,11 @@ export interface SaveAudioOptions {
   readonly as?: Partial<AudioFormatInit>;
   /** The encoder's settings, for Opus only. */
   readonly opus?: OpusEncoderSettings;
-  /** Left out of raw PCM, which has no place for them. */
+  /**
+   * Left out of raw PCM, which has no place for them. `replaygain_` tags are left out of Opus,
+   * which has gains of its own. WAV gets an `INFO` list, and an ID3 chunk too if that cannot hold
+   * everything. In Ogg and FLAC, a character that a name may not have becomes `_`.
+   */
   readonly tags?: TagsInit;
   /** Takes only this many milliseconds, to the frame, and cancels the rest. */
   readonly duration?: number;
@@ -153,6 +157,10 @@ function pcmIntake(options: SaveAudioOptions): Intake<PcmChunk> {
  * Writes PCM as WAV, FLAC, Ogg Opus or raw. A file appears whole or not at all, and replaces
  * another only with `overwrite`. A stream is closed at the end, or aborted on failure. On failure
  * `pcm` is canceled, unless the fault is in the arguments.
+ *
+ * FLAC is compressed about as well as by `flac -5`, and stores µ-law and A-law as 16 bits. Programs
+ * older than flac 1.4 cannot read 32 bits; `as: { sampleFormat: "s24" }` suits them. A pipe or a
+ * stream gets a header with no length, and for FLAC no MD5.
  *
  * Rejects with `invalid-option`, `unsupported`, `already-exists`, `not-found`, `permission-denied`,
  * `io`, `library-missing`, `limit-exceeded`, `truncated` if the PCM ends inside a frame, or the

@@ -23,13 +23,22 @@ import { wasapiProvider, xaudio2Provider } from "./windows/provider.ts";
 
 /** Which device to open, and how. */
 export interface DeviceOptions {
-  /** A device's name, or a part of it that only one has. The default device if left out. */
+  /**
+   * A device's name, or a part of it that only one has. The default device if left out. Letter case
+   * does not matter. A name that the default provider does not list is looked for in the others.
+   */
   readonly device?: string;
   /** By default WASAPI on Windows, PulseAudio where it or PipeWire answers, else SDL2, else OpenAL. */
   readonly provider?: "pulse" | "sdl2" | "openal" | "wasapi" | "xaudio2" | AudioProvider;
-  /** Frames in each of the device's turns, 32 to 8,192. The device may grant another count. */
+  /**
+   * Frames in each of the device's turns, 32 to 8,192. The device may grant another count. SDL2
+   * rounds down to a power of two. By default it follows from `latency`.
+   */
   readonly periodFrames?: number;
-  /** When the device goes away, wait for the default one and go on, instead of failing. */
+  /**
+   * When the device goes away, wait for the default one and go on, instead of failing. Without
+   * this, even an idle device fails with `device-lost`, usually within a second.
+   */
   readonly reopen?: boolean;
   /** With `false`, a Worker that serves the device does not ask for real-time priority. */
   readonly realtime?: boolean;

@@ -86,6 +86,10 @@ function timing(recorder: PacketRecorder, ogg: OggMuxer): Muxer<Packet> {
  * time: by the timestamps where there are any, and otherwise by when the packets arrive. The file is
  * written as it goes, so it keeps what it has however the recording ends.
  *
+ * A stall of the network, after which the packets catch up, leaves no gap. A timestamp that leaps
+ * further than the time that passed is taken for a new start of the sender. The file is written
+ * about a second behind the sound, and ends with its last packet.
+ *
  * Rejects with `invalid-option`, `unsupported`, `already-exists`, `not-found`, `permission-denied`,
  * `io`, or the error of the stream. A packet that is not Opus is only counted, in `ignored`.
  *

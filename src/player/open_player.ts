@@ -19,6 +19,10 @@ const MAX_CROSSFADE = 30_000;
  * Opens a speaker for a queue of tracks, which play with no gap whatever their types and rates. A
  * track that fails is reported and skipped.
  *
+ * Neighbouring tracks of one rate and channel layout pass through one resampler. At the device's
+ * own rate, sound of up to 24 bits arrives bit for bit. A device that runs at whatever rate it is
+ * asked for is opened for the first track, but with at least 44.1 kHz and two channels.
+ *
  * Rejects with the errors of `openOutput`.
  *
  * @example

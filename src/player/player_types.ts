@@ -23,9 +23,21 @@ export interface TrackOptions extends Pick<OpenAudioOptions, "raw" | "strict" | 
 
 /** Options of {@linkcode openPlayer}. A callback that throws stops the player with that error. */
 export interface PlayerOptions extends PlaybackOptions {
-  /** How long each track overlaps the next, 0 to 30,000 ms. The default is 0. */
+  /**
+   * How long each track overlaps the next, 0 to 30,000 ms. The default is 0. The overlap keeps the
+   * power even, takes at most half of either track, and is shorter if the next one is slow to open.
+   * The new track is the current one from the start of the overlap. `skip` and `seek` cut with no
+   * overlap.
+   */
   readonly crossfade?: number;
-  /** Evens out loudness by the ReplayGain or R128 tags of each track or album. Off by default. */
+  /**
+   * Evens out loudness by the ReplayGain or R128 tags of each track or album. Off by default.
+   *
+   * `"track"` makes all tracks equally loud, and `"album"` keeps the differences within an album. A
+   * track with only the other kind of gain uses that, and one with neither plays as it is. R128
+   * gains are raised by 5 dB to ReplayGain's level. A gain is lowered where the peak tag shows that
+   * it would clip, a limiter catches the rest, and `volume` comes after both.
+   */
   readonly replayGain?: "off" | "track" | "album";
   /**
    * Opens the device only when the first track is ready, which brings the first sound a little
@@ -57,7 +69,10 @@ export interface Player extends AsyncDisposable {
   readonly track: PlayerTrack | null;
   /** The tracks that follow it, in a new array. */
   readonly upcoming: PlayerTrack[];
-  /** The millisecond of `track` that is heard now, or 0 without one. */
+  /**
+   * The millisecond of `track` that is heard now, or 0 without one. It has its new value as soon as
+   * `seek` is called, so relative seeks can be repeated quickly.
+   */
   readonly position: number;
   /** Whether it is paused. */
   readonly paused: boolean;
@@ -67,7 +82,9 @@ export interface Player extends AsyncDisposable {
   readonly finished: Promise<void>;
   /**
    * Adds anything that `play` takes to the end of the queue. A path or URL that ends in `.m3u`,
-   * `.m3u8` or `.pls` gives way to its entries when its turn comes.
+   * `.m3u8` or `.pls` gives way to its entries when its turn comes. An HLS stream is one track, and
+   * so is a list that only its content tells as one. A stream or `Response` is taken over, and
+   * canceled when its track is dropped.
    */
   enqueue(source: AudioSource, options?: TrackOptions): PlayerTrack;
   /** Fades out and keeps its place. */

@@ -6,7 +6,7 @@ import { startSoundServer } from "../support/sound_server.ts";
 import { assertSame, wav } from "./support.ts";
 
 Deno.test("the manual's player has ten lines at most, and a sound server hears it bit for bit", async () => {
-  const page = Deno.readTextFileSync(new URL("../../docs/player.md", import.meta.url));
+  const page = Deno.readTextFileSync(new URL("../../docs/playing.md", import.meta.url));
   const [, program] = /```ts\n(.*?)\n```/s.exec(page);
   assert(program.split("\n").length <= 10);
 

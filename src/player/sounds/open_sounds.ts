@@ -4,6 +4,9 @@ import type { Sounds, SoundsOptions } from "./types.ts";
  * Opens a speaker for a game's effects and music. They are mixed on a Worker, and every call that
  * starts or changes a sound is synchronous, so a main thread that never yields can make it.
  *
+ * The period is about 6 ms unless `periodFrames` sets another. A provider that is an object of
+ * yours, such as a `VirtualProvider`, is served on your thread, which then has to yield.
+ *
  * Throws `invalid-option`, `device-not-found`, `device-failed`, `library-missing` or
  * `permission-denied`.
  *

@@ -3,13 +3,17 @@ import type { AudioSource } from "../../file/open_source.ts";
 import type { DeviceOptions } from "../../host/choose.ts";
 import type { AudioFormat } from "../../pcm/format.ts";
 
-/** Options of `openSounds`. */
+/**
+ * Options of `openSounds`. With `reopen`, voices wait for the default device, and effects that are
+ * started before it comes are left out.
+ */
 export interface SoundsOptions extends DeviceOptions {
   /** A linear gain for all voices, from 0 to 16. The default is 1. */
   readonly volume?: number;
   /**
    * The most voices at once, 1 to 1,024. The default is 256. One more takes the place of the
-   * oldest, but a loop or a stream is only taken when there is nothing else.
+   * oldest, but a loop or a stream is only taken when there is nothing else. A voice that is
+   * already stopping goes first, and one that waits for its `at` counts too.
    */
   readonly maxVoices?: number;
 }
@@ -29,7 +33,10 @@ export interface LoadSoundOptions extends StreamSoundOptions {
 export interface PlaySoundOptions {
   /** A linear gain from 0 to 16. The default is 1. */
   readonly gain?: number;
-  /** From -1, the left side only, to 1, the right side only. The default is 0. */
+  /**
+   * From -1, the left side only, to 1, the right side only. The default is 0. The far side fades,
+   * and the near one keeps its level.
+   */
   readonly pan?: number;
   /** The speed, and with it the pitch, from 0.01 to 16. The default is 1. */
   readonly rate?: number;
@@ -102,7 +109,8 @@ export interface Sounds extends AsyncDisposable {
   /**
    * Decodes anything that `openAudio` reads into memory, or copies an array of samples. Rejects as
    * `openAudio` does, and with `limit-exceeded` for more than 128 MiB of floats, which is nearly
-   * six minutes of stereo at 48 kHz.
+   * six minutes of stereo at 48 kHz. A sound keeps its own rate, and more than two channels become
+   * stereo.
    */
   load(source: AudioSource | Float32Array, options?: LoadSoundOptions): Promise<
     Sound & {
