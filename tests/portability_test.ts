@@ -1,4 +1,4 @@
-/** Holds all source to what `docs/runtimes.md` promises, including paths that no Node test takes. */
+/** Holds all source to what `docs/installing.md` promises, including paths that no Node test takes. */
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
 import ts from "npm:typescript@5.9.3";

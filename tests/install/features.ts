@@ -94,6 +94,12 @@ export const FEATURES = {
 
   "Callback mode": `await play(new Uint8Array(4800), { mode: "callback" });`,
 
+  "`openPlayer`": `
+    await using player = await audio.openPlayer({ onError: (error) => reportError(error) });
+    const track = player.enqueue("FILE");
+    await player.drained();
+    assert(track.duration > 0);`,
+
   "`openSounds`": `
     await using sounds = await audio.openSounds();
     await (await sounds.stream(new Uint8Array(4800), { raw: format })).play().finished;`,
@@ -126,6 +132,18 @@ export const FEATURES = {
   "RTP, from and to devices": `
     await using receiver = await live.receiveRtp("rtp://HOST:0");
     await using sender = await live.sendRtp("rtp://HOST:" + receiver.port, "mic");
+    await hear(receiver);`,
+
+  "`call`, with echo cancellation": `
+    await using receiver = await live.receiveRtp("rtp://HOST:0", { output: "mix" });
+    await using caller = await live.call("rtp://HOST:" + receiver.port);
+    await hear(receiver);`,
+
+  "SRTP, from and to streams": `
+    const key = live.createSrtpKey();
+    await using receiver = await live.receiveRtp("srtp://HOST:0", { key, output: "mix" });
+    const source = { format, readable: pcm() };
+    await using sender = await live.sendRtp("srtp://HOST:" + receiver.port, source, { key });
     await hear(receiver);`,
 
   "WebRTC, from and to streams": callOverWebRtc("{}"),

@@ -9,7 +9,7 @@ const SCRIPT = '<script type="module" src="/page.js"></script>';
 
 /** The page uses the import map that the manual gives. */
 async function page() {
-  const manual = await Deno.readTextFile(`${ROOT}/docs/runtimes.md`);
+  const manual = await Deno.readTextFile(`${ROOT}/docs/installing.md`);
   const [importMap] = /<script type="importmap">.*?<\/script>/s.exec(manual);
   return importMap + SCRIPT;
 }
