@@ -89,6 +89,23 @@ async function open(
  * (which names the type), `corrupt`, `truncated` or `limit-exceeded`. Reading can fail with the
  * same, and with `library-missing`.
  *
+ * These limits keep a hostile file from taking all memory or time. A header past one gives
+ * `limit-exceeded`, while tags or a packet past one are left out with a warning.
+ *
+ * - WAV, AIFF and CAF: 10,000 chunks. FLAC: 10,000 metadata blocks.
+ * - MP4: 10,000 boxes before the index, 64 MiB of index, and 1,000 edits. A stream whose index
+ *   comes last is held in memory, up to 48 MiB.
+ * - Ogg: 32 MiB of pages before the first header. Matroska: 64 unknown elements in a row.
+ * - Opus: 61,440 bytes in a packet for each stream. Vorbis: 128 KiB in a packet or setup header,
+ *   and 4,194,304 codebook values.
+ * - At most 128 KiB of unknown bytes may come before the first MP3 frame or Ogg page, and 64 MiB of
+ *   a stream is kept while its type is found.
+ * - A list ends after 100 entries in a row have failed. The head of an `ICY` answer may have
+ *   32 KiB, and ffmpeg's temporary file 4 GiB.
+ *
+ * `frames` is `null` if measuring an MP4 file or an Ogg chain would read more than 16 MiB. Over
+ * HTTP that bound is 256 KiB for MP4 and 2 MiB for Ogg.
+ *
  * @example
  * ```ts
  * import { openAudio, WavEncoderStream } from "@audiopipe/audiopipe";
