@@ -28,7 +28,14 @@ export interface DeviceOptions {
    * does not matter. A name that the default provider does not list is looked for in the others.
    */
   readonly device?: string;
-  /** By default WASAPI on Windows, PulseAudio where it or PipeWire answers, else SDL2, else OpenAL. */
+  /**
+   * By default WASAPI on Windows, PulseAudio where it or PipeWire answers, else SDL2, else OpenAL.
+   *
+   * On PipeWire an output takes a few periods longer to open, since it measures the server's period
+   * by playing silence. SDL2 plays up to 7.1, or 5.1 on PulseAudio. sdl2-compat runs no card below
+   * 44.1 kHz and no output in mono, so sound for those is converted. OpenAL plays stereo or 5.1,
+   * and captures mono or stereo.
+   */
   readonly provider?: "pulse" | "sdl2" | "openal" | "wasapi" | "xaudio2" | AudioProvider;
   /**
    * Frames in each of the device's turns, 32 to 8,192. The device may grant another count. SDL2
