@@ -17,7 +17,7 @@ if (!["wait", "dial"].includes(role) || !url) {
 
 await using line = await call(url, {
   listen: role === "wait",
-  onKey: ({ key }) => console.log(`The other side pressed ${key}.`),
+  onKeyPress: ({ key }) => console.log(`The other side pressed ${key}.`),
 });
 console.log(`On port ${line.port}.`);
 line.connected.then(() => console.log(`Talking with ${line.stats.peer}.`), () => {});

@@ -1,5 +1,5 @@
 /** From the flags that `send`, `receive` and `call` share for RTP to the library's options. */
-import type { CallbackOptions, ConnectionOptions, EncodingOptions } from "../live/mod.ts";
+import type { ConnectionOptions, EncodingOptions, RtpEventOptions } from "../live/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { parseUrl } from "./connections.ts";
 import { keySettings } from "./key.ts";
@@ -33,7 +33,7 @@ export function encodingSettings(args: Arguments): EncodingOptions {
   };
 }
 
-export const callbackSettings: CallbackOptions = {
-  onKey: ({ key }) => tell(`key ${key} was pressed.`),
+export const callbackSettings: RtpEventOptions = {
+  onKeyPress: ({ key }) => tell(`key ${key} was pressed.`),
   onWarning: (warning) => tell(`warning: ${warning.message}`),
 };

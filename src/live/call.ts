@@ -17,7 +17,7 @@ import {
 } from "./connection.ts";
 import { Keypad, type PressKeysOptions } from "./key_presses.ts";
 import { type CallDeviceOptions, chooseCallDevices } from "./live_device.ts";
-import { CALLBACK_KEYS, type CallbackOptions, noticeTaker } from "./notices.ts";
+import { CALLBACK_KEYS, noticeTaker, type RtpEventOptions } from "./notices.ts";
 import { expose, type LiveSession, startSession } from "./session.ts";
 import { ENCODING_KEYS, type EncodingOptions, planStream } from "./stream_plan.ts";
 import { type Endpoint, parseRtpUrl } from "./udp.ts";
@@ -29,7 +29,7 @@ export interface CallOptions
     ConnectionOptions,
     EncodingOptions,
     JitterBufferOptions,
-    CallbackOptions,
+    RtpEventOptions,
     VoiceOptions {
   /**
    * Takes the URL for our own address, and waits there for a caller. Unless `codec` or

@@ -31,9 +31,9 @@ export const start: TaskStart<CallInit, number, KeyRequest, CallMessage> = withS
     const backend = await loadOpus();
     // Before the speaker takes real-time priority, which so long a stretch of work would lose.
     await Microphone.prepare(voice);
-    const onKey = (key: KeyPress) => context.send({ key });
+    const onKeyPress = (key: KeyPress) => context.send({ key });
     const source = stack.use(
-      new RtpSource(backend, output.request.format, latency, { minDelay, onKey }),
+      new RtpSource(backend, output.request.format, latency, { minDelay, onKeyPress }),
     );
     // The last statistics are taken once the socket has sent all.
     const lastOfAll = stack.use(new DisposableStack());

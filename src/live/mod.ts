@@ -30,7 +30,7 @@ export type { EncodingOptions } from "./stream_plan.ts";
 export type { FeedbackStats } from "../rtp/send_chain.ts";
 export type { KeyPress } from "../rtp/key_presses.ts";
 export type { PressKeysOptions } from "./key_presses.ts";
-export type { CallbackOptions } from "./notices.ts";
+export type { RtpEventOptions } from "./notices.ts";
 export { createSrtpKey, type SrtpSuite } from "../rtp/srtp/key.ts";
 export type { SrtpStats } from "../rtp/srtp/session.ts";
 export type { CallDeviceOptions, LiveDeviceOptions } from "./live_device.ts";

@@ -4,27 +4,27 @@ import { AudioError } from "../core/errors.ts";
 import type { KeyPress } from "../rtp/key_presses.ts";
 
 /** The functions that a receiver or a call tells of events. If one throws, the session fails. */
-export interface CallbackOptions {
+export interface RtpEventOptions {
   /** Called once for each telephone key that the other side presses (RFC 4733). */
-  readonly onKey?: (press: KeyPress) => void;
+  readonly onKeyPress?: (press: KeyPress) => void;
   /** Called for a fault that does not end the session: that no packet passes with this `key`. */
   readonly onWarning?: (warning: AudioError) => void;
 }
 
-export const CALLBACK_KEYS = ["onKey", "onWarning"] as const;
+export const CALLBACK_KEYS = ["onKeyPress", "onWarning"] as const;
 
 export type Notice = { readonly key: KeyPress } | { readonly warning: string };
 
 /** Gives what takes a task's notices. Throws `invalid-option`. */
 export function noticeTaker(
-  { onKey, onWarning }: CallbackOptions,
+  { onKeyPress, onWarning }: RtpEventOptions,
   fail: (reason: unknown) => void,
 ): (notice: Notice) => void {
-  checkCallback("onKey", onKey);
+  checkCallback("onKeyPress", onKeyPress);
   checkCallback("onWarning", onWarning);
   return (notice) => {
     try {
-      if ("key" in notice) onKey?.(notice.key);
+      if ("key" in notice) onKeyPress?.(notice.key);
       else onWarning?.(new AudioError("network", notice.warning));
     } catch (error) {
       fail(error);

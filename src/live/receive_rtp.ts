@@ -13,7 +13,7 @@ import {
   type ConnectionOptions,
   type ConnectionStats,
 } from "./connection.ts";
-import { CALLBACK_KEYS, type CallbackOptions, type Notice, noticeTaker } from "./notices.ts";
+import { CALLBACK_KEYS, type Notice, noticeTaker, type RtpEventOptions } from "./notices.ts";
 import * as receiveTask from "./receive_task.ts";
 import { Outlet, Recordings } from "./recordings.ts";
 import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "./live_device.ts";
@@ -23,7 +23,11 @@ import type { RtpStats } from "../rtp/stats.ts";
 
 /** What `receiveRtp` takes. `latency`, `minDelay` and the device options apply when it plays. */
 export interface ReceiveRtpOptions
-  extends Omit<RtpMixerOptions, "onKey">, ConnectionOptions, CallbackOptions, LiveDeviceOptions {
+  extends
+    Omit<RtpMixerOptions, "onKeyPress">,
+    ConnectionOptions,
+    RtpEventOptions,
+    LiveDeviceOptions {
   /**
    * `"device"`, the default, plays the mix of all senders with the least delay. `"mix"` records it,
    * and `"speakers"` records each sender; these open no device, and never stretch or hurry.

@@ -80,7 +80,7 @@ export const start: TaskStart<ReceiveInit & Reporting<Stats>, number, never, Rec
   ) => {
     const { on, output } = init;
     const { engine, send } = context;
-    const options = { ...init.options, onKey: (key: KeyPress) => send({ key }) };
+    const options = { ...init.options, onKeyPress: (key: KeyPress) => send({ key }) };
     const destination = typeof output === "string"
       ? await record(options, output, context, stack)
       : await play(options, output, context, stack);

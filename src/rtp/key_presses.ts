@@ -70,12 +70,12 @@ function durationOf(press: Press): number {
 
 /** Turns reports, which are repeated, lost and reordered, into one event for each press. */
 export class KeyPresses {
-  readonly #onKey: KeyCallback;
+  readonly #onKeyPress: KeyCallback;
   /** Oldest first. */
   readonly #presses: Press[] = [];
 
-  constructor(onKey: KeyCallback) {
-    this.#onKey = onKey;
+  constructor(onKeyPress: KeyCallback) {
+    this.#onKeyPress = onKeyPress;
   }
 
   /** `clockRate` is that of the sender's audio, if it has sent any. */
@@ -111,7 +111,7 @@ export class KeyPresses {
       const isOver = press.ended || silence >= TIMEOUT_MS;
       if (press.told || !isKey || !isOver) continue;
       press.told = true;
-      this.#onKey({ key: KEYS[press.event], duration: durationOf(press), ssrc: press.ssrc });
+      this.#onKeyPress({ key: KEYS[press.event], duration: durationOf(press), ssrc: press.ssrc });
     }
     while (presses.length > 0 && now - presses[0].lastArrival > MEMORY_MS) presses.shift();
   }

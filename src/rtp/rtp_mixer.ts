@@ -18,10 +18,10 @@ import type { RtpStats } from "./stats.ts";
 /** What `RtpMixer.create` takes. */
 export interface RtpMixerOptions extends DecodeOptions, SpeakerOptions, JitterBufferOptions {
   /** Called once for each key that a sender presses (RFC 4733), from within `push` or `pull`. */
-  readonly onKey?: (press: KeyPress) => void;
+  readonly onKeyPress?: (press: KeyPress) => void;
 }
 
-const KEYS = [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency", "minDelay", "onKey"];
+const KEYS = [...DECODE_OPTIONS, ...SPEAKER_OPTIONS, "latency", "minDelay", "onKeyPress"];
 
 /**
  * RTP datagrams of any number of senders in, their live mix out: a `JitterBuffer` for each SSRC.

@@ -23,7 +23,7 @@ export interface SpeakerOptions {
 export const SPEAKER_OPTIONS = ["payloadType", "maxSpeakers"] as const;
 
 export interface ListenerOptions extends SpeakerOptions {
-  readonly onKey?: KeyCallback;
+  readonly onKeyPress?: KeyCallback;
 }
 
 /** A sender that is silent for this long is forgotten. */
@@ -88,10 +88,10 @@ export class RtpSpeakers<Stream extends SpeakerStream> {
     open: (ssrc: number, arrival: number) => Stream,
     close: (stream: Stream) => void,
   ) {
-    const { onKey } = options;
-    checkCallback("onKey", onKey);
+    const { onKeyPress } = options;
+    checkCallback("onKeyPress", onKeyPress);
     this.#options = checkSpeakerOptions(options);
-    this.#keys = onKey && new KeyPresses(onKey);
+    this.#keys = onKeyPress && new KeyPresses(onKeyPress);
     this.#open = open;
     this.#close = close;
   }

@@ -10,7 +10,7 @@ import { type Description, readSdp } from "./read_sdp.ts";
 import { type LocalAudio, writeSdp } from "./write_sdp.ts";
 
 /** What WHIP and WHEP take. The ICE servers that the server names are used beside `iceServers`. */
-export interface ServerOptions extends WebRtcOptions {
+export interface MediaServerOptions extends WebRtcOptions {
   /** Sent as `Authorization: Bearer …`, and shown in no message. */
   readonly token?: string;
 }

@@ -7,7 +7,7 @@
 export { type AnsweredOffer, answerOffer, type PcmSession } from "./answer_offer.ts";
 export type { AnswerOptions, DeviceAnswerOptions, PcmAnswerOptions } from "./answer_options.ts";
 export { type AnsweredRequest, answerRequest } from "./answer_request.ts";
-export type { ServerOptions } from "./dial.ts";
+export type { MediaServerOptions } from "./dial.ts";
 export type { IceServer } from "./ice_servers.ts";
 export type { WebRtcStats } from "./leg.ts";
 export type { WebRtcOptions } from "./network_options.ts";

@@ -6,7 +6,7 @@ import { checkLiveOptions, chooseLiveDevice, type LiveDeviceOptions } from "../l
 import type { RtpRecording } from "../live/receive_rtp.ts";
 import { expose } from "../live/session.ts";
 import { openDevices } from "./device_media.ts";
-import { dial, type ServerOptions } from "./dial.ts";
+import { dial, type MediaServerOptions } from "./dial.ts";
 import { Endpoint } from "./endpoint.ts";
 import { checkNetworkOptions, NETWORK_KEYS } from "./network_options.ts";
 import { G711_NAMES } from "./read_sdp.ts";
@@ -16,7 +16,7 @@ import { OPUS_TYPE } from "./write_sdp.ts";
 
 /** What `receiveWhep` takes. `latency`, `minDelay` and the device options apply when it plays. */
 export interface ReceiveWhepOptions
-  extends ServerOptions, DecodeOptions, JitterBufferOptions, LiveDeviceOptions {
+  extends MediaServerOptions, DecodeOptions, JitterBufferOptions, LiveDeviceOptions {
   /**
    * As for `receiveRtp`: `"device"`, the default, plays with the least delay. `"mix"` opens no
    * device and gives a recording, which is never stretched or hurried.

@@ -13,7 +13,7 @@ import { silence } from "../pcm/silence.ts";
 import type { StreamSpec } from "../rtp/send_chain.ts";
 import { checkVoiceOptions, VOICE_KEYS, type VoiceOptions } from "../voice/options.ts";
 import { openDevices } from "./device_media.ts";
-import { dial, type ServerOptions } from "./dial.ts";
+import { dial, type MediaServerOptions } from "./dial.ts";
 import { Endpoint } from "./endpoint.ts";
 import { checkNetworkOptions, NETWORK_KEYS } from "./network_options.ts";
 import { codecFormat, openPcm } from "./pcm_media.ts";
@@ -23,7 +23,7 @@ import { OPUS_TYPE } from "./write_sdp.ts";
 
 /** What `sendWhip` takes. The device and voice options and `channels` are for the microphone. */
 export interface SendWhipOptions
-  extends ServerOptions, OpusEncoderSettings, LiveDeviceOptions, VoiceOptions {
+  extends MediaServerOptions, OpusEncoderSettings, LiveDeviceOptions, VoiceOptions {
   /** 1, the default, or 2. */
   readonly channels?: number;
 }

@@ -51,12 +51,12 @@ async function ring(socket, port, count = 2, ssrc = 7) {
 async function converse(scheme, both, dialling) {
   const [a, b] = [card(), card()];
   const keys = [];
-  const onKey = ({ key }) => keys.push(key);
-  const waiting = await call(to(ANY, scheme), { ...both, listen: true, provider: a, onKey });
+  const onKeyPress = ({ key }) => keys.push(key);
+  const waiting = await call(to(ANY, scheme), { ...both, listen: true, provider: a, onKeyPress });
   const pressedEarly = waiting.pressKeys("9");
   await pass(100, a);
   assert.deepEqual([waiting.stats.peer, waiting.stats.sent], [null, 0]);
-  const caller = await call(to(waiting, scheme), { ...both, ...dialling, provider: b, onKey });
+  const caller = await call(to(waiting, scheme), { ...both, ...dialling, provider: b, onKeyPress });
   a.speak(tone(400, 4000));
   b.speak(tone(1000, 4000));
   await pass(500, a, b);
@@ -166,8 +166,8 @@ Deno.test("abort, a lost device and a listener that throws each end a call and f
   for (const how of ["abort", "unplug", "listener"]) {
     await using provider = new VirtualProvider();
     const controller = new AbortController();
-    const onKey = () => assert.fail("listener");
-    const options = { ...QUICK, provider, localPort, onKey, signal: controller.signal };
+    const onKeyPress = () => assert.fail("listener");
+    const options = { ...QUICK, provider, localPort, onKeyPress, signal: controller.signal };
     const session = await call(to(phone), options);
     const keys = assert.rejects(session.pressKeys("1".repeat(99)), { code: "closed" });
     if (how === "abort") controller.abort(new Error("abort"));
@@ -202,7 +202,7 @@ Deno.test("wrong options of a call, a sender and its keys are refused, and no ke
       [to(phone), { rtcp: true }, /rtcp must be one of/],
       [to(phone), { rtcp: "next-port", localPort: 65535 }, /no next port/],
       [to(phone), { minDelay: 600 }, /minDelay/],
-      [to(phone), { onKey: "1" }, /onKey must be a function/],
+      [to(phone), { onKeyPress: "1" }, /onKeyPress must be a function/],
       [to(phone), { key }, /not encrypted/],
       [to(phone, "srtp"), {}, /none was given/],
       [`${to(phone, "srtp")}?key=${key}`, { key }, /hold nothing else/],

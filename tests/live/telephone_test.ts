@@ -25,7 +25,7 @@ for (const law of ["mulaw", "alaw"]) {
 
 Deno.test("keys from GStreamer's rtpdtmfsrc are told once each, and are no loss", async () => {
   const keys = [];
-  using mixer = await RtpMixer.create({ onKey: (press) => keys.push(press) });
+  using mixer = await RtpMixer.create({ onKeyPress: (press) => keys.push(press) });
   const socket = await bindUdp({ host, port: 0 });
   await using _ = { [Symbol.asyncDispose]: () => closeUdp(socket) };
   socket.on("message", (datagram) => mixer.push(datagram, performance.now()));

@@ -60,7 +60,7 @@ function mutated(random) {
 Deno.test("mutated RTP gives finite sound of bounded length, and the stream recovers", async () => {
   const backend = await loadOpus();
   let presses = 0;
-  const onKey = ({ key, duration }) => {
+  const onKeyPress = ({ key, duration }) => {
     assert(/^[\d*#A-D]$/.test(key) && duration >= 0 && duration < 60_000, `${key}: ${duration}`);
     presses++;
   };
@@ -71,9 +71,9 @@ Deno.test("mutated RTP gives finite sound of bounded length, and the stream reco
     const options = { sampleRate: pick([8000, 12000, 48000]), channels: pick([1, 2]) };
     const period = pick([1, 2.5, 10, 40]);
     const perMs = options.sampleRate / 1000 * options.channels;
-    using mixer = await RtpMixer.create({ ...options, onKey, latency: pick([1, 40, 500]) });
+    using mixer = await RtpMixer.create({ ...options, onKeyPress, latency: pick([1, 40, 500]) });
     let recorded = 0;
-    const recorder = new RtpRecorder(backend, decodeFormat(options), { onKey }, {
+    const recorder = new RtpRecorder(backend, decodeFormat(options), { onKeyPress }, {
       write(samples) {
         recorded += samples.length / perMs;
         assert(samples.every((sample) => Math.abs(sample) <= 1), `seed ${seed}`);

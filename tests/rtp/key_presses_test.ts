@@ -38,9 +38,9 @@ async function keysOf(list) {
   const [played, recorded] = [[], []];
   const { output } = await mix(byTime(list), 4000, {
     sampleRate: 8000,
-    onKey: (key) => played.push(key),
+    onKeyPress: (key) => played.push(key),
   });
-  await record(list, 4000, { sampleRate: 8000, onKey: (key) => recorded.push(key) });
+  await record(list, 4000, { sampleRate: 8000, onKeyPress: (key) => recorded.push(key) });
   assert.deepEqual(recorded, played);
   assert(rms(output) < 1e-6);
   return played;
@@ -97,6 +97,6 @@ Deno.test("a stranger's lone four bytes, keep-alives and events that are no keys
   assert.equal(await spelt(call([press(32, 100, 100)], PCMU)), "");
 });
 
-Deno.test("onKey must be a function", async () => {
-  await assert.rejects(RtpMixer.create({ onKey: "1" }), { code: "invalid-option" });
+Deno.test("onKeyPress must be a function", async () => {
+  await assert.rejects(RtpMixer.create({ onKeyPress: "1" }), { code: "invalid-option" });
 });

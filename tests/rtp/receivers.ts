@@ -17,7 +17,7 @@ export async function mix(list, end, options = {}) {
   return { output, stats: mixer.stats };
 }
 
-export async function record(list, end, { apart = false, sampleRate, onKey } = {}) {
+export async function record(list, end, { apart = false, sampleRate, onKeyPress } = {}) {
   const chunks = new Map();
   const ended = [];
   const sink = (ssrc) => {
@@ -25,7 +25,12 @@ export async function record(list, end, { apart = false, sampleRate, onKey } = {
     return { write: (pcm) => chunks.get(ssrc).push(pcm.slice()), end: () => ended.push(ssrc) };
   };
   const format = decodeFormat({ channels: 1, sampleRate });
-  const recorder = new RtpRecorder(await loadOpus(), format, { onKey }, apart ? sink : sink(0));
+  const recorder = new RtpRecorder(
+    await loadOpus(),
+    format,
+    { onKeyPress },
+    apart ? sink : sink(0),
+  );
   const push = ({ datagram, time }) => recorder.push(datagram, time);
   drive(byTime(list), 20, end, push, (now) => recorder.advance(now));
   const samples = (ssrc) => new Float32Array(concat(chunks.get(ssrc)).buffer);
