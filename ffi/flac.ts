@@ -49,5 +49,5 @@ export function loadFlac(): LibFlac {
       darwin: "brew install flac",
       windows: "put libFLAC.dll from xiph.org in a folder on PATH",
     },
-  }, SYMBOLS).symbols;
+  }, SYMBOLS, "all").symbols;
 }

@@ -22,29 +22,32 @@ const SYMBOLS = {
   sendto: { parameters: ["i32", "buffer", "usize", "i32", "buffer", "u32"], result: "i32" },
 } as const;
 
-// `errno` has to be read before anything else can change it.
-const HOT = ["__errno_location", "memcpy", "recvfrom", "sendto"] as const;
+const HOT = ["memcpy", "recvfrom", "sendto"] as const;
 
 export const AF_INET = 2, AF_INET6 = 10, SOCK_DGRAM = 2;
 /** `O_NONBLOCK | O_CLOEXEC`, as `socket` and `eventfd` take them. */
 export const NONBLOCKING = 0o4000 | 0o2000000;
 
 let library: Library<typeof SYMBOLS> | undefined;
+/** This thread's. It is looked up beforehand, since any later call could change what it holds. */
+let errno: Deno.UnsafePointerView;
 
 export function libc(): Library<typeof SYMBOLS>["symbols"] {
+  if (library) return library.symbols;
   const paths = { linux: ["libc.so.6"], darwin: [], windows: [] };
   const install = { linux: "it is part of Linux", darwin: "", windows: "" };
-  return (library ??= openLibrary({ name: "libc", overrides: {}, paths, install }, SYMBOLS, HOT))
-    .symbols;
+  const opened = openLibrary({ name: "libc", overrides: {}, paths, install }, SYMBOLS, HOT);
+  errno = new Deno.UnsafePointerView(opened.symbols.__errno_location()!);
+  return (library = opened).symbols;
 }
 
 const ERROR_NAMES: Readonly<Record<number, string>> = { 98: "EADDRINUSE", 99: "EADDRNOTAVAIL" };
 
 /** Why the last call failed, in the form of Node's system errors. */
 export function lastError(): Error & { code?: string } {
-  const errno = new Deno.UnsafePointerView(libc().__errno_location()!).getInt32();
-  return Object.assign(new Error(fromCString(libc().strerror(errno))), {
-    code: ERROR_NAMES[errno],
+  const number = errno.getInt32();
+  return Object.assign(new Error(fromCString(libc().strerror(number))), {
+    code: ERROR_NAMES[number],
   });
 }
 

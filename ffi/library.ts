@@ -19,6 +19,12 @@ export interface Library<S extends Deno.ForeignLibraryInterface> {
   readonly symbols: Deno.DynamicLibrary<S>["symbols"];
 }
 
+/**
+ * The functions that run in every period. The others are slower to call, and need `--allow-ffi` for
+ * every library and not for this one alone.
+ */
+type Hot<S> = readonly (keyof S)[] | "all";
+
 /** `Deno.build`, for use while a module loads. Another runtime opens no library, so any value does. */
 export const BUILD: Pick<typeof Deno.build, "os" | "arch"> = IS_DENO
   ? Deno.build
@@ -60,9 +66,8 @@ function pin(path: string, nonblocking = false): void {
   const [loader, name] = LOADERS[SYSTEM];
   if (!mayUseFfi(loader)) return;
   try {
-    const system = Deno.dlopen(loader, {
-      load: { name, parameters: ["buffer", "i32"], result: "pointer", nonblocking },
-    });
+    const load = { name, parameters: ["buffer", "i32"], result: "pointer", nonblocking } as const;
+    const system = Deno.dlopen(loader, { load });
     const bytes = (SYSTEM === "windows" ? toWideString : toCString)(path);
     const loading = system.symbols.load(bytes, RTLD_LAZY);
     if (!(loading instanceof Promise)) return system.close();
@@ -98,39 +103,47 @@ export function preloadLibrary({ overrides, paths }: LibrarySearch): void {
   pin((Object.values(overrides).find(Boolean) ?? paths[SYSTEM])[0], true);
 }
 
-/** Deno compiles a stub for each function that it binds, and forty take 5 ms. A pointer needs none. */
+/**
+ * Deno compiles a stub for each function that it binds, and forty take 10 ms. So a function that is
+ * `hot` gets its stub when it is first used, and the others are called through their pointers.
+ */
 function bindSparingly<S extends Deno.ForeignLibraryInterface>(
   path: string,
   symbols: S,
-  hot: readonly (keyof S)[],
+  hot: Hot<S>,
 ): Library<S>["symbols"] {
-  const names = Object.keys(symbols);
-  const asked = names.map((
-    name,
-  ) => [name, hot.includes(name) ? symbols[name] : { type: "pointer" }]);
-  const found: Record<string, unknown> = Deno.dlopen(path, Object.fromEntries(asked)).symbols;
-  const bind = (name: string) => {
-    if (hot.includes(name)) return found[name];
-    const pointer = new Deno.UnsafeFnPointer(
-      found[name] as never,
-      symbols[name] as Deno.ForeignFunction,
-    );
+  const functions = Object.entries(symbols) as [string, Deno.ForeignFunction][];
+  // A library that lacks a function must be refused now, and not in the middle of a sound.
+  const lookups = functions.map(([key, { name = key }]) => [key, { name, type: "pointer" }]);
+  const addresses: Record<string, unknown> = Deno.dlopen(path, Object.fromEntries(lookups)).symbols;
+  const bind = (key: string, definition: Deno.ForeignFunction) => {
+    if (hot === "all" || hot.includes(key)) {
+      return Deno.dlopen(path, { [key]: definition }).symbols[key];
+    }
+    const pointer = new Deno.UnsafeFnPointer(addresses[key] as never, definition);
     return pointer.call.bind(pointer);
   };
-  return Object.fromEntries(names.map((name) => [name, bind(name)])) as Library<S>["symbols"];
+  const bound = {};
+  for (const [key, definition] of functions) {
+    let call: unknown;
+    Object.defineProperty(bound, key, { get: () => call ??= bind(key, definition) });
+  }
+  return bound as Library<S>["symbols"];
 }
 
 /**
  * Opens the first candidate that loads, for good. Throws `permission-denied` or `library-missing`.
- * If `hot` names the functions that run in every period, the others are quicker to bind and slower to call.
+ * With `hot` it opens sooner, since each function is bound when it is first used.
  */
 export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
   search: LibrarySearch,
   symbols: S,
-  hot?: readonly (keyof S)[],
+  hot?: Hot<S>,
 ): Library<S> {
   requireDeno(`loading ${search.name}`);
   const override = Object.entries(search.overrides).find(([, paths]) => paths !== undefined);
+  // A path of the user's may be relative, and lead elsewhere by the time that a function is used.
+  const lazily = override ? undefined : hot;
   let cause: unknown;
   /** A candidate that loaded, but lacks a function. */
   let unfit: string | undefined;
@@ -138,7 +151,7 @@ export function openLibrary<const S extends Deno.ForeignLibraryInterface>(
     try {
       const library = {
         path,
-        symbols: hot ? bindSparingly(path, symbols, hot) : Deno.dlopen(path, symbols).symbols,
+        symbols: lazily ? bindSparingly(path, symbols, lazily) : Deno.dlopen(path, symbols).symbols,
       };
       pin(path);
       return library;

@@ -47,7 +47,7 @@ export function loadMpg123(): LibMpg123 {
       darwin: "brew install mpg123",
       windows: "put libmpg123-0.dll from mpg123.org in a folder on PATH",
     },
-  }, SYMBOLS);
+  }, SYMBOLS, "all");
   // Needed before 1.27, and harmless since.
   symbols.mpg123_init();
   // A build may give doubles for floats, or neither. Versions that cannot be asked say no.

@@ -121,7 +121,7 @@ export function openOpus(): OpusLibrary {
     overrides: { [OPUS_PATH_VARIABLE]: pathFromEnv(OPUS_PATH_VARIABLE) },
     paths: PATHS,
     install: INSTALL,
-  }, { ...SYMBOLS, ...controls } as typeof SYMBOLS);
+  }, { ...SYMBOLS, ...controls } as typeof SYMBOLS, "all");
   const untyped = symbols as unknown as Record<string, (...values: unknown[]) => number>;
   return {
     path,

@@ -59,5 +59,5 @@ export function loadVorbis(): LibVorbis {
       darwin: "brew install libvorbis",
       windows: "put vorbis.dll from xiph.org in a folder on PATH",
     },
-  }, SYMBOLS).symbols;
+  }, SYMBOLS, "all").symbols;
 }

@@ -1,5 +1,6 @@
 import type { AudioFile } from "../file/audio_file.ts";
 import { openAudio, type OpenAudioOptions } from "../file/open_audio.ts";
+import { OpenFile } from "../file/open_file.ts";
 import type { AudioSource } from "../file/open_source.ts";
 import { preloadProvider } from "../host/choose.ts";
 import { repeat } from "../host/clock.ts";
@@ -80,9 +81,8 @@ export async function play(source: AudioSource, options: PlayOptions = {}): Prom
 async function playFile(file: AudioFile, start: number, options: PlayOptions): Promise<void> {
   const { onProgress, signal } = options;
   if (start > 0) await file.seek(start);
-  const reader = file.readable.getReader();
   // The decoder starts up while the provider's library is still loading. A stream might keep us waiting instead.
-  const first = file.seekable ? await reader.read() : undefined;
+  const first = file.seekable ? await OpenFile.read(file) : undefined;
   const playback = await openForFiles(file.format, options);
   // Closing the file ends a wait for a source that has stalled.
   const fail = playback.onLost = (reason) => {
@@ -101,11 +101,12 @@ async function playFile(file: AudioFile, start: number, options: PlayOptions): P
   let stop: (() => void) | undefined;
   const feed = async () => {
     // Before any timer, since a process's first one takes several milliseconds to set up.
-    const placed = first?.value && playback.write(first.value);
+    const placed = first && playback.write(first);
     playback.task.wake();
     stop = onProgress && repeat(playback.clock, report, PROGRESS_INTERVAL, true);
     await placed;
-    for (let next; !(next = await reader.read()).done;) await playback.write(next.value);
+    if (first === null) return;
+    for (let chunk; (chunk = await OpenFile.read(file));) await playback.write(chunk);
   };
   try {
     if (signal?.aborted) abort();

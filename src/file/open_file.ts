@@ -1,4 +1,4 @@
-import { abortable } from "../core/abort.ts";
+import { abortable, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkNumber } from "../core/checks.ts";
 import type { Chunk } from "../core/stream_shell.ts";
@@ -40,10 +40,10 @@ export class OpenFile implements AudioFile {
   readonly duration: number | null;
   readonly warnings: readonly AudioError[];
   readonly seekable: boolean;
-  readonly readable: ReadableStream<Chunk>;
-  readonly packets: ReadableStream<Chunk> | null;
   readonly opusHeader: OpusHeader | null;
   readonly #track: Track;
+  readonly #opusTrack: DecodedTrack | null;
+  readonly #identity: string | undefined;
   readonly #tags: TagList;
   readonly #onTags: Opened["onTags"];
   #toldTags: AudioFile["tags"] = {};
@@ -52,6 +52,8 @@ export class OpenFile implements AudioFile {
   /** Encoders round a length up to 48 kHz, so that rounding down restores it at their input rate. */
   readonly #roundsDown: boolean;
   #turn: Promise<unknown> = Promise.resolve();
+  #readable?: ReadableStream<Chunk>;
+  #packets?: ReadableStream<Chunk>;
   #inUse?: ReadableStream<Chunk>;
   #drained = false;
   /** An error of the track, which waits until the frames that a resampler held are out. */
@@ -59,6 +61,17 @@ export class OpenFile implements AudioFile {
   /** In frames of `format`: where the track is, and where delivery starts. */
   #position = 0;
   #target = 0;
+
+  /**
+   * The next chunk that `readable` would give. At the end it gives `null` and closes the file.
+   * Playing reads this way, since a process's first stream takes Deno 4 ms to set up.
+   */
+  static async read(audioFile: AudioFile): Promise<Chunk | null> {
+    const file = audioFile as OpenFile;
+    const chunk = await abortable(file.#next(() => file.#readPcm()), file.#life.signal);
+    if (!chunk) await file.close();
+    return chunk;
+  }
 
   constructor(opened: Opened) {
     const { type, track, identity, format, warnings, life } = opened;
@@ -82,10 +95,21 @@ export class OpenFile implements AudioFile {
     this.#onTags = opened.onTags;
     this.#life = life;
     this.#reformatter = new Reformatter(format);
-    this.readable = this.#stream(() => this.#readPcm());
-    this.packets = opus && this.#stream(() => this.#readPacket(opus));
-    if (identity) streamOrigins.set(this.readable, identity);
-    if (opened.seekable) bulkReads.set(this.readable, () => track.readInBulk?.());
+    this.#opusTrack = opus;
+    this.#identity = identity;
+  }
+
+  get readable(): ReadableStream<Chunk> {
+    if (this.#readable) return this.#readable;
+    const stream = this.#readable = this.#stream(() => this.#readPcm());
+    if (this.#identity) streamOrigins.set(stream, this.#identity);
+    if (this.seekable) bulkReads.set(stream, () => this.#track.readInBulk?.());
+    return stream;
+  }
+
+  get packets(): ReadableStream<Chunk> | null {
+    const track = this.#opusTrack;
+    return track && (this.#packets ??= this.#stream(() => this.#readPacket(track)));
   }
 
   get tags(): Readonly<Record<string, string>> {
@@ -123,21 +147,23 @@ export class OpenFile implements AudioFile {
     return result;
   }
 
-  #stream(next: () => Promise<Chunk | null>): ReadableStream<Chunk> {
+  #next(read: () => Promise<Chunk | null>): Promise<Chunk | null> {
+    return this.#inTurn(async () => {
+      const chunk = await read();
+      this.#tellTags();
+      return chunk;
+    });
+  }
+
+  #stream(read: () => Promise<Chunk | null>): ReadableStream<Chunk> {
     const { signal } = this.#life;
     const stream: ReadableStream<Chunk> = new ReadableStream({
-      start(controller) {
-        signal.addEventListener("abort", () => controller.error(signal.reason));
-      },
+      start: (controller) => void onAbort(signal, (reason) => controller.error(reason)),
       pull: async (controller) => {
         if ((this.#inUse ??= stream) !== stream) {
           throw new AudioError("invalid-state", "read a file's PCM or its packets, not both.");
         }
-        const chunk = await this.#inTurn(async () => {
-          const chunk = await next();
-          this.#tellTags();
-          return chunk;
-        });
+        const chunk = await this.#next(read);
         if (chunk) return controller.enqueue(chunk);
         controller.close();
         await this.close();

@@ -234,8 +234,11 @@ export class QueuePlayer implements Player {
       needed = lineup.splice();
     }
     if (needed && !needed.hasSound) this.#read(needed);
-    // The device opens while the decoder starts up.
-    if (needed?.format) this.#openDevice(needed.format);
+    // A file's first sound is read first: an open device needs a timer, and a process's first one
+    // takes 10 ms to set up. A stream might keep us waiting for longer, so its device opens at once.
+    if (needed?.format && (needed.hasSound || !needed.info.seekable)) {
+      this.#openDevice(needed.format);
+    }
     const { trackToOpen } = this.#asHeard();
     if (trackToOpen) this.#read(trackToOpen);
     this.#setTimer(Math.min(wait, Math.max(SHORTEST_WAIT, lineup.timeToNextMark)), !!needed);

@@ -5,6 +5,7 @@ import { FLOATS } from "../device/play.ts";
 import type { AudioFile } from "../file/audio_file.ts";
 import { checkOpenOptions, openAudio } from "../file/open_audio.ts";
 import { isNamedAsList } from "../file/open_bytes.ts";
+import { OpenFile } from "../file/open_file.ts";
 import type { AudioSource } from "../file/open_source.ts";
 import type { ByteOrigin } from "../io/byte_origin.ts";
 import type { AudioFormat } from "../pcm/format.ts";
@@ -68,7 +69,7 @@ export class TrackReader {
   isReading = false;
 
   #life?: AbortController;
-  #open?: { file: AudioFile; reader: ReadableStreamDefaultReader<Uint8Array> };
+  #file?: AudioFile;
   #pieces: Piece[] = [];
   /** In frames: what `take` gives next, and what the file gives next. */
   #next = 0;
@@ -118,7 +119,7 @@ export class TrackReader {
     try {
       await this.#read(onWarning);
     } catch (error) {
-      this.#open = undefined;
+      this.#file = undefined;
       if (this.#jumped) return;
       this.failure = { error };
       this.#ended = true;
@@ -185,21 +186,20 @@ export class TrackReader {
   async #read(onWarning: (warning: AudioError) => void): Promise<void> {
     let mustSeek = this.#jumped;
     this.#jumped = false;
-    if (!this.#open) {
-      const file = await this.#openFile(onWarning);
-      if (!file) return;
-      this.#open = { file, reader: file.readable.getReader() };
-      if (!this.format) return this.#describe(file);
+    if (!this.#file) {
+      this.#file = await this.#openFile(onWarning);
+      if (!this.#file) return;
+      if (!this.format) return this.#describe(this.#file);
       mustSeek = this.#end > 0;
     }
-    const { file, reader } = this.#open;
+    const file = this.#file;
     if (mustSeek) await file.seek(this.#timeOf(this.#end));
     if (this.#jumped) return;
-    const { value } = await reader.read();
+    const chunk = await OpenFile.read(file);
     // A file closes by itself at its end, so a later seek opens it anew.
-    if (!value) this.#open = undefined;
+    if (!chunk) this.#file = undefined;
     if (this.#jumped) return;
-    if (value) this.#keep(value);
+    if (chunk) this.#keep(chunk);
     else this.#ended = true;
   }
 
