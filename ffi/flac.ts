@@ -36,18 +36,22 @@ const ABI_VERSIONS = [14, 12, 8];
 let library: LibFlac | undefined;
 
 export function loadFlac(): LibFlac {
-  return library ??= openLibrary({
-    name: "libFLAC",
-    overrides: { AUDIOPIPE_FLAC_PATH: pathFromEnv("AUDIOPIPE_FLAC_PATH") },
-    paths: {
-      linux: ABI_VERSIONS.map((version) => `libFLAC.so.${version}`),
-      darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libFLAC.dylib`),
-      windows: ["libFLAC.dll", "FLAC.dll"],
+  return library ??= openLibrary(
+    {
+      name: "libFLAC",
+      overrides: { AUDIOPIPE_FLAC_PATH: pathFromEnv("AUDIOPIPE_FLAC_PATH") },
+      paths: {
+        linux: ABI_VERSIONS.map((version) => `libFLAC.so.${version}`),
+        darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libFLAC.dylib`),
+        windows: ["libFLAC.dll", "FLAC.dll"],
+      },
+      install: {
+        linux: "sudo apt install flac",
+        darwin: "brew install flac",
+        windows: "put libFLAC.dll from xiph.org in a folder on PATH",
+      },
     },
-    install: {
-      linux: "sudo apt install flac",
-      darwin: "brew install flac",
-      windows: "put libFLAC.dll from xiph.org in a folder on PATH",
-    },
-  }, SYMBOLS, "all").symbols;
+    SYMBOLS,
+    "all",
+  ).symbols;
 }

@@ -34,20 +34,24 @@ let library: LibMpg123 | undefined;
 
 export function loadMpg123(): LibMpg123 {
   if (library) return library;
-  const { symbols } = openLibrary({
-    name: "libmpg123",
-    overrides: { AUDIOPIPE_MPG123_PATH: pathFromEnv("AUDIOPIPE_MPG123_PATH") },
-    paths: {
-      linux: ["libmpg123.so.0"],
-      darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libmpg123.0.dylib`),
-      windows: ["libmpg123-0.dll", "mpg123.dll"],
+  const { symbols } = openLibrary(
+    {
+      name: "libmpg123",
+      overrides: { AUDIOPIPE_MPG123_PATH: pathFromEnv("AUDIOPIPE_MPG123_PATH") },
+      paths: {
+        linux: ["libmpg123.so.0"],
+        darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libmpg123.0.dylib`),
+        windows: ["libmpg123-0.dll", "mpg123.dll"],
+      },
+      install: {
+        linux: "sudo apt install libmpg123-0",
+        darwin: "brew install mpg123",
+        windows: "put libmpg123-0.dll from mpg123.org in a folder on PATH",
+      },
     },
-    install: {
-      linux: "sudo apt install libmpg123-0",
-      darwin: "brew install mpg123",
-      windows: "put libmpg123-0.dll from mpg123.org in a folder on PATH",
-    },
-  }, SYMBOLS, "all");
+    SYMBOLS,
+    "all",
+  );
   // Needed before 1.27, and harmless since.
   symbols.mpg123_init();
   // A build may give doubles for floats, or neither. Versions that cannot be asked say no.

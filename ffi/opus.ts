@@ -116,12 +116,16 @@ export function openOpus(): OpusLibrary {
     controls[`${kind}_set`] = ctl(`opus_${kind}_ctl`, "i64");
     controls[`${kind}_get`] = ctl(`opus_${kind}_ctl`, "buffer");
   }
-  const { path, symbols } = openLibrary({
-    name: "libopus",
-    overrides: { [OPUS_PATH_VARIABLE]: pathFromEnv(OPUS_PATH_VARIABLE) },
-    paths: PATHS,
-    install: INSTALL,
-  }, { ...SYMBOLS, ...controls } as typeof SYMBOLS, "all");
+  const { path, symbols } = openLibrary(
+    {
+      name: "libopus",
+      overrides: { [OPUS_PATH_VARIABLE]: pathFromEnv(OPUS_PATH_VARIABLE) },
+      paths: PATHS,
+      install: INSTALL,
+    },
+    { ...SYMBOLS, ...controls } as typeof SYMBOLS,
+    "all",
+  );
   const untyped = symbols as unknown as Record<string, (...values: unknown[]) => number>;
   return {
     path,

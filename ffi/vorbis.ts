@@ -46,18 +46,22 @@ export function countPacket(struct: DataView, bytes: number): void {
 let library: LibVorbis | undefined;
 
 export function loadVorbis(): LibVorbis {
-  return library ??= openLibrary({
-    name: "libvorbis",
-    overrides: { AUDIOPIPE_VORBIS_PATH: pathFromEnv("AUDIOPIPE_VORBIS_PATH") },
-    paths: {
-      linux: ["libvorbis.so.0"],
-      darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libvorbis.0.dylib`),
-      windows: ["libvorbis-0.dll", "vorbis.dll"],
+  return library ??= openLibrary(
+    {
+      name: "libvorbis",
+      overrides: { AUDIOPIPE_VORBIS_PATH: pathFromEnv("AUDIOPIPE_VORBIS_PATH") },
+      paths: {
+        linux: ["libvorbis.so.0"],
+        darwin: ["/opt/homebrew/lib/", "/usr/local/lib/", ""].map((at) => `${at}libvorbis.0.dylib`),
+        windows: ["libvorbis-0.dll", "vorbis.dll"],
+      },
+      install: {
+        linux: "sudo apt install libvorbis0a",
+        darwin: "brew install libvorbis",
+        windows: "put vorbis.dll from xiph.org in a folder on PATH",
+      },
     },
-    install: {
-      linux: "sudo apt install libvorbis0a",
-      darwin: "brew install libvorbis",
-      windows: "put vorbis.dll from xiph.org in a folder on PATH",
-    },
-  }, SYMBOLS, "all").symbols;
+    SYMBOLS,
+    "all",
+  ).symbols;
 }

@@ -1,9 +1,5 @@
-export {
-  type DeviceOptions,
-  listDevices,
-  type ProviderInfo,
-  providerInfo,
-} from "../host/choose.ts";
+export { type DeviceOptions, listDevices } from "../host/choose.ts";
+export { type ProviderInfo, providerInfo } from "../host/all_hosts.ts";
 export { priorityInfo } from "../engine/priority_task.ts";
 export type { PriorityInfo } from "../thread/priority.ts";
 export type { AudioInput } from "./input.ts";

@@ -2,7 +2,7 @@
 import type { MessagePort } from "node:worker_threads";
 import { joinSharedState, type SharedState } from "../../ffi/shared_state.ts";
 import { AudioError, type AudioErrorCode, messageOf } from "../core/errors.ts";
-import { namedProvider } from "../host/choose.ts";
+import { HOSTS } from "../host/all_hosts.ts";
 import { Inbox, type MailboxEnd } from "../thread/mailbox.ts";
 import { raisePriority } from "../thread/priority.ts";
 import { startWatchdog } from "../thread/watchdog.ts";
@@ -72,7 +72,7 @@ export function serve(
   const prioritize = async () =>
     realtime ? await startWatchdog(raisePriority(), watcher) : undefined;
   const inbox = new Inbox(mailbox, receiveMessageOnPort);
-  const chosen = provider === undefined ? undefined : namedProvider(provider);
+  const chosen = HOSTS.find(({ name }) => name === provider);
   const { engine } = runTask(start, init, chosen, post, { inbox, prioritize });
   parentPort.on("message", () => engine.wake());
   // A Worker that died with a device open would leave SDL calling into nothing.

@@ -9,7 +9,6 @@ import { openBytes } from "./open_bytes.ts";
 import { OpenFile } from "./open_file.ts";
 import { type AudioSource, openSource } from "./open_source.ts";
 import type { OpenedTrack, Opening } from "./opening.ts";
-import { openRaw } from "../format/raw/raw_track.ts";
 import { formatAs } from "./reformatter.ts";
 import { TagList } from "../format/tags/tag_list.ts";
 
@@ -64,6 +63,7 @@ async function open(
 ): Promise<OpenedTrack> {
   const bytes = await openSource(source, opening);
   if (!raw) return await openBytes(bytes, opening);
+  const { openRaw } = await import("../format/raw/raw_track.ts");
   const track = openRaw({ ...opening, reader: new ByteCursor(bytes) }, audioFormat(raw));
   const { size, identity } = bytes;
   return { type: "raw", decoder: "audiopipe", track, seekable: size !== null, identity };

@@ -2,7 +2,6 @@ import { abortable, onAbort } from "../core/abort.ts";
 import { AudioError } from "../core/errors.ts";
 import { checkNumber } from "../core/checks.ts";
 import type { Chunk } from "../core/stream_shell.ts";
-import { OPUS_RATE } from "../codec/opus/packet.ts";
 import { type AudioFormat, bytesPerFrame } from "../pcm/format.ts";
 import { gcd } from "../pcm/resampler.ts";
 import type { AudioFile } from "./audio_file.ts";
@@ -203,7 +202,8 @@ export class OpenFile implements AudioFile {
 
   async #readPacket(track: DecodedTrack): Promise<Chunk | null> {
     for (let packet; !this.#life.signal.aborted && (packet = await track.readPacket());) {
-      this.#position = (packet.position + packet.keepTo) * this.format.sampleRate / OPUS_RATE;
+      const end = packet.position + packet.keepTo;
+      this.#position = end * this.format.sampleRate / track.format.sampleRate;
       if (this.#target > 0 && this.#position <= this.#target) continue;
       this.#target = 0;
       return packet.data.slice();

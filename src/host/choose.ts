@@ -14,12 +14,9 @@ import {
 } from "../core/checks.ts";
 import { requireDeno } from "../core/runtime.ts";
 import type { AudioFormatInit } from "../pcm/format.ts";
-import type { Host } from "./host.ts";
+import { type Host, isBuiltIn } from "./host.ts";
 import { pulseProvider } from "./pulse/provider.ts";
-import { describeOpenAl, openAlProvider } from "./openal/provider.ts";
 import type { AudioProvider, DeviceInfo } from "./provider.ts";
-import { describeSdl, sdlProvider } from "./sdl/provider.ts";
-import { wasapiProvider, xaudio2Provider } from "./windows/provider.ts";
 
 /** Which device to open, and how. */
 export interface DeviceOptions {
@@ -53,11 +50,6 @@ export interface DeviceOptions {
   readonly signal?: AbortSignal;
 }
 
-/** Whether the library behind a provider is installed. */
-export type ProviderInfo =
-  | { readonly name: string; readonly found: true; readonly version: string; readonly path: string }
-  | { readonly name: string; readonly found: false; readonly problem: string };
-
 export const DEVICE_KEYS = [
   "device",
   "provider",
@@ -67,17 +59,23 @@ export const DEVICE_KEYS = [
   "signal",
 ] as const;
 
-/** In the order that `providerInfo` gives. Programs rely on that, so a new one goes last. */
-const HOSTS: readonly Host[] = [
-  { ...sdlProvider, describe: describeSdl },
-  { ...openAlProvider, describe: describeOpenAl },
-  pulseProvider,
-  wasapiProvider,
-  xaudio2Provider,
-];
+/** All but the likeliest load on demand: their dozen modules would delay the first sound. */
+const HOSTS = {
+  sdl2: async () => (await import("./sdl/provider.ts")).sdlProvider,
+  openal: async () => (await import("./openal/provider.ts")).openAlProvider,
+  pulse: () => Promise.resolve(pulseProvider),
+  wasapi: async () => (await import("./windows/provider.ts")).wasapiProvider,
+  xaudio2: async () => (await import("./windows/provider.ts")).xaudio2Provider,
+};
+
+type HostName = keyof typeof HOSTS;
 
 /** The system's own API comes first, where it answers. */
-const BY_PREFERENCE = HOSTS.toSorted((a, b) => Number(!a.answers) - Number(!b.answers));
+const BY_PREFERENCE: Record<typeof SYSTEM, readonly HostName[]> = {
+  linux: ["pulse", "sdl2", "openal"],
+  darwin: ["sdl2", "openal"],
+  windows: ["wasapi", "sdl2", "openal", "xaudio2"],
+};
 
 export function checkDeviceOptions(options: DeviceOptions): void {
   const { device, periodFrames, reopen, realtime, signal } = options;
@@ -105,23 +103,24 @@ export function statedFields(format: Partial<AudioFormatInit> = {}): Partial<Aud
 
 /** Only a built-in provider can be found again on a Worker. */
 export function hostOf(provider: AudioProvider | undefined): Host | undefined {
-  return HOSTS.find((host) => host === provider);
+  return provider && isBuiltIn(provider) ? provider : undefined;
 }
 
-export function namedProvider(choice: AudioProvider | string): AudioProvider {
-  const provider = typeof choice === "string" ? HOSTS.find(({ name }) => name === choice) : choice;
+async function namedProvider(choice: AudioProvider | HostName): Promise<AudioProvider> {
+  if (typeof choice === "string" && Object.hasOwn(HOSTS, choice)) return await HOSTS[choice]();
+  const provider = choice as AudioProvider | null;
   if (typeof provider?.devices === "function" && typeof provider.openOutput === "function") {
     return provider;
   }
-  const names = HOSTS.map(({ name }) => name);
-  throw invalidOption("provider", `${quoted(names)} or an AudioProvider`, choice);
+  throw invalidOption("provider", `${quoted(Object.keys(HOSTS))} or an AudioProvider`, choice);
 }
 
 /** The providers that could serve, best first. With none, it throws why SDL2 did not load. */
 async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<AudioProvider> {
-  if (choice !== undefined) return yield namedProvider(choice);
+  if (choice !== undefined) return yield await namedProvider(choice);
   let problem: unknown;
-  for (const host of BY_PREFERENCE) {
+  for (const name of BY_PREFERENCE[SYSTEM]) {
+    const host = await HOSTS[name]();
     try {
       host.describe();
     } catch (error) {
@@ -136,7 +135,7 @@ async function* candidates(choice: DeviceOptions["provider"]): AsyncGenerator<Au
 
 /** Loading a library takes about as long as opening a file, so the two can overlap. */
 export function preloadProvider(choice: DeviceOptions["provider"]): void {
-  const name = choice ?? { linux: "pulse", darwin: "sdl2", windows: "wasapi" }[SYSTEM];
+  const name = choice ?? BY_PREFERENCE[SYSTEM][0];
   if (name === "pulse") preloadPulse();
   else if (name === "sdl2") preloadSdl();
 }
@@ -229,27 +228,4 @@ export async function listDevices(
   checkKeys("listDevices", options, ["provider"]);
   const devices = await (await chooseDevice("output", options)).provider.devices();
   return devices.map((device) => Object.freeze({ ...device }));
-}
-
-/**
- * Looks for the library behind each built-in provider.
- *
- * @example
- * ```ts
- * import { providerInfo } from "@audiopipe/audiopipe";
- * import assert from "node:assert/strict";
- *
- * const names = providerInfo().map(({ name }) => name);
- * assert.deepEqual(names, ["sdl2", "openal", "pulse", "wasapi", "xaudio2"]);
- * ```
- */
-export function providerInfo(): ProviderInfo[] {
-  return HOSTS.map(({ name, describe }) => {
-    try {
-      return { name, found: true, ...describe() };
-    } catch (error) {
-      if (!(error instanceof AudioError)) throw error;
-      return { name, found: false, problem: error.message };
-    }
-  });
 }

@@ -30,3 +30,15 @@ export interface Host extends AudioProvider {
   /** Where a host has this, its ports only move during a `wait`, and the engine can block. */
   waiter?(): Waiter;
 }
+
+const hosts = new WeakSet<AudioProvider>();
+
+/** Marks a provider as one of ours. One of the user's may well have the same name and members. */
+export function builtIn(host: Host): Host {
+  hosts.add(host);
+  return host;
+}
+
+export function isBuiltIn(provider: AudioProvider): provider is Host {
+  return hosts.has(provider);
+}

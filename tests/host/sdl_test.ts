@@ -1,7 +1,7 @@
 // The SDL2 provider's ports. tests/peers/ runs this file again on sdl2-compat.
 import assert from "node:assert/strict";
 import { audioFormat, listDevices, openInput, openOutput } from "../../mod.ts";
-import { describeSdl, sdlProvider } from "../../src/host/sdl/provider.ts";
+import { sdlProvider } from "../../src/host/sdl/provider.ts";
 import { run, succeed } from "../support/process.ts";
 import { channel, levelAt, pause, S16, shorts, tones, until } from "../support/signals.ts";
 import { startSoundServer } from "../support/sound_server.ts";
@@ -168,7 +168,7 @@ Deno.test("a port is lost though its thread never yields, and a game keeps its e
   await using _server = await startSoundServer();
   const { module } = await plugHeadset();
   await assertExits(`
-    const { symbols: sdl } = Deno.dlopen(${JSON.stringify(describeSdl().path)}, {
+    const { symbols: sdl } = Deno.dlopen(${JSON.stringify(sdlProvider.describe().path)}, {
       SDL_PushEvent: { parameters: ["buffer"], result: "i32" },
       SDL_HasEvent: { parameters: ["u32"], result: "i32" },
     });

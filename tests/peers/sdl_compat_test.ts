@@ -14,7 +14,7 @@ for (const [peer, file, filter] of RUNS) {
     const env = { AUDIOPIPE_SDL2_PATH: `${peerFolder(peer)}/lib/libSDL2-2.0.so.0` };
     const options = { env, cwd: new URL("../..", import.meta.url) };
     const describe =
-      `console.log((await import("./src/host/sdl/provider.ts")).describeSdl().version)`;
+      `console.log((await import("./src/host/sdl/provider.ts")).sdlProvider.describe().version)`;
     const { text: version } = await run(Deno.execPath(), ["eval", describe], options);
     assert.match(
       version,

@@ -2,7 +2,6 @@
 import { mayUseFfi } from "../../../ffi/library.ts";
 import { loadMpg123 } from "../../../ffi/mpg123.ts";
 import { SystemDecoder } from "./system_decoder.ts";
-import { WasmDecoder } from "./wasm_decoder.ts";
 
 export interface FrameDecoder {
   /** Decodes one MPEG frame, and gives the number of PCM frames that `copyTo` can take. */
@@ -23,5 +22,5 @@ export async function createFrameDecoder(): Promise<FrameDecoder> {
       // The wasm does the same job.
     }
   }
-  return await WasmDecoder.create();
+  return await (await import("./wasm_decoder.ts")).WasmDecoder.create();
 }

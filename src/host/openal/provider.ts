@@ -2,7 +2,8 @@
 import { withAlsaSilenced } from "../../../ffi/alsa.ts";
 import { ALC, deviceInteger, loadOpenAl } from "../../../ffi/openal.ts";
 import { fromCString, fromCStringList, toCString } from "../../../ffi/strings.ts";
-import type { AudioProvider, DeviceInfo, PortRequest } from "../provider.ts";
+import { builtIn, type Host } from "../host.ts";
+import type { DeviceInfo, PortRequest } from "../provider.ts";
 
 const LISTS = [
   ["output", ALC.ALL_DEVICES_SPECIFIER, ALC.DEFAULT_ALL_DEVICES_SPECIFIER],
@@ -13,8 +14,14 @@ function nameOf({ device }: PortRequest): Uint8Array<ArrayBuffer> | null {
   return device === null ? null : toCString(device);
 }
 
-export const openAlProvider: AudioProvider = {
+export const openAlProvider: Host = builtIn({
   name: "openal",
+
+  describe() {
+    const { symbols, path } = loadOpenAl();
+    const parts = [ALC.MAJOR_VERSION, ALC.MINOR_VERSION];
+    return { version: parts.map((name) => deviceInteger(symbols, null, name)).join("."), path };
+  },
 
   async devices() {
     const al = loadOpenAl().symbols;
@@ -40,10 +47,4 @@ export const openAlProvider: AudioProvider = {
 
   openInput: async (request) =>
     (await import("./input_port.ts")).openCapture(loadOpenAl().symbols, nameOf(request), request),
-};
-
-export function describeOpenAl(): { version: string; path: string } {
-  const { symbols, path } = loadOpenAl();
-  const parts = [ALC.MAJOR_VERSION, ALC.MINOR_VERSION];
-  return { version: parts.map((name) => deviceInteger(symbols, null, name)).join("."), path };
-}
+});

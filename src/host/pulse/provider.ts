@@ -2,10 +2,9 @@
 import { nativeEnv } from "../../../ffi/libc.ts";
 import { loadPulse } from "../../../ffi/pulse.ts";
 import { fromCString } from "../../../ffi/strings.ts";
-import type { Host } from "../host.ts";
+import { builtIn, type Host } from "../host.ts";
 import type { DeviceInfo, PortRequest } from "../provider.ts";
 import { Connection, type PulseDevice } from "./connection.ts";
-import { PulseInputPort } from "./input_port.ts";
 import { Mainloop } from "./mainloop.ts";
 import { PulseOutputPort } from "./output_port.ts";
 import { PipeWireOutputPort } from "./pipewire_port.ts";
@@ -28,7 +27,7 @@ async function open<P extends PulsePort>(
   return device ? await new (portFor(device))(connection, device).start(request) : null;
 }
 
-export const pulseProvider: Host = {
+export const pulseProvider: Host = builtIn({
   name: "pulse",
 
   describe() {
@@ -63,6 +62,9 @@ export const pulseProvider: Host = {
 
   openOutput: (request) =>
     open("output", request, ({ onPipeWire }) => onPipeWire ? PipeWireOutputPort : PulseOutputPort),
-  openInput: (request) => open("input", request, () => PulseInputPort),
+  async openInput(request) {
+    const { PulseInputPort } = await import("./input_port.ts");
+    return await open("input", request, () => PulseInputPort);
+  },
   waiter: () => new Mainloop(),
-};
+});

@@ -1,16 +1,13 @@
 import { loadSdl, sdlVersion } from "../../../ffi/sdl.ts";
-import type { AudioProvider } from "../provider.ts";
+import { builtIn, type Host } from "../host.ts";
 
 const calls = () => import("./calls.ts");
 
-export const sdlProvider: AudioProvider = {
+export const sdlProvider: Host = builtIn({
   name: "sdl2",
+  describe: () => ({ version: sdlVersion().join("."), path: loadSdl().path }),
   devices: async () => (await calls()).listSdlDevices(),
   openOutput: async (request) => (await calls()).openSdlOutput(request),
   openInput: async (request) => (await calls()).openSdlInput(request),
   openCallback: async (...args) => (await calls()).openSdlCallback(...args),
-};
-
-export function describeSdl(): { version: string; path: string } {
-  return { version: sdlVersion().join("."), path: loadSdl().path };
-}
+});

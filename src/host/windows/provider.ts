@@ -10,7 +10,7 @@
  */
 import { windowsEnv, windowsLibrary, windowsVersion } from "../../../ffi/win32.ts";
 import { loadXAudio2 } from "../../../ffi/xaudio2.ts";
-import type { Host } from "../host.ts";
+import { builtIn, type Host } from "../host.ts";
 import type { DeviceInfo, Port, PortRequest } from "../provider.ts";
 import { guardExit } from "./exit_guard.ts";
 import type { Opening } from "./port.ts";
@@ -50,7 +50,7 @@ const shared: Pick<Host, "devices" | "openInput" | "guardExit" | "waiter"> = {
   },
 };
 
-export const wasapiProvider: Host = {
+export const wasapiProvider: Host = builtIn({
   ...shared,
   name: "wasapi",
   describe: () => ({ path: loadWasapi().path, version: windowsVersion() }),
@@ -63,12 +63,12 @@ export const wasapiProvider: Host = {
 
   openOutput: async (request) =>
     open("output", request, (await import("./wasapi_output.ts")).WasapiOutputPort),
-};
+});
 
-export const xaudio2Provider: Host = {
+export const xaudio2Provider: Host = builtIn({
   ...shared,
   name: "xaudio2",
   describe: () => ({ path: loadXAudio2().path, version: "2.9" }),
   openOutput: async (request) =>
     open("output", request, (await import("./xaudio2_output.ts")).XAudio2OutputPort),
-};
+});
