@@ -75,7 +75,7 @@ export class DelayEstimator {
   /** How far above the floor to wait for jitter. */
   get spread(): number {
     // The next clump will be about as late as the last. That needs no further evidence.
-    const forClumps = this.#clumps.clumped ? this.#clumps.lastBurst : 0;
+    const forClumps = this.clumped ? this.#clumps.lastBurst : 0;
     const worthwhile = this.#transits.max - this.#floor.level + BEYOND_SEEN_MS;
     return Math.max(Math.min(this.#cheapestSpread, worthwhile), forClumps);
   }
@@ -87,14 +87,27 @@ export class DelayEstimator {
   }
 
   /**
+   * What is left of the caller's least delay. The wait in a router's queue counts toward it, or the
+   * sound would be stretched to follow a queue that fits within it.
+   */
+  get minDelay(): number {
+    return Math.max(0, this.#minDelay - this.#floor.queueing);
+  }
+
+  /** Whether the packets come in clumps, and not steadily. */
+  get clumped(): boolean {
+    return this.#clumps.clumped;
+  }
+
+  /**
    * How overdue a packet is when a stall has begun. Any less may be jitter, one packet lost, or
    * what the caller's least delay is there for. The wait for the next clump is never a stall:
    * slowing down in each and catching up after it would stretch the sound all the time.
    */
   get stallAfter(): number {
-    if (this.#clumps.clumped) return Infinity;
+    if (this.clumped) return Infinity;
     const expected = Math.max(this.#usualPeak, this.headroom);
-    return Math.max(expected + this.packetMs + 1, this.#minDelay);
+    return Math.max(expected + this.packetMs + 1, this.minDelay);
   }
 
   /**
@@ -153,7 +166,7 @@ export class DelayEstimator {
   }
 
   #followLeap(transit: number): void {
-    const covered = Math.max(this.spread, this.headroom, this.#minDelay);
+    const covered = Math.max(this.spread, this.headroom, this.minDelay);
     if (transit < this.#floor.level + covered + LEAP_MS / 2) this.#leapBlocks = 0;
     else if (transit > Math.max(this.#last, this.floor + covered) + LEAP_MS) {
       this.#leapFloor = transit;

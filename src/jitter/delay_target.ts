@@ -37,19 +37,17 @@ export class DelayTarget {
 
   readonly #network: DelayEstimator;
   readonly #latency: number;
-  readonly #minDelay: number;
 
-  constructor(network: DelayEstimator, latency: number, minDelay: number) {
+  constructor(network: DelayEstimator, latency: number) {
     this.#network = network;
     this.#latency = latency;
-    this.#minDelay = minDelay;
   }
 
   /** The delay to aim for. */
   get delay(): number {
-    const { spread, headroom } = this.#network;
+    const { spread, headroom, minDelay } = this.#network;
     const needed = Math.max(this.lead + spread + this.margin, this.least + headroom);
-    const wanted = Math.max(needed, this.#minDelay);
+    const wanted = Math.max(needed, minDelay);
     return Math.max(this.least, Math.min(wanted, this.#latency));
   }
 
@@ -68,8 +66,10 @@ export class DelayTarget {
 
   /** Delay up to this is not taken out, even if it is above the target. */
   get tolerated(): number {
-    const least = this.#minDelay;
-    return least + Math.min(least * MIN_DELAY_TOLERANCE, this.#network.spread * SPREAD_TOLERANCE);
+    const { clumped, minDelay, spread } = this.#network;
+    // Clumps that outlast `latency` leave a gap each, and hurrying would only make that longer.
+    if (clumped && this.delay >= this.#latency) return Infinity;
+    return minDelay + Math.min(minDelay * MIN_DELAY_TOLERANCE, spread * SPREAD_TOLERANCE);
   }
 
   /** The longest that the buffer makes a packet wait by its own choice. */

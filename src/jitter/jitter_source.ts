@@ -61,7 +61,7 @@ export class JitterSource implements Source {
   constructor(decoder: LiveDecoder, latency: number, minDelay = 0) {
     const { channels, sampleRate } = this.format = decoder.format;
     this.#network = new DelayEstimator(latency, minDelay);
-    this.#target = new DelayTarget(this.#network, latency, minDelay);
+    this.#target = new DelayTarget(this.#network, latency);
     this.#framesPerMs = sampleRate / 1000;
     this.#decoder = new StreamDecoder(decoder, this.#queue, this.#stats);
     this.#corrector = new DriftCorrector(this.#decoder.audio, channels, sampleRate);
@@ -173,10 +173,13 @@ export class JitterSource implements Source {
     const network = this.#network;
     const queue = this.#queue;
     const delay = this.#delayOf(queue.nextStart, time);
-    const newestWait = delay + network.floor - queue.transit;
+    const early = network.floor - queue.transit;
+    const newestWait = delay + early;
     // A sender that is too fast outruns the floor, and its delay then seems far too short. So the
-    // sound is slowed down only as far as the real wait of the newest packet allows.
-    const slowable = Math.max(0, this.#target.patience - newestWait);
+    // sound is slowed down only as far as the real wait of the newest packet allows. Each drop
+    // takes a packet or two off that wait, which is no reason to slow down either.
+    const dropRoom = Math.max(0, Math.min(early, 2 * network.packetMs));
+    const slowable = Math.max(0, this.#target.patience - newestWait - dropRoom);
     this.#stats.delay = delay >= 0 ? delay : Math.max(0, newestWait);
     this.#stats.targetDelay = target;
 

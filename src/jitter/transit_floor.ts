@@ -35,8 +35,8 @@ const SUMMIT_AGE_BLOCKS = 20;
 const SHORT_DIP_BLOCKS = 50;
 /** A dip this many times as long as any before is the new floor, or the old would be held for good. */
 const LASTING_DIP = 2;
-/** Dips of less than this are within the margins anyway, and not worth the search. */
-const LEAST_DIP_MS = 5;
+/** Dips and climbs of less than this are within the margins anyway, and not worth the search. */
+const LEAST_MOVE_MS = 5;
 /** Heavy jitter moves the floor by up to this. Holding that would keep the delay up after it ends. */
 const WOBBLE_MS = 20;
 /** The search tries this many levels, and then halves the step so many times. */
@@ -55,6 +55,8 @@ export class TransitFloor {
   level = NaN;
   /** The highest level to be ready for. It is `level` itself on most networks. */
   expected = NaN;
+  /** How much of the level is the wait in a queue that has been seen to fill. */
+  queueing = 0;
 
   #blocks = 0;
   /** Of each block, newest first: its lowest transit, and the level after it. */
@@ -91,9 +93,11 @@ export class TransitFloor {
     this.#recentLeads.add(lead, this.#blocks);
     this.#lastingLeads.add(Math.min(lead, LASTING_LEAD_MS), this.#blocks);
     // The search is too costly for every block, but must not miss the start of a dip.
-    const fell = this.#levels[1] - this.level > LEAST_DIP_MS;
+    const fell = this.#levels[1] - this.level > LEAST_MOVE_MS;
     if (fell || this.#blocks % FLOOR_REACH === 0) this.#held = this.#levelToHold();
     this.expected = Math.max(this.#afterClimb(), this.#held);
+    const hasClimbed = this.#lastingLeads.max >= LEAST_MOVE_MS;
+    this.queueing = hasClimbed ? this.level - lowest(this.#levels) : 0;
   }
 
   /** The rise for each block if the floor is climbing steadily, and 0 for a step or for jitter. */
@@ -114,7 +118,7 @@ export class TransitFloor {
   /** Where the floor will be if it climbs as fast as it lately has. */
   #afterClimb(): number {
     const lead = Math.max(this.#recentLeads.max, this.#lastingLeads.max);
-    if (lead < LEAST_DIP_MS) return this.level + lead;
+    if (lead < LEAST_MOVE_MS) return this.level + lead;
     // A queue has a size. Without this limit, the delay would overshoot each time that it is full.
     // The last packets before it drains are a block's climb above the highest low.
     const summit = highest(this.#lows, SUMMIT_AGE_BLOCKS) + lead / CLIMB_LEAD_BLOCKS;
@@ -125,7 +129,7 @@ export class TransitFloor {
   /** The highest level that the floor keeps coming back to so soon that it is best not left. */
   #levelToHold(): number {
     const top = highest(this.#levels, 0);
-    if (top - this.level < LEAST_DIP_MS || top - lowest(this.#levels) < WOBBLE_MS) return -Infinity;
+    if (top - this.level < LEAST_MOVE_MS || top - lowest(this.#levels) < WOBBLE_MS) return -Infinity;
     let step = (top - this.level) / LEVELS;
     let level = top;
     for (let tried = 0; !this.#dipsAreShort(level); level -= step) {
