@@ -50,8 +50,8 @@ export class Listener {
   madeUp = 0;
   /** How many times the sender's sound broke off. */
   gaps = 0;
-  /** Each gap that has ended: how long it was, and about where in the stream it began. */
-  readonly breaks: { length: number; sent: number }[] = [];
+  /** Each gap that has ended: how long it was, and the index of the reading after it. */
+  readonly breaks: { length: number; reading: number }[] = [];
   /** Once in each period that allows a reading: the place in the stream, and the time less that. */
   readonly readings: { time: number; sent: number; delay: number }[] = [];
   readonly #perMs: number;
@@ -73,7 +73,7 @@ export class Listener {
   /** Takes a period of more than a millisecond that begins to sound at `time`. */
   hear(period: Float32Array, time: number): void {
     const perMs = this.#perMs;
-    const last = this.readings.at(-1) ?? { sent: 0, delay: 0 };
+    const last = this.readings.at(-1) ?? { delay: 0 };
     const stampAt = (frame: number) => period[2 * frame + 1] / STAMP_SCALE - 1;
     for (let i = 0; i < period.length / 2; i++) {
       const madeUp = stampAt(i) < -0.5;
@@ -81,7 +81,7 @@ export class Listener {
       this.duration += 1 / perMs;
       if (madeUp) this.madeUp += 1 / perMs;
       else if (this.#missingFrames >= LEAST_GAP_FRAMES) {
-        this.breaks.push({ length: this.#missingFrames / perMs, sent: last.sent });
+        this.breaks.push({ length: this.#missingFrames / perMs, reading: this.readings.length });
       }
       this.#missingFrames = madeUp ? this.#missingFrames + 1 : 0;
       if (this.#missingFrames === LEAST_GAP_FRAMES) this.gaps++;

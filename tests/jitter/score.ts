@@ -71,9 +71,11 @@ export async function scoreCall(
   const setup = { ...device, interval, latency, sequence };
   const { listener, stats } = await playCall(packets, list, setup);
 
-  // A gap that follows the last packet of a spurt is the sender's own pause.
-  const inPause = (place: number) => !isSent[Math.floor((place + 15) / interval) + 1];
-  const gaps = listener.breaks.filter((gap) => !scenario.dtx || !inPause(gap.sent));
+  // A gap with unsent packets between the readings around it is the sender's own pause.
+  const indexAt = (reading: number) => Math.round(listener.readings[reading]?.sent / interval);
+  const gaps = listener.breaks.filter(({ reading }) =>
+    !isSent.slice(indexAt(reading - 1), indexAt(reading)).includes(false)
+  );
   const concealed = 100 * gaps.reduce((sum, gap) => sum + gap.length, 0) /
     (sent * interval / speed);
   let [total, longestWait] = [0, 0];
