@@ -14,15 +14,9 @@ import { exponential, lossy, MODELS, seeded } from "../tests/jitter/networks.ts"
 import * as simulation from "../tests/jitter/simulation.ts";
 import { type Figure, measure, race } from "./harness.ts";
 import { type Panel, plot } from "./jitter_plot.ts";
+import { speech } from "./jitter_speech.ts";
 
 const { arrivals, bestFixedDelay, drive, encode, measureCall, MONO } = simulation;
-const { dataPath, hasData } = await import(
-  new URL("../tests/support/data.ts", import.meta.url).href
-);
-if (!hasData) console.error("no ../shared/data: bursts of a tone stand in for speech");
-const speech = hasData
-  ? simulation.readSpeech(dataPath("wav/hraban-speech.wav"))
-  : simulation.tone(150, 10_000).map((sample, i) => sample * Math.max(0, Math.sin(i / 3000)));
 const VOICE = { application: "voip", bitrate: 32000 } as const;
 const packets = await encode(speech, VOICE);
 

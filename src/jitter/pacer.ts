@@ -4,24 +4,35 @@ import type { PacketQueue } from "./packet_queue.ts";
 import type { StreamDecoder } from "./stream_decoder.ts";
 import { FADE_MS, MAX_PERIOD_MS, MIN_FADE_MS, MIN_PERIOD_MS } from "../dsp/stretcher.ts";
 
-/** In a pause, any error of this size is corrected. */
+/** In a pause, any error of this size is corrected. To chase less would splice every pause. */
 const QUIET_TOLERANCE_MS = 0.5;
-/** Sound is stretched by this share of its length, and more as the error grows, up to the most. */
+/**
+ * Sound is stretched by this share of its length, which is hardly heard, and by more as the error
+ * grows, or a stall would take many seconds to make up. Beyond the most, speech is hard to follow.
+ */
 const GENTLE_RATE = 0.05;
 const MAX_RATE = 0.5;
 const RATE_PER_ERROR_MS = 0.004;
-/** A splice needs this correlation at first, and less the longer that an error has lasted. */
+/**
+ * A splice needs this correlation at first, or it is heard. It needs less the longer that an error
+ * has lasted, since noise and some music never match well and would keep their delay for good.
+ */
 const GOOD_MATCH = 0.9;
 const PATIENCE_MS_SQUARED = 30_000;
 /** In a stall this much will do, since the other choice is a gap. */
 const FAIR_MATCH = 0.5;
+/** After a poor match, the sound has changed enough by then to be worth another costly search. */
 const RETRY_MS = 10;
 
-/** Resampling starts after this much sound with no pause to make corrections in. */
+/**
+ * Resampling starts after this much sound with no pause to make corrections in. Speech has pauses,
+ * and so is spared the cost.
+ */
 const UNBROKEN_MS = 1000;
-/** It removes an error over about this long, at no more than 3.5 cents of pitch. */
+/** It removes an error over about this long, at no more than 3.5 cents, which is not heard. */
 const SETTLE_MS = 2000;
 const MAX_TRIM = 0.002;
+/** Its speed changes over this long, or each change of the target would be a step in pitch. */
 const SMOOTH_MS = 250;
 
 /**
@@ -62,6 +73,7 @@ export class Pacer {
    */
   steer(duration: number, error: number, slack: number, drift: number): void {
     this.#rest -= duration;
+    // A shortfall is mended a little before it has used up the slack, since then it is a gap.
     const beyond = error > slack + 1 || error < -slack * 0.9;
     this.#pressure = beyond ? this.#pressure + Math.abs(error) * duration : 0;
     if (this.#decoder.quiet && this.#steerInPause(error, duration, slack)) return;

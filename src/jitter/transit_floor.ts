@@ -129,7 +129,9 @@ export class TransitFloor {
   /** The highest level that the floor keeps coming back to so soon that it is best not left. */
   #levelToHold(): number {
     const top = highest(this.#levels, 0);
-    if (top - this.level < LEAST_MOVE_MS || top - lowest(this.#levels) < WOBBLE_MS) return -Infinity;
+    if (top - this.level < LEAST_MOVE_MS || top - lowest(this.#levels) < WOBBLE_MS) {
+      return -Infinity;
+    }
     let step = (top - this.level) / LEVELS;
     let level = top;
     for (let tried = 0; !this.#dipsAreShort(level); level -= step) {

@@ -20,7 +20,10 @@ async function call(list, options = {}) {
     options;
   const format = { ...MONO, ...options.format };
   using decoder = await OpusDecoder.create({ format });
-  const buffer = new JitterBuffer(decoder, { latency: options.latency });
+  const buffer = new JitterBuffer(decoder, {
+    latency: options.latency,
+    minDelay: options.minDelay,
+  });
   const size = Math.round(period * format.sampleRate / 1000) * format.channels;
   const output = new Float32Array((Math.ceil(end / period) + 1) * size).fill(NaN);
   const history = [];
@@ -383,6 +386,22 @@ Deno.test("wrong arguments are refused with the reason", async () => {
   assert.throws(() => buffer.push(packets[0]), { code, message: /arrivalTime/ });
   assert.throws(() => buffer.push("packet", 0), { code, message: /Uint8Array/ });
   assert.throws(() => buffer.push(packets[0], 0, 7), { code, message: /position/ });
+});
+
+Deno.test("packets that have waited far beyond latency for an output are dropped", async () => {
+  using decoder = await OpusDecoder.create({ format: MONO });
+  const buffer = new JitterBuffer(decoder, { latency: 200 });
+  const output = new Float32Array(480);
+  for (let index = 0; index < 5; index++) buffer.push(packets[index], index * 20, numbered(index));
+  buffer.pull(output, 1000);
+  assert.deepEqual([buffer.stats.dropped, buffer.buffered], [5, 0]);
+});
+
+Deno.test("minDelay is the delay on a clean network, and leaves the sound as it is", async () => {
+  const { output, at } = await call(arrivals(clean, 100), { minDelay: 150 });
+  assertContains(output, await decode(packets.slice(0, 100)));
+  assert(Math.abs(output.findIndex((sample) => sample !== 0) / 48 - 150) < 7);
+  assert(Math.abs(at(1500).delay - 150) < 0.1);
 });
 
 Deno.test("minDelay is refused below zero and above latency", async () => {

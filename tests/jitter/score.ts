@@ -7,9 +7,9 @@ import type { Arrival } from "./simulation.ts";
 /** The score is the mean delay, plus this for each 1 % concealed. */
 const MS_PER_PERCENT = 50;
 
-/** The two ways in which a device takes sound. */
-export const PULLED = { mode: "pull", period: 5, reserve: 0 } as const;
-export const ON_ARRIVAL = { mode: "queue", period: 5, reserve: 8 } as const;
+/** The two ways in which a device takes sound. The low rate makes long calls quick to simulate. */
+export const PULLED = { mode: "pull", period: 5, reserve: 0, sampleRate: 8000 } as const;
+export const ON_ARRIVAL = { mode: "queue", period: 5, reserve: 8, sampleRate: 8000 } as const;
 
 /** Durations are milliseconds, and shares are percentages of the time. */
 export interface Score {

@@ -13,6 +13,10 @@ export function tone(hertz: number, duration: number, level = 0.3): Float32Array
   return Float32Array.from({ length: duration * 48 }, (_, i) => level * Math.sin(step * i));
 }
 
+/** Ten seconds of a tone that swells and pauses, to stand in for speech. */
+export const syllables = (): Float32Array =>
+  tone(150, 10_000).map((sample, i) => sample * Math.max(0, Math.sin(i / 3000)));
+
 /** The samples of a plain 48 kHz mono 16-bit WAV file. */
 export function readSpeech(path: string): Float32Array {
   const samples = new Int16Array(Deno.readFileSync(path).buffer, 44);
