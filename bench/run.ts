@@ -16,6 +16,7 @@ const SECTIONS: Record<string, { title: string; plot?: string }> = {
   call_stages: { title: "Echo cancellation and SRTP in a call" },
   webrtc: { title: "WebRTC" },
   jitter: { title: "Jitter buffer", plot: "![Mean delay against audio concealed](jitter.svg)" },
+  jitter_networks: { title: "Jitter buffer on many networks" },
   delay: { title: "Write to speaker" },
   sounds: { title: "A game's sound" },
   playback: { title: "Playback" },
