@@ -3,7 +3,9 @@
  * `audiopipe play` or `ffplay -nodisp` until the microphone hears it; the median of eleven. CPU is
  * that of the whole process over 30 s of a 48 kHz stereo WAV. Dropouts are the gaps in 10 s of a
  * render module's steady signal, with the main thread blocked for 100 ms twice a second.
- * Most of our time to first sound is Deno starting and loading modules and native libraries.
+ * Most of our time to first sound is Deno starting and loading modules and native libraries. Under
+ * a plain `deno run`, Deno first reads every module that any command could import. Installed as the
+ * manual says, with `--unstable-lazy-dynamic-imports`, it reads only those that `play` uses.
  */
 import { fileURLToPath } from "node:url";
 import process from "node:process";
@@ -54,12 +56,15 @@ measure("time to first sound", async () => {
   await using _server = await startSoundServer();
   await using ear = await openBare(true, 256);
   using dir = tempDir();
+  const install = ["install", "-g", "-A", "--unstable-lazy-dynamic-imports", "-n", "audiopipe"];
+  await succeed(Deno.execPath(), [...install, "--root", dir.path, MAIN]);
+  const installed = [`${dir.path}/bin/audiopipe`, "play"];
   const figures: Figure[] = [];
-  for (const type of ["wav", "opus", "mp3"]) {
+  for (const type of ["wav", "opus", "mp3", "flac"]) {
     const path = await noiseFile(`${dir.path}/noise.${type}`);
-    const times: number[][] = [[], []];
+    const times: number[][] = [[], [], []];
     for (let round = 0; round < 11; round++) {
-      for (const [side, [command, ...args]] of [OURS, FFPLAY].entries()) {
+      for (const [side, [command, ...args]] of [OURS, FFPLAY, installed].entries()) {
         ear.awaitSilence();
         const start = performance.now();
         const child = new Deno.Command(command, { args: [...args, path], stdin: "null" }).spawn();
@@ -69,9 +74,13 @@ measure("time to first sound", async () => {
         await pause(100);
       }
     }
-    const [ours, theirs] = times.map(median);
+    const [ours, theirs, oursInstalled] = times.map(median);
     const work = `Time to first sound, ${type}`;
-    figures.push({ work, unit: "ms", ours, baseline: "ffplay", theirs, target: { atMost: 1 } });
+    const common = { unit: "ms", baseline: "ffplay", theirs, target: { atMost: 0.9 } };
+    figures.push(
+      { ...common, work: `${work}, deno run`, ours },
+      { ...common, work: `${work}, installed command`, ours: oursInstalled },
+    );
   }
   return figures;
 });

@@ -135,3 +135,14 @@ Deno.test("importing loads nothing native, compiles no wasm and uses no permissi
   assert.match(used.calls, /querySync.*dlopen.*Module/);
   assert.match(used.permissions, /"ffi"/);
 });
+
+Deno.test("the command reaches no large entry point, all of which Deno would read at each start", async () => {
+  const args = ["info", "--json", "src/cli/main.ts"];
+  const { modules } = JSON.parse((await succeed(Deno.execPath(), args, { cwd: ROOT })).text);
+  const large = ["mod.ts", "src/live/mod.ts", "src/webrtc/mod.ts"].map((path) => ROOT_URL + path);
+  const importers = modules.filter(({ specifier, dependencies = [] }) =>
+    specifier.startsWith(`${ROOT_URL}src/cli/`) &&
+    dependencies.some(({ code }) => large.includes(code?.specifier))
+  );
+  assert.deepEqual(importers.map(({ specifier }) => specifier), []);
+});

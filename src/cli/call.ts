@@ -1,5 +1,6 @@
 /** `call`. */
-import { call, type CallStats } from "../live/mod.ts";
+import type { CallStats } from "../live/mod.ts";
+import { call } from "../live/call.ts";
 import type { Arguments } from "./arguments.ts";
 import { Deadline } from "./deadline.ts";
 import { describe } from "./receive_job.ts";

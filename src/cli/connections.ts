@@ -1,6 +1,7 @@
 /** Opus packets over `tcp://` and `ws://`, as streams with one packet in each chunk. */
-import { AudioError, LengthPrefixDecoderStream, LengthPrefixEncoderStream } from "../../mod.ts";
-import { webSocketStreams } from "../pipe/mod.ts";
+import { AudioError } from "../core/errors.ts";
+import { LengthPrefixDecoderStream, LengthPrefixEncoderStream } from "../message/length_prefix.ts";
+import { webSocketStreams } from "../pipe/web_socket.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 
 /** Far above any Opus packet, and below what text from a peer of another protocol reads as. */

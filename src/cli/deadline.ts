@@ -1,4 +1,5 @@
-import { type AudioFormat, bytesPerFrame } from "../../mod.ts";
+import type { AudioFormat } from "../../mod.ts";
+import { bytesPerFrame } from "../pcm/format.ts";
 
 /** How long audio may lag behind the clock and still count, in milliseconds. */
 const GRACE = 500;

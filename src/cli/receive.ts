@@ -1,5 +1,6 @@
 /** `receive`. */
-import { receiveRtp, type RtpStats } from "../live/mod.ts";
+import type { RtpStats } from "../live/mod.ts";
+import { receiveRtp } from "../live/receive_rtp.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { usesServer } from "./connections.ts";
 import { Deadline } from "./deadline.ts";

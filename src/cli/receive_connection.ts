@@ -1,13 +1,11 @@
 /** `receive` on `tcp://` and `ws://`. */
-import {
-  audioFormat,
-  type AudioFormatInit,
-  bytesPerFrame,
-  openOutput,
-  OpusDecoderStream,
-  PcmConverterStream,
-} from "../../mod.ts";
-import { playLivePcm, playPackets } from "../live/mod.ts";
+import type { AudioFormatInit } from "../../mod.ts";
+import { OpusDecoderStream } from "../codec/opus/decoder_stream.ts";
+import { openOutput } from "../device/open_output.ts";
+import { PcmConverterStream } from "../pcm/converter_stream.ts";
+import { audioFormat, bytesPerFrame } from "../pcm/format.ts";
+import { playLivePcm } from "../live/play_live_pcm.ts";
+import { playPackets } from "../live/play_packets.ts";
 import { listen, networkError } from "./connections.ts";
 import { describe, type Job, save } from "./receive_job.ts";
 import { deviceSettings, readSettings, warnUnused, type WriteSettings } from "./settings.ts";

@@ -1,5 +1,6 @@
 /** What the ways of receiving share. */
-import { type AudioFormatInit, saveAudio } from "../../mod.ts";
+import type { AudioFormatInit } from "../../mod.ts";
+import { saveAudio } from "../file/save_audio.ts";
 import type { StreamStats } from "../live/mod.ts";
 import type { Arguments } from "./arguments.ts";
 import type { Deadline } from "./deadline.ts";

@@ -1,16 +1,13 @@
 /** `info`, `devices` and `doctor`. */
-import {
-  AudioError,
-  type AudioFile,
-  bytesPerFrame,
-  type DeviceInfo,
-  ffmpegInfo,
-  listDevices,
-  openAudio,
-  opusInfo,
-  priorityInfo,
-  providerInfo,
-} from "../../mod.ts";
+import type { AudioFile, DeviceInfo } from "../../mod.ts";
+import { opusInfo } from "../codec/opus/backend.ts";
+import { AudioError } from "../core/errors.ts";
+import { priorityInfo } from "../engine/priority_task.ts";
+import { ffmpegInfo } from "../file/ffmpeg_info.ts";
+import { openAudio } from "../file/open_audio.ts";
+import { providerInfo } from "../host/all_hosts.ts";
+import { listDevices } from "../host/choose.ts";
+import { bytesPerFrame } from "../pcm/format.ts";
 import type { Arguments } from "./arguments.ts";
 import { describeFormat, deviceSettings, readSettings, source } from "./settings.ts";
 import { printJson, printLines } from "./terminal.ts";

@@ -1,14 +1,12 @@
 /** `send`. */
-import {
-  AudioError,
-  type AudioFile,
-  type AudioInput,
-  openAudio,
-  openInput,
-  OpusEncoderStream,
-  PcmConverterStream,
-} from "../../mod.ts";
-import { PacingStream, rtpSdp, sendRtp } from "../live/mod.ts";
+import type { AudioFile, AudioInput } from "../../mod.ts";
+import { OpusEncoderStream } from "../codec/opus/encoder_stream.ts";
+import { AudioError } from "../core/errors.ts";
+import { openInput } from "../device/open_input.ts";
+import { openAudio } from "../file/open_audio.ts";
+import { PcmConverterStream } from "../pcm/converter_stream.ts";
+import { PacingStream } from "../live/pacing_stream.ts";
+import { rtpSdp, sendRtp } from "../live/send_rtp.ts";
 import type { Arguments } from "./arguments.ts";
 import { connect, usesServer } from "./connections.ts";
 import { connectionSettings, encodingSettings, isRtp, parseStreamUrl } from "./rtp_settings.ts";

@@ -216,3 +216,10 @@ Deno.test("bytes need no permission, and a file names the flag that it lacks", a
     assert.match(text, /^576000\n.*permission-denied.*--allow-read/);
   }
 });
+
+Deno.test("a stream that is first asked for after the file has closed fails as closed", async () => {
+  const raw = { sampleRate: 8000, channels: 1, sampleFormat: "s16" };
+  const file = await openAudio(new Uint8Array(1600), { raw });
+  await file.close();
+  await assert.rejects(file.readable.getReader().closed, { code: "closed" });
+});

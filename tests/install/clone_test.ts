@@ -36,8 +36,9 @@ Deno.test("the command installed from a clone converts, streams and plays", asyn
   using machine = await newMachine();
   const { path, env } = machine;
   const permissions = ["ffi", "read", "write", "net", "env"].map((name) => `--allow-${name}`);
+  const flags = ["--unstable-lazy-dynamic-imports", ...permissions];
   await machine.deno(
-    ["install", "-g", "--root", path, "-n", "audiopipe", ...permissions, "src/cli/main.ts"],
+    ["install", "-g", "--root", path, "-n", "audiopipe", ...flags, "src/cli/main.ts"],
     await clone(machine),
   );
   const command = `${path}/bin/audiopipe`;
