@@ -60,7 +60,9 @@ export async function dial(exchange, { payloadType = 111, format = MONO } = {}) 
   const peer = await Peer.open(plan.config);
   const { ssrc, cname } = peer;
   const audio = { sends: true, receives: true, payloadTypes: [payloadType], ssrc, cname };
-  const answer = readSdp(await exchange(writeSdp(await peer.offer(), audio)), "answer");
+  const answer = await exchange(writeSdp(await peer.offer(), audio))
+    .then((sdp) => readSdp(sdp, "answer"))
+    .catch((error) => peer.close().then(() => Promise.reject(error)));
   const media = await plan.openPcm(peer, answer);
   peer.accept(answer);
   const session = runSession(peer, Promise.resolve(media), { release() {} });
