@@ -45,6 +45,11 @@ export interface Native {
   Audio: new (mid: string, direction: "SendRecv") => { addOpusCodec(payloadType: number): void };
 }
 
+/** Web Locks, which all threads of a process share. Deno has them, but does not declare them. */
+interface Locks {
+  request<T>(name: string, work: () => T): Promise<T>;
+}
+
 const PACKAGE = { title: "the WebRTC library", npm: "node-datachannel@0.33.4" };
 /** Deno cannot see this coming, so the command downloads the package only when it first uses it. */
 const SPECIFIER = `npm:${PACKAGE.npm}`;
@@ -71,22 +76,40 @@ async function findAddon(): Promise<string | undefined> {
  * `--watch`. A copy of the file has variables of its own.
  */
 function loadCopy(path: string, load: (path: string) => Native): Native {
-  let copy: string | undefined;
+  let folder: string | undefined;
   try {
-    copy = Deno.makeTempFileSync({ prefix: "audiopipe-", suffix: ".node" });
+    // A copy takes the mode of its original, so only the folder keeps other users from changing it.
+    folder = Deno.makeTempDirSync({ prefix: "audiopipe-" });
+    const copy = `${folder}/webrtc.node`;
     Deno.copyFileSync(path, copy);
     return load(copy);
   } catch (cause) {
+    const isDenied = cause instanceof Deno.errors.NotCapable;
+    const need = isDenied
+      ? "the --allow-read and --allow-write flags"
+      : "a temporary folder that has room and lets programs run, which TMPDIR can name";
     throw new AudioError(
-      cause instanceof Deno.errors.NotCapable ? "permission-denied" : "library-missing",
+      isDenied ? "permission-denied" : "library-missing",
       "this process has used WebRTC on another thread or before a restart, so its library must " +
-        "be copied to a temporary file. That needs the --allow-read and --allow-write flags. " +
-        `The cause: ${messageOf(cause)}`,
+        `be copied to a temporary file. That needs ${need}. The cause: ${messageOf(cause)}`,
       { cause },
     );
   } finally {
-    // Windows does not let go of a library that is loaded.
-    if (copy && Deno.build.os !== "windows") Deno.removeSync(copy);
+    try {
+      if (folder) Deno.removeSync(folder, { recursive: true });
+    } catch {
+      // Windows does not let go of a library that is loaded.
+    }
+  }
+}
+
+function loadAddon(path: string, load: (path: string) => Native): Native {
+  if (isLoaded(path)) return loadCopy(path, load);
+  try {
+    return load(path);
+  } catch (cause) {
+    const message = `${PACKAGE.title} does not load on this system: ${messageOf(cause)}`;
+    throw new AudioError("library-missing", message, { cause });
   }
 }
 
@@ -99,13 +122,10 @@ async function load(): Promise<Native> {
   const path = await findAddon();
   if (!path) return await loadEmbedded(PACKAGE, () => import(SPECIFIER)) as Native;
   const require = (await import("node:module")).createRequire(path);
-  if (isLoaded(path)) return loadCopy(path, require);
-  try {
-    return require(path);
-  } catch (cause) {
-    const message = `${PACKAGE.title} does not load on this system: ${messageOf(cause)}`;
-    throw new AudioError("library-missing", message, { cause });
-  }
+  // Two threads that start together would otherwise both find it not loaded, and both take it.
+  const { locks } = navigator as { locks?: Locks };
+  const take = () => loadAddon(path, require);
+  return locks ? await locks.request("audiopipe: load WebRTC", take) : take();
 }
 
 let loading: Promise<Native> | undefined;

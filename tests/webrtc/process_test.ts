@@ -9,13 +9,13 @@ const PRELUDE = `
   const attempt = (work) => work.then(() => "done", (error) => error.code + ": " + error.message);
 `;
 
-async function program(flags, code, files = {}) {
+async function program(flags, code, files = {}, env = {}) {
   using dir = tempDir();
   for (const [name, text] of Object.entries({ "main.js": code, ...files })) {
     await Deno.writeTextFile(`${dir.path}/${name}`, PRELUDE + text);
   }
   const args = ["run", "--no-prompt", ...flags, "main.js"];
-  const result = await run(Deno.execPath(), args, { cwd: dir.path });
+  const result = await run(Deno.execPath(), args, { cwd: dir.path, env });
   assert.equal(result.code, 0, result.stderr);
   return result.text.trim().split("\n");
 }
@@ -79,4 +79,40 @@ Deno.test("a Worker can use WebRTC after another thread has", async () => {
     { "worker.js": `{${call}} postMessage(0);` },
   );
   assert.deepEqual(lines, ["connected", "connected"]);
+});
+
+Deno.test("Workers that start together each get a library of their own, and leave no copy", async () => {
+  using temp = tempDir();
+  const lines = await program(
+    ["-A"],
+    `
+    const arrived = new Int32Array(new SharedArrayBuffer(4));
+    await Promise.all([0, 1, 2].map(async () => {
+      const worker = new Worker(import.meta.resolve("./worker.js"), { type: "module" });
+      await new Promise((resolve) => worker.onmessage = resolve);
+      worker.postMessage(arrived);
+      await new Promise((resolve) => worker.onmessage = resolve);
+      worker.terminate();
+    }));
+    const mapped = Deno.readTextFileSync("/proc/self/maps").match(/\\S+\\.node\\b/g);
+    console.log([...new Set(mapped)].join("\\n"));`,
+    {
+      "worker.js": `
+      const { data: arrived } = await new Promise((resolve) => (onmessage = resolve, postMessage(0)));
+      // Each stays a while between looking for the library and loading it, as a busy machine may.
+      const { dlopen } = Deno;
+      Deno.dlopen = (...args) => {
+        const library = dlopen(...args);
+        return { symbols: library.symbols, close: () => Atomics.wait(arrived, 0, 3, 100) };
+      };
+      Atomics.add(arrived, 0, 1);
+      while (Atomics.load(arrived, 0) < 3) await new Promise((resolve) => setTimeout(resolve));
+      await (await webrtc.answerOffer(OFFER)).session.close();
+      postMessage(0);`,
+    },
+    { TMPDIR: temp.path },
+  );
+  const copies = lines.filter((path) => path.startsWith(`${temp.path}/audiopipe-`));
+  assert.deepEqual([lines.length, copies.length], [3, 2]);
+  assert.deepEqual([...Deno.readDirSync(temp.path)], []);
 });
