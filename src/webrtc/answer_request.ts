@@ -1,4 +1,4 @@
-import { ignore } from "../core/abort.ts";
+import { abortable, ignore } from "../core/abort.ts";
 import { invalidOption } from "../core/checks.ts";
 import { AudioError } from "../core/errors.ts";
 import { accept, lackOfRoom, type PcmSession } from "./answer_offer.ts";
@@ -86,7 +86,8 @@ export async function answerRequest(
   if (request.method === "OPTIONS") return reply(200, undefined, allow);
   if (request.method !== "POST") return reply(405, "post an SDP offer here.", allow);
 
-  const offer = await readOffer(request).catch((error: AudioError) => error);
+  const reading = readOffer(request).catch((error: AudioError) => error);
+  const offer = await abortable(reading, plan.signal);
   if (offer instanceof Error) return reply(STATUSES[offer.code] ?? 400, offer.message);
   const full = lackOfRoom(plan);
   if (full) return reply(503, full.message, { "retry-after": "5" });

@@ -12,6 +12,8 @@ const ANSWER_PATIENCE = 20_000;
 /** In milliseconds, for requests that we can do without. Ctrl+C has to wait for the DELETE. */
 const SHORT_PATIENCE = 2000;
 const MAX_REASON_LENGTH = 200;
+const REDIRECTS = [301, 302, 307, 308];
+const MAX_REDIRECTS = 5;
 
 /** A session that the server has made for our offer. */
 export interface Resource {
@@ -78,32 +80,58 @@ export class Endpoint {
     return this.url.origin + this.url.pathname;
   }
 
+  #withoutSecrets(text: string): string {
+    const secrets = [this.url.search, this.#token ?? ""].filter(Boolean);
+    return secrets.reduce((rest, secret) => rest.replaceAll(secret, "…"), text);
+  }
+
   async #delete(resource: URL): Promise<void> {
     if (!/^https?:$/.test(resource.protocol)) return;
     await this.#fetch("DELETE", resource, SHORT_PATIENCE)
       .then((response) => response.body?.cancel()).catch(ignore);
   }
 
-  #fetch(method: string, url: URL, patience: number, signal?: AbortSignal, body?: string) {
+  /**
+   * Follows redirects by hand. `fetch` would go from https to http, where the keys can be swapped,
+   * and would turn a POST into a GET at a 301 or 302.
+   */
+  async #fetch(method: string, url: URL, patience: number, stop?: AbortSignal, body?: string) {
     const headers = new Headers(body === undefined ? {} : { "content-type": "application/sdp" });
-    // As `fetch` does after a redirect, we keep the token from an origin that it is not meant for.
-    if (this.#token !== undefined && url.origin === this.url.origin) {
-      headers.set("authorization", `Bearer ${this.#token}`);
+    if (this.#token !== undefined) headers.set("authorization", `Bearer ${this.#token}`);
+    const signal = AbortSignal.any([AbortSignal.timeout(patience), ...stop ? [stop] : []]);
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      // Once dropped it stays so, or another origin could choose what the token is used for.
+      if (url.origin !== this.url.origin) headers.delete("authorization");
+      const response = await fetch(url, { method, headers, body, signal, redirect: "manual" });
+      const location = response.headers.get("location");
+      if (!REDIRECTS.includes(response.status) || location === null) return response;
+      await response.body?.cancel();
+      const next = URL.parse(location, url);
+      if (!next || !["https:", url.protocol].includes(next.protocol)) {
+        const message =
+          `${this.#name} redirects to a URL that is not https, which is not followed.`;
+        throw new AudioError("network", message);
+      }
+      url = next;
     }
-    const signals = [AbortSignal.timeout(patience), ...signal ? [signal] : []];
-    return fetch(url, { method, headers, body, signal: AbortSignal.any(signals) });
+    throw new AudioError("network", `${this.#name} redirects more than ${MAX_REDIRECTS} times.`);
   }
 
   async #refusal(response: Response): Promise<AudioError> {
     const { status } = response;
-    let reason = (await readBody(response).catch(ignore) ?? "").replace(/\s+/g, " ").trim();
-    if (this.#token) reason = reason.replaceAll(this.#token, "…");
+    const text = await readBody(response).catch(ignore) ?? "";
+    const reason = this.#withoutSecrets(text).replace(/[\s\p{Cc}]+/gu, " ").trim();
     const isPage = reason.startsWith("<");
     const said = reason && !isPage ? `: ${reason.slice(0, MAX_REASON_LENGTH)}` : "";
     const message = `${this.#name} refused the offer with status ${status}${said}`
       .replace(/\.?$/, ".");
     if (status === 401 || status === 403) {
-      const advice = this.#token === undefined ? "It wants a token." : "Check the token.";
+      const { origin } = new URL(response.url);
+      const advice = this.#token === undefined
+        ? "It wants a token."
+        : origin === this.url.origin
+        ? "Check the token."
+        : `The token did not follow the redirect to ${origin}. If you trust that, use its URL.`;
       return new AudioError("permission-denied", `${message} ${advice}`);
     }
     if (status !== 404) return new AudioError("network", message);
@@ -117,6 +145,11 @@ export class Endpoint {
     }
     // `fetch` tells no more than "fetch failed", and keeps the reason in the cause.
     const cause = error instanceof TypeError ? error.cause ?? error : error;
+    if (cause instanceof Error && !(cause instanceof DOMException)) {
+      // It quotes the whole URL, and is printed with our error.
+      cause.message = this.#withoutSecrets(cause.message);
+      cause.stack &&= this.#withoutSecrets(cause.stack);
+    }
     return systemError(cause, `reach ${this.#name}`, "network");
   }
 }

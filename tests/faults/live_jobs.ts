@@ -76,7 +76,9 @@ export const DEVICE_JOBS = {
   },
   sounds: withOtherSide(async (options, stack) => {
     const sounds = stack.use(await openSounds(options));
-    (await sounds.load(new Float32Array(480), { sampleRate: 48000, channels: 1 })).play({ loop: true });
+    (await sounds.load(new Float32Array(480), { sampleRate: 48000, channels: 1 })).play({
+      loop: true,
+    });
     const voice = (await sounds.stream(MUSIC)).play({ loop: true });
     const finished = voice.finished.catch(ignore).then(() => sounds.finished);
     return { finished, close: () => sounds.close() };

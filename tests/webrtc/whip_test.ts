@@ -133,6 +133,7 @@ Deno.test("a refusal is typed and gives the server's reason, but never the token
     const [status, body, code, message] of [
       [401, "secret is wrong", "permission-denied", /401: … is wrong. Check the token/],
       [404, '{"error":"no stream"}', "not-found", /no stream/],
+      [500, "a\x1b[2J\nb", "network", /500: a \[2J b.$/],
       [500, "<html>", "network", /status 500.$/],
       [201, "hello", "corrupt", /answer is no valid SDP/],
       [201, "x".repeat(70_000), "limit-exceeded", /answer is larger/],
@@ -159,6 +160,55 @@ Deno.test("the token does not follow a Location to another origin", async () => 
   });
   await (await sendWhip(server.url, source(20), { token: "secret" })).close();
   assert.deepEqual(other.requests, ["DELETE null"]);
+});
+
+Deno.test("the token does not follow a redirect to another origin, or back from there", async () => {
+  const seen = [];
+  const hop = (name, next) => async (request) => {
+    const offer = await request.text();
+    if (offer) seen.push(`${name} ${request.headers.get("authorization")}`);
+    return next(new URL(request.url).pathname);
+  };
+  const refuse = () => new Response(null, { status: 401 });
+  await using home = serve(
+    hop("home", (path) => path === "/end" ? refuse() : Response.redirect(other.url + path, 302)),
+  );
+  await using other = serve(
+    hop("other", (path) => path === "/back" ? Response.redirect(`${home.url}/end`, 307) : refuse()),
+  );
+  const publish = (path) => sendWhip(home.url + path, source(20), { token: "secret" });
+  await assert.rejects(publish("/back"), { code: "permission-denied" });
+  assert.deepEqual(seen, ["home Bearer secret", "other null", "home null"]);
+  await assert.rejects(publish("/"), {
+    message: RegExp(`not follow the redirect to ${other.url}`),
+  });
+});
+
+Deno.test("a redirect is not followed for ever, or to another scheme", async () => {
+  for (const [location, message] of [["/", /more than 5 times/], ["data:,v=0", /not https/]]) {
+    await using server = serve(() => new Response(null, { status: 307, headers: { location } }));
+    await assert.rejects(sendWhip(server.url, source(20)), { code: "network", message });
+  }
+});
+
+Deno.test("a connection that breaks is reported without the URL's query", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  (async () => {
+    for await (const connection of listener) connection.close();
+  })();
+  const url = `http://127.0.0.1:${listener.addr.port}/whip?key=secret`;
+  await assert.rejects(sendWhip(url, source(20)), (error) => {
+    assert.doesNotMatch(Deno.inspect(error), /secret/);
+    return error.code === "network";
+  });
+});
+
+Deno.test("a signal ends the wait for an offer that never arrives whole", async () => {
+  const abort = new AbortController();
+  const pull = () => abort.abort(new Error("enough"));
+  const body = new ReadableStream({ pull }, { highWaterMark: 0 });
+  const request = new Request("http://127.0.0.1/", { method: "POST", body });
+  await assert.rejects(answerRequest(request, { signal: abort.signal }), /enough/);
 });
 
 Deno.test("a signal ends the wait for a server that does not answer", async () => {
