@@ -5,8 +5,9 @@ import type { DeviceOptions } from "../host/choose.ts";
 /** How an output plays, whatever it is fed. */
 export interface PlaybackOptions extends DeviceOptions {
   /**
-   * The most audio that is queued, 1 to 10,000 ms. Sound that is written in real time is never
-   * held for this long. The default of 500 rides out a busy main thread.
+   * The most audio that is queued, 1 to 10,000 ms, and 500 by default. Sound that is written in
+   * real time is never held for this long. A file or stream is read on your thread in either mode,
+   * so this is also about the longest stall of that thread that leaves no gap.
    */
   readonly latency?: number;
   /**

@@ -59,6 +59,8 @@ export interface Call extends LiveSession<CallStats> {
   /**
    * Presses a telephone's keys (0 to 9, `*`, `#`, A to D), and resolves once they are sent. Throws
    * `invalid-option`, or `closed` if the call ends first.
+   *
+   * It takes up to 256 keys at a time, and leaves 80 ms between them.
    */
   pressKeys(keys: string, options?: PressKeysOptions): Promise<void>;
 }
@@ -90,6 +92,9 @@ function checkAddress(url: string | URL, listen: boolean, localPort: unknown): E
  * Talks with `rtp://HOST:PORT` or `srtp://HOST:PORT`: sends the microphone and plays what comes
  * back, over one socket and from one Worker. The speaker's echo is removed from the microphone.
  * It resolves once the devices and the port are open, without waiting for the other side.
+ *
+ * A call that dials hears whatever comes from the host that it called, or from the port that it
+ * called at another address, since a machine may have several.
  *
  * Throws `invalid-option`, `network`, `permission-denied`, `library-missing` or `device-not-found`.
  * `finished` rejects with `device-lost`, with `network` if the other side vanishes, or with

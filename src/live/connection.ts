@@ -11,15 +11,25 @@ export interface ConnectionOptions {
    * Where reports go. `"auto"`, the default, uses the port of the sound, unless the other side
    * reports from the next one; `sendRtp` then sends none until it has had one. `"next-port"` is for
    * ffmpeg, GStreamer and most telephones, and listens on the next port too.
+   *
+   * A report is left out if `--allow-net` does not cover its address.
    */
   readonly rtcp?: "auto" | "same-port" | "next-port" | "off";
-  /** For `srtp://`: the key and salt that both ends share, as bytes or in base64. */
+  /**
+   * For `srtp://`: the key and salt that both ends share, as bytes or in base64. A receiver may
+   * start at any time. If the sequence numbers have wrapped by then, it searches for the rollover
+   * counter, and loses one packet for every four wraps.
+   */
   readonly key?: string | Uint8Array;
 }
 
 /** What RTCP and SRTP have to say of a connection. */
 export interface ConnectionStats {
-  /** Milliseconds to the other side and back, or `null` until its reports have told. */
+  /**
+   * Milliseconds to the other side and back, or `null` until its reports have told. `receiveRtp`
+   * gives the longest among its senders, and learns it only from those that answer the extended
+   * reports of RFC 3611, as ours do.
+   */
   roundTripTime: number | null;
   /** RTCP datagrams that came. */
   rtcp: number;

@@ -19,7 +19,13 @@ import type { VoiceOptions } from "../voice/options.ts";
 
 /** The options of everything that plays or captures live. */
 export interface LiveDeviceOptions extends DeviceOptions {
-  /** Picks the settings for the least delay, at the cost of more CPU time and bandwidth. */
+  /**
+   * Picks the settings for the least delay, at the cost of more CPU time and bandwidth. Packets
+   * last 2.5 ms and use Opus's `"low-delay"` application, or last 10 ms with voice processing. On
+   * PulseAudio and PipeWire the period falls from 10 to 2.5 ms, and the reserve from 8 to 2.5 ms,
+   * or to 5 without real-time priority. On SDL2 an output's period falls from 512 frames to 64 over
+   * PulseAudio, and to 128 over other drivers.
+   */
   readonly lowDelay?: boolean;
 }
 

@@ -5,7 +5,11 @@ import type { KeyPress } from "../rtp/key_presses.ts";
 
 /** The functions that a receiver or a call tells of events. If one throws, the session fails. */
 export interface RtpEventOptions {
-  /** Called once for each telephone key that the other side presses (RFC 4733). */
+  /**
+   * Called once for each telephone key that the other side presses (RFC 4733), when it is released.
+   * If the release is lost, that is at the next key or after half a second. Keys are recognised
+   * under any dynamic payload type.
+   */
   readonly onKeyPress?: (press: KeyPress) => void;
   /** Called for a fault that does not end the session: that no packet passes with this `key`. */
   readonly onWarning?: (warning: AudioError) => void;

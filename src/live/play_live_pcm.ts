@@ -32,6 +32,9 @@ const KEYS = [...DEVICE_KEYS, "format", "latency", "minDelay", "lowDelay"];
  * down, and the two clocks may differ. It ends when the last sample has sounded. Sound that comes
  * faster than real time, as a synthesiser's does, belongs in an output from `openOutput`.
  *
+ * The stream is read on your thread. If that blocks for longer than the buffer lasts, the sound
+ * stops.
+ *
  * Throws `invalid-option`, `permission-denied`, `library-missing` or `device-not-found`. `finished`
  * rejects with `device-lost`, `invalid-option` for a wrong chunk, `truncated` for an end inside a
  * frame, or the stream's error.

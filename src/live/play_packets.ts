@@ -36,6 +36,10 @@ type Packets = ReadableStream<Uint8Array | packetTask.PositionedPacket>;
  * Discord. It ends when the last packet has sounded. With `"lossless"`, the statistics hold only
  * `received` and `delay`.
  *
+ * The stream is read on your thread. If that blocks for longer than the buffer lasts, the sound
+ * stops. Give each packet a `sequence` or a `timestamp` if the transport can lose or reorder them,
+ * and both if their lengths change. Without timestamps, pauses are found from the arrival times.
+ *
  * Throws `invalid-option`, `permission-denied`, `library-missing` or `device-not-found`. `finished`
  * rejects with `device-lost`, `invalid-option` for a chunk that is no packet, or the stream's error.
  *

@@ -41,7 +41,11 @@ export interface RtpReceiver extends LiveSession<RtpStats & ConnectionStats> {
   readonly port: number;
 }
 
-/** Received sound from its first packet on, with pauses and losses kept as time. */
+/**
+ * Received sound from its first packet on, with pauses and losses kept as time. It fades out within
+ * 10 ms of a sender's last packet. A long run of packets that a burst has pushed out of the
+ * socket's buffer counts as `lost`, and leaves no gap.
+ */
 export interface RtpRecording {
   /** 32-bit floats, at the receiver's `sampleRate` and `channels`. */
   readonly format: AudioFormat;

@@ -73,11 +73,13 @@ export interface RtpSender extends LiveSession<SenderStats & FeedbackStats & Con
   /**
    * Presses a telephone's keys (0 to 9, `*`, `#`, A to D), and resolves once they are sent. Throws
    * `invalid-option`, or `closed` if the sender ends first.
+   *
+   * It takes up to 256 keys at a time, and leaves 80 ms between them.
    */
   pressKeys(keys: string, options?: PressKeysOptions): Promise<void>;
 }
 
-/** How far a stream is read ahead of the clock, so that a busy application leaves no gap. */
+/** How far a stream is read ahead of the clock. A shorter stall of this thread leaves no gap. */
 const READ_AHEAD_MS = 2000;
 const PIECE_MS = 100;
 
@@ -153,6 +155,9 @@ export function rtpSdp(
 /**
  * Sends the microphone or a stream of PCM to `rtp://HOST:PORT`, from a Worker. A stream is sent in
  * real time: it is held back, and nothing of it is dropped. Only `srtp://` is encrypted.
+ *
+ * A stream is read up to two seconds ahead. After a stall of under 200 ms the sender catches up.
+ * After a longer one it pads and sends the last packet, and the next sound starts at its own time.
  *
  * Throws `invalid-option`, `network`, `permission-denied`, `library-missing` or `device-not-found`.
  * `finished` rejects with those, `device-lost`, `truncated`, or the source's own error.

@@ -10,13 +10,20 @@ import { checkPayloadType } from "../rtp/rtp_speakers.ts";
 import type { StreamSpec } from "../rtp/send_chain.ts";
 import type { VoiceOptions } from "../voice/options.ts";
 
-/** How sound is encoded for RTP. Of the Opus settings, G.711 has only `frameDuration`. */
+/**
+ * How sound is encoded for RTP. Packets last 20 ms by default. The microphone is encoded as
+ * `"voip"` with FEC and `complexity` 5, and a stream as `"audio"` without FEC. With `dtx`, silence
+ * is not sent. Of the Opus settings, G.711 has only `frameDuration`, which may also be 30.
+ */
 export interface EncodingOptions extends OpusEncoderSettings {
   /** `"opus"` by default. The others are G.711 for telephones: µ-law and A-law, mono at 8 kHz. */
   readonly codec?: "opus" | "pcmu" | "pcma";
   /** Of Opus: 96 to 127, and 111 by default. G.711 always has 0 or 8. */
   readonly payloadType?: number;
-  /** Of the keys that `pressKeys` sends: 96 to 127, and 101 by default. */
+  /**
+   * Of the keys that `pressKeys` sends: 96 to 127, and 101 by default. An SDP names it for G.711,
+   * and for Opus only if it is given.
+   */
   readonly keyPayloadType?: number;
 }
 

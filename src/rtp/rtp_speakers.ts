@@ -16,7 +16,11 @@ export interface SpeakerOptions {
    * default, any of those.
    */
   readonly payloadType?: number;
-  /** The most senders at once: 1 to 4,096, and 256 by default. */
+  /**
+   * The most senders at once: 1 to 4,096, and 256 by default. A sender counts from its second
+   * packet, and its first is kept for it. It expires after 10 s of silence, 1 s after its BYE, or
+   * after 1 s of silence if another needs its place. It may change its codec at any packet.
+   */
   readonly maxSpeakers?: number;
 }
 

@@ -15,7 +15,10 @@ import { type Description, readSdp, type Transport } from "./read_sdp.ts";
 import { runSession, type WebRtcSession } from "./session.ts";
 import { writeSdp } from "./write_sdp.ts";
 
-/** A session whose sound is PCM. It runs on your thread, so keep that from blocking. */
+/**
+ * A session whose sound is PCM. It runs on your thread: while that blocks, nothing is sent, and
+ * only half a second is made up for afterwards. Opus has 48 kbit/s for each channel by default.
+ */
 export interface PcmSession extends WebRtcSession {
   /**
    * The caller's voice, after the jitter buffer, in real time and with silence for their pauses.

@@ -38,7 +38,10 @@ export interface PcmAnswerOptions extends AnswerOptions {
 
 /** For a session between the caller and this machine's microphone and speaker. */
 export interface DeviceAnswerOptions extends AnswerOptions, CallDeviceOptions, VoiceOptions {
-  /** The devices are opened once the caller has connected, and served by a Worker. */
+  /**
+   * The devices are opened once the caller has connected, and served by a Worker. The packets still
+   * pass through your thread, so both sides hear a gap while that blocks.
+   */
   readonly devices: true;
   /** On by default. With a headset there is no echo, and `false` saves delay and processor time. */
   readonly echoCancellation?: boolean;

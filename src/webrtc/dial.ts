@@ -11,7 +11,7 @@ import { type LocalAudio, writeSdp } from "./write_sdp.ts";
 
 /** What WHIP and WHEP take. The ICE servers that the server names are used beside `iceServers`. */
 export interface MediaServerOptions extends WebRtcOptions {
-  /** Sent as `Authorization: Bearer …`, and shown in no message. */
+  /** Sent as `Authorization: Bearer …`, only to the URL's origin, and shown in no message. */
   readonly token?: string;
 }
 

@@ -7,7 +7,10 @@ import type { RtpSource } from "../rtp/rtp_source.ts";
 import { type FeedbackStats, SendChain, type StreamSpec } from "../rtp/send_chain.ts";
 import type { RtpStats, SenderStats } from "../rtp/stats.ts";
 
-/** What a session has received and sent. The figures of a direction that is not used stay 0. */
+/**
+ * What a session has received and sent. The figures of a direction that is not used stay 0. A
+ * forged or replayed packet is dropped by the library that decrypts, and is not counted.
+ */
 export interface WebRtcStats extends RtpStats, Omit<SenderStats, "failed">, FeedbackStats {
   /** In milliseconds, as RTCP last measured it. `null` before that. */
   roundTripTime: number | null;

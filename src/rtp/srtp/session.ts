@@ -11,7 +11,7 @@ export interface SrtpStats {
   readonly accepted: number;
   /** They were made with another key or none, were changed on the way, or were forged. */
   readonly rejected: number;
-  /** They had come before, were too old to tell, or were our own, sent back. */
+  /** They had come before, were over 2,048 packets late, or were our own, sent back. */
   readonly replayed: number;
 }
 
