@@ -136,6 +136,12 @@ export class DelayEstimator {
     this.#last = transit;
   }
 
+  /** Whether a packet that is suddenly this late is likely to be alone, going by those before. */
+  isLikelyStraggler(transit: number): boolean {
+    const isSudden = transit > this.#last + LEAP_MS;
+    return isSudden && this.#peaks.mostlyStragglers((transit - this.floor) * ALIKE_SHARE);
+  }
+
   /** Takes a packet that came after a later one. */
   observeStraggler(transit: number): void {
     this.#transits.add(transit, this.#blocks);

@@ -10,7 +10,7 @@ const MIN_MARGIN_MS = 0.5;
  * So is this share of the spread, which is only an estimate. The limit is for clumps a second apart,
  * whose arrival is no less certain for being rare.
  */
-const SPREAD_MARGIN = 0.08;
+const SPREAD_MARGIN = 0.075;
 const MAX_SPREAD_MARGIN_MS = 25;
 /**
  * Delay above `minDelay` is left alone up to the lesser of these shares, of that and of the spread.

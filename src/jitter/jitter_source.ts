@@ -20,6 +20,8 @@ const SLICE_MS = 10;
  * waiting for the buffer to fill is not heard, and saves slowing the sound down afterwards.
  */
 const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
+/** By then concealment is fading out, and a packet that comes no longer joins on to its word. */
+const FADING_TICKS = 100 * TICKS_PER_MS;
 /**
  * Slowing down for a stall stops once this much more than the target is in hand. Packets that come
  * late but steadily look like a stall that never ends, and the delay would grow without limit.
@@ -104,7 +106,9 @@ export class JitterSource implements Source {
     const avoidable = this.#target.reserve > 0 ? HANDOVER_MS : 0;
     const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
     if (placement !== "newest") return this.#network.observeStraggler(queue.transit - excused);
+    const isBlip = this.#isLateLastPacket();
     this.#network.observe(queue.transit, arrivalTime, excused);
+    if (isBlip) queue.drop();
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
     // To the buffer, FEC is the packet before this one arriving one packet late.
@@ -147,6 +151,17 @@ export class JitterSource implements Source {
     }
     this.#clock.pulled += at / perMs;
     return at;
+  }
+
+  /**
+   * The last packet before a pause has none to overtake it. If it straggles, it looks like the end
+   * of a stall, and would sound as a blip long after its word. If it was a stall, one packet is lost.
+   */
+  #isLateLastPacket(): boolean {
+    const queue = this.#queue;
+    const isAlone = queue.head?.ticks === queue.queuedTicks && queue.gapTicks === 0;
+    const hasFaded = this.#decoder.filledTicks >= FADING_TICKS;
+    return isAlone && hasFaded && this.#network.isLikelyStraggler(queue.transit);
   }
 
   get #decodedMs(): number {

@@ -31,6 +31,15 @@ export class PeakHistory {
     return Math.max(this.stalls[age], this.stragglers[age]);
   }
 
+  /** Whether more of the peaks above `height` were stragglers than stalls. */
+  mostlyStragglers(height: number): boolean {
+    let lead = 0;
+    for (let age = 0; age < this.known; age++) {
+      lead += Number(this.stragglers[age] > height) - Number(this.stalls[age] > height);
+    }
+    return lead > 0;
+  }
+
   /**
    * Forgets the episodes of jitter that have ended: those after which it has been calm for much
    * longer than their peaks were apart. Otherwise one bad spell would keep the delay up for a minute.

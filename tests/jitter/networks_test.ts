@@ -39,7 +39,7 @@ for (
     onBothPaths(named(name), 40_000, ({ stretched }) => stretched <= 2));
 }
 
-Deno.test("so are clumps that are further apart than latency", () =>
+Deno.test("clumps that are further apart than latency are not stretched either", () =>
   onBothPaths(
     { ...named("clumps 1 s apart"), latency: 500 },
     20_000,
@@ -94,3 +94,9 @@ for (
       { minDelay },
     ));
 }
+
+Deno.test("a straggler that ends a spurt of talk is not played long after it", async () => {
+  const scenario = { ...named("1 % are 200 to 300 ms late"), dtx: true };
+  const { concealed } = await scoreCall(packets, scenario, 120_000, PULLED);
+  assert(concealed < 1.4, `${concealed} % were concealed`);
+});
