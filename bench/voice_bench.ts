@@ -1,7 +1,8 @@
 /**
  * One second of a room at 48 kHz, in blocks of 10 ms. The bare WebAssembly is called directly, with
  * nothing but the copies into its memory and out of it. A microphone that cancels also looks for the
- * echo ten times a second, to keep each new sound in its place.
+ * echo ten times a second, to keep each new sound in its place. Allocation is counted after 40 s of
+ * sound. Until V8 has optimised the code, it boxes numbers, at up to 160 bytes a block.
  */
 import { openAec3Wasm } from "../ffi/aec3_wasm.ts";
 import { openRnnoiseWasm } from "../ffi/rnnoise_wasm.ts";
@@ -123,12 +124,15 @@ race({
 });
 
 measure("Voice allocation", () =>
-  CASES.map(({ name, run }) => ({
-    work: `${name}, heap allocated for a block`,
-    unit: "bytes",
-    ours: Math.max(0, allocatedBytes(run) - allocatedBytes(() => {})) / BLOCKS,
-    baseline: "none",
-    theirs: 0,
-    // The smallest object takes 16 bytes.
-    target: { atMostMore: 1 },
-  })));
+  CASES.map(({ name, run }) => {
+    for (let seconds = 0; seconds < 40; seconds++) run();
+    return {
+      work: `${name}, heap allocated for a block`,
+      unit: "bytes",
+      ours: Math.max(0, allocatedBytes(run) - allocatedBytes(() => {})) / BLOCKS,
+      baseline: "none",
+      theirs: 0,
+      // The smallest object takes 16 bytes.
+      target: { atMostMore: 1 },
+    };
+  }));

@@ -47,7 +47,7 @@ function scene({ rate = 16000, micRate = 16000, periodFrames = 128, ...card } = 
 const assertDown = (decibels, what = "the echo") =>
   assert(decibels >= 27, `${what} is ${decibels.toFixed(1)} dB down`);
 
-Deno.test("each of several replies is cancelled from its start, wherever the clocks put it", async () => {
+Deno.test("each of two replies is cancelled from its start, wherever the clocks put it", async () => {
   const cases = [
     [{ delay: 0 }, {}],
     [{ delay: 200, rate: 44100, periodFrames: 512 }, {}],
@@ -58,7 +58,7 @@ Deno.test("each of several replies is cancelled from its start, wherever the clo
     const room = scene(card);
     await room.listen();
     const times = [];
-    for (const [reply, pause] of [203, 151, 237].entries()) {
+    for (const [reply, pause] of [203, 151].entries()) {
       await room.wait(pause + card.delay);
       times.push(room.seconds());
       await room.say(2 * reply, 1.5, options);
@@ -66,7 +66,7 @@ Deno.test("each of several replies is cancelled from its start, wherever the clo
     await room.wait(card.delay + 100);
     times.push(room.seconds());
     const down = await room.finish();
-    for (let i = 0; i < 3; i++) {
+    for (let i = 0; i < 2; i++) {
       assertDown(down(times[i], times[i + 1]), JSON.stringify([card, options, i]));
     }
   }

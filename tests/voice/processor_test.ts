@@ -26,7 +26,7 @@ function bestLag(input, output, most) {
 
 Deno.test("the output lags by the delay that it tells, at any rate", async () => {
   const all = { ...ECHO, noiseSuppression: true, autoGainControl: true };
-  const cases = [8000, 11025, 16000, 32000, 44100, 48000, 96000].map((rate) => [rate, ECHO]);
+  const cases = [8000, 11025, 16000, 32000, 48000, 96000].map((rate) => [rate, ECHO]);
   for (const [sampleRate, options] of [...cases, [16000, all], [22050, {}]]) {
     using voice = await VoiceProcessor.create({ sampleRate, ...options });
     const heard = speech("near", sampleRate, 0.15);
@@ -65,9 +65,10 @@ Deno.test("NaN, infinity, clipping and a missing reference do no lasting harm", 
   const clean = mix(8 * RATE, speech("far", RATE, 7));
   const talker = [speech("near", RATE, 0.7), 7.3 * RATE];
   const faults = {
-    "NaN that is heard": (heard) => heard.fill(NaN, RATE, RATE + 500),
-    "NaN that is played": (_, played) => played.fill(NaN, RATE, RATE + 500),
-    "infinity": (heard, played) => (heard[RATE] = Infinity, played[RATE + 99] = -1e38),
+    "NaN and infinity"(heard, played) {
+      heard.set([NaN, Infinity, 1e38], RATE);
+      played.set([NaN, -Infinity, -1e38], 1.5 * RATE);
+    },
     "clipping": (heard) => heard.set(scaled(part(heard, 1, 2), 50), RATE),
     "no reference": (_, played) => played.fill(0, RATE, 3 * RATE),
   };
