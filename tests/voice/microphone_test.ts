@@ -106,6 +106,20 @@ Deno.test("a volume, a pause and a clear that rewrite the queue rewrite the refe
   for (const from of [1.5, 3.5, 4.5]) assertDown(down(from, from + 1), `the echo after ${from} s`);
 });
 
+Deno.test("a talker who has interrupted is not held down by the sound that was cleared", async () => {
+  const room = scene();
+  await room.listen();
+  const output = await room.output(noise(5 * 16000, -15));
+  await room.wait(600);
+  output.clear();
+  const [lane] = roomOf(room.provider).lanes;
+  assert(Math.abs((lane.end - lane.runStart) / 48 - 600) < 20);
+  await room.wait(400);
+  room.provider.say(speech("near", 16000, 0.5));
+  await room.wait(500);
+  assert((await room.finish(output))(1, 1.5, room.provider.talker) < 2);
+});
+
 Deno.test("two outputs at once are both cancelled", async () => {
   const room = scene();
   await room.listen();
@@ -118,17 +132,18 @@ Deno.test("two outputs at once are both cancelled", async () => {
 Deno.test("the echo is found again soon after a device has skipped without a word", async () => {
   const room = scene();
   await room.listen();
-  const output = await room.output(speech("far", 16000, 5));
-  await room.wait(2500);
-  room.provider.delayEcho(12);
-  await room.wait(1500);
-  assertDown((await room.finish(output))(2.85, 3.6));
+  const output = await room.output(speech("far", 16000, 9));
+  await room.wait(7000);
+  room.provider.delayEcho(40);
+  await room.wait(1200);
+  const down = (await room.finish(output))(7.35, 8.1);
+  assert(down > 36, `the echo is ${down} dB down`);
 });
 
-Deno.test("with a headset, only the first sound holds the microphone down", async () => {
+Deno.test("with a headset, only the first second of sound holds the microphone down", async () => {
   const room = scene({ gain: 0 });
   await room.listen();
-  await room.say(0, 1.5);
+  for (const from of [0, 1, 2]) await room.say(from, 0.5);
   await room.wait(500);
   room.provider.say(noise(16000, -20));
   const from = room.seconds();

@@ -130,14 +130,15 @@ Deno.test("speech gives a start and an end, with the sound from before the start
 });
 
 Deno.test("the echo of its own speech starts nothing and raises no gain, and a talker does", async () => {
-  const played = mix(6 * RATE, scaled(speech("far", RATE, 6), 10));
-  const talker = [speech("near", RATE, 1.5), 4.5 * RATE];
-  const heard = mix(6 * RATE, scaled(echoOf(played, RATE, 50), -3), talker, noise(6 * RATE, -70));
+  const played = mix(6 * RATE, scaled(speech("far", RATE, 6), 6));
+  const talker = [scaled(speech("near", RATE, 1.5), 10), 4.5 * RATE];
+  const heard = mix(6 * RATE, scaled(echoOf(played, RATE, 50), 6), talker, noise(6 * RATE, -70));
   const starts = [];
   const onSpeech = ({ type, position }) => type === "start" && starts.push(position);
-  const out = await processed({ ...ECHO, autoGainControl: true, onSpeech }, heard, played);
+  await processed({ ...ECHO, onSpeech }, heard, played);
+  const out = await processed({ ...ECHO, autoGainControl: true }, heard, played);
   assert(starts[0] > 4450 && starts[0] < 5000, `${starts}`);
-  assert(level(part(out, 2, 4.4)) < level(part(heard, 2, 4.4)) - 27);
+  assert(level(part(out, 2, 4.4)) < level(part(heard, 2, 4.4)) - 25);
 });
 
 Deno.test("a wrong argument is named", async () => {

@@ -86,9 +86,8 @@ export class EchoPath {
   readonly finder: EchoFinder = new EchoFinder();
   /** How late the canceller last had the echo. Each new run is placed to keep it there. */
   delay = NaN;
-  /** Whether the last run that was searched had an echo. */
-  exists = true;
-
+  /** How much sound of new runs has been searched since an echo was last found. */
+  vainSearch = 0;
   /** How far ahead of the clocks a lane was last read. */
   lead: number;
   /** By how much the reference is delayed on its way from the lanes to the canceller. */
@@ -97,6 +96,10 @@ export class EchoPath {
   constructor(earliestEcho: number, lag: number) {
     this.lead = earliestEcho + lag;
     this.lag = lag;
+  }
+
+  get exists(): boolean {
+    return this.vainSearch <= SEARCH_PATIENCE;
   }
 }
 
@@ -157,7 +160,10 @@ export class LaneReader {
     this.#spareFrames.add(end - this.#cursor - BLOCK_FRAMES + this.#movedFrames, this.#time);
     if (this.#isAudible(end)) {
       this.#audibleAt = this.#time;
-      if (this.#placingFor >= 0) this.#placingFor += BLOCK_DURATION;
+      if (this.#placingFor >= 0) {
+        this.#placingFor += BLOCK_DURATION;
+        this.#path.vainSearch += BLOCK_DURATION;
+      }
     }
     // A new canceller gets no reference until the echo is placed. It would lock on to the first
     // delay that it saw, and take a second to unlearn it.
@@ -165,10 +171,7 @@ export class LaneReader {
     this.#cursor += BLOCK_FRAMES;
     this.#clockCursor += BLOCK_FRAMES;
 
-    if (this.#placingFor > SEARCH_PATIENCE) {
-      this.#placingFor = -1;
-      this.#path.exists = false;
-    }
+    if (this.#placingFor > SEARCH_PATIENCE) this.#placingFor = -1;
     if (this.#time - this.#audibleAt < IDLE && this.#time >= this.#searchAt) this.#search(end);
   }
 
@@ -240,7 +243,7 @@ export class LaneReader {
     this.#placingFor = -1;
     this.#lead = path.lead = (this.#cursor + this.#pendingMove - this.#clockCursor) / FRAMES_PER_MS;
     path.delay = found + this.#pendingMove / FRAMES_PER_MS;
-    path.exists = true;
+    path.vainSearch = 0;
   }
 
   /** The first position whose sound the ring still has. */
