@@ -7,17 +7,34 @@ const LENGTH = 8192;
 /** The milliseconds of the microphone that are searched. */
 export const HEARD_DURATION = 256;
 const HEARD_FRAMES = HEARD_DURATION * FRAMES_PER_MS;
-/** The edges of that are faded, or they would match any edge of the played sound. */
-const FADE_FRAMES = 64;
+const FADE_FRAMES = 16 * FRAMES_PER_MS;
 /** The delays that are tried, in milliseconds. */
 const LEAST_DELAY = -150;
 const MOST_DELAY = 550;
 /** Below these hertz is hum and rumble, and above them what the cheap change of rate folds back. */
 const BAND = { from: 150, to: 3400 };
+/**
+ * Frequencies below this share of the mean are not raised in full. Between steady tones there is
+ * nothing but the edges of the two signals, which would then match each other.
+ */
+const WEAK_SHARE = 0.002;
 /** A match counts if it is so many times better than any other. A tone matches at each cycle. */
 const CLEAR_MATCH = 1.6;
 /** Matches within so many frames of the best are its own ripples. */
 const MATCH_WIDTH = 8;
+
+/** Fades the sound's first and last frames. A cut is a click, and would match the other's cut. */
+function fadeEdges(samples: Float32Array): void {
+  let start = 0;
+  let end = samples.length - 1;
+  while (start < end && samples[start] === 0) start++;
+  while (start < end && samples[end] === 0) end--;
+  for (let i = 0; i < FADE_FRAMES && start + i <= end; i++) {
+    const gain = Math.sin(Math.PI / 2 * i / FADE_FRAMES) ** 2;
+    samples[start + i] *= gain;
+    samples[end - i] *= gain;
+  }
+}
 
 /**
  * Finds how late the echo of a played sound is, by cross-correlation with the spectrum made flat
@@ -55,9 +72,10 @@ export class EchoFinder {
     this.#real.fill(0, this.played.length);
     this.#imaginary.fill(0, HEARD_FRAMES);
     for (let i = 0; i < HEARD_FRAMES; i++) {
-      const fade = Math.min(1, Math.min(i + 1, HEARD_FRAMES - i) / FADE_FRAMES);
-      this.#imaginary[i] = fade * this.#heard[(this.#heardAt + i) % HEARD_FRAMES];
+      this.#imaginary[i] = this.#heard[(this.#heardAt + i) % HEARD_FRAMES];
     }
+    fadeEdges(this.#real);
+    fadeEdges(this.#imaginary);
     this.#fft.transform(this.#real, this.#imaginary);
     this.#crossSpectrum();
     this.#fft.transform(this.#imaginary, this.#real);
@@ -70,17 +88,23 @@ export class EchoFinder {
     const imaginary = this.#imaginary;
     const first = Math.round(BAND.from / FINDER_RATE * LENGTH);
     const last = Math.round(BAND.to / FINDER_RATE * LENGTH);
+    let sum = 0;
     for (let bin = first; bin <= last; bin++) {
       const mirror = LENGTH - bin;
       const playedRe = real[bin] + real[mirror];
       const playedIm = imaginary[bin] - imaginary[mirror];
       const heardRe = imaginary[bin] + imaginary[mirror];
       const heardIm = real[mirror] - real[bin];
-      const re = playedRe * heardRe + playedIm * heardIm;
-      const im = playedIm * heardRe - playedRe * heardIm;
-      const weight = 1 / (Math.sqrt(re * re + im * im) + 1e-12);
-      real[bin] = re * weight;
-      imaginary[bin] = im * weight;
+      const re = real[bin] = playedRe * heardRe + playedIm * heardIm;
+      const im = imaginary[bin] = playedIm * heardRe - playedRe * heardIm;
+      sum += Math.sqrt(re * re + im * im);
+    }
+    const floor = WEAK_SHARE * sum / (last - first) + 1e-12;
+    for (let bin = first; bin <= last; bin++) {
+      const weight = 1 /
+        (Math.sqrt(real[bin] * real[bin] + imaginary[bin] * imaginary[bin]) + floor);
+      real[bin] *= weight;
+      imaginary[bin] *= weight;
     }
     // With no negative frequencies, the result's magnitude is the envelope of the correlation.
     real.fill(0, 0, first).fill(0, last + 1);
