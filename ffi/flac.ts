@@ -52,6 +52,6 @@ export function loadFlac(): LibFlac {
       },
     },
     SYMBOLS,
-    "all",
+    ["FLAC__stream_decoder_process_single", "FLAC__stream_decoder_flush"],
   ).symbols;
 }

@@ -50,7 +50,7 @@ export function loadMpg123(): LibMpg123 {
       },
     },
     SYMBOLS,
-    "all",
+    ["mpg123_decode"],
   );
   // Needed before 1.27, and harmless since.
   symbols.mpg123_init();
