@@ -137,7 +137,7 @@ export class Feeder {
     if (!this.paused && !tape.complete) {
       const wait = pace.guard > 0 ? this.#meetDeadline(now) : undefined;
       if (wait !== undefined) return wait;
-      if (pace.smooth && !this.#inGap) {
+      if (pace.smooth && !this.#inGap && !tape.isAtBreak) {
         const left = this.#takes.dueAt(now) - GAP_GUARD - now;
         if (left > 0) return left;
         this.#fadeIntoGap();
@@ -160,7 +160,7 @@ export class Feeder {
       period.set(this.#take(frames));
       this.#heardAt = now + (frames + this.port.delayFrames) / this.#framesPerMs;
     }
-    this.#filler.complete(period, frames, tape.complete);
+    this.#filler.complete(period, frames, tape.complete || tape.isAtBreak);
     this.#tap.serve(period, now);
     this.#inGap = frames < wanted;
   }

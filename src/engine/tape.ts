@@ -46,6 +46,11 @@ export class Tape {
     return this.sent === this.recorded && !this.#source.holdsSound;
   }
 
+  /** Whether what has been sent ends where a sound does, so that silence after it needs no fade. */
+  get isAtBreak(): boolean {
+    return this.#source.source.framesSinceBreak === 0 && this.allSent;
+  }
+
   /** Reads the source until `frames` wait to be sent, and returns how many of those there are. */
   record(frames: number, turn: Turn): number {
     const wanted = frames - (this.recorded - this.sent);
