@@ -21,7 +21,6 @@ for (
     "10 % are 100 to 200 ms late",
     "a heavy tail",
     "one in eight takes a short cut",
-    "Wi-Fi scans every 10 s",
     "a route that flaps",
     "a deep queue fills fast and seldom",
   ]
@@ -99,4 +98,9 @@ Deno.test("a straggler that ends a spurt of talk is not played long after it", a
   const scenario = { ...named("1 % are 200 to 300 ms late"), dtx: true };
   const { concealed } = await scoreCall(packets, scenario, 120_000, PULLED);
   assert(concealed < 1.4, `${concealed} % were concealed`);
+});
+
+Deno.test("a Wi-Fi scan that recurs is not learnt anew each time", async () => {
+  const { gaps } = await scoreCall(packets, named("Wi-Fi scans every 10 s"), 120_000, PULLED);
+  assert(gaps < 18, `twelve scans left ${gaps} gaps`);
 });
