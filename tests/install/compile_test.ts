@@ -35,7 +35,7 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
 
   // A Worker starts from a module that exports its own URL. Deno follows the imports from there.
   const tasks = readdirSync(`${root}/src`, { recursive: true }).filter((file) =>
-    file.endsWith(".ts") &&
+    file.endsWith(".ts") && !file.startsWith("webrtc/") &&
     /^export const url\b/m.test(Deno.readTextFileSync(`${root}/src/${file}`))
   );
   assert(tasks.includes("device/render_task.ts"));
@@ -52,6 +52,7 @@ Deno.test("deno compile lists the Workers' modules and the codecs as embedded", 
   ];
   assert.deepEqual(needed.filter((path) => !has(path)), []);
   assert(!has("audiopipe/src/cli/run.ts"), "the job does not import the command");
+  assert(!has("audiopipe/src/webrtc/device_task.ts"), "nor does it import WebRTC");
   for (const name of DEPENDENCIES) {
     assert(embedded.some((entry) => entry.includes(`/${name}/`) && entry.endsWith("/*")), name);
   }
