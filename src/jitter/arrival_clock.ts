@@ -1,25 +1,55 @@
-/** Even a calm network and a good sender are off by this much now and then. */
+/**
+ * Even a calm network and a good sender are off by this much now and then. With no allowance,
+ * correct timestamps would be overruled.
+ */
 const NOISE_MS = 10;
-/** How early a packet may seem to be while little is known of the floor. */
+/**
+ * How early a packet may seem to be while the floor is still uncertain. With less, a true pause
+ * would be closed because the first packets were late. With more, a leap would pass for a pause.
+ */
 export const MAX_EARLY_MS = 200;
-/** The first packets may all have been held up together, so the floor counts after this many. */
+/**
+ * The floor is trusted only after this many packets. The first ones may all have been held up
+ * together, and the punctual ones after them would then look impossibly early.
+ */
 const SETTLING_PACKETS = 10;
-/** Jitter and clumps hide the true floor at first, by this share of the spread, and later by less. */
+/**
+ * With jitter or clumps, the fastest possible packet may not have been seen yet. So a packet may be
+ * below the floor by this share of the spread, which shrinks as more are seen. Otherwise a lucky
+ * packet after a pause would have its correct timestamp overruled.
+ */
 const HIDDEN_SHARE = { first: 1 / 2, later: 1 / 8, afterPackets: 100 };
-/** The floor rises by this share of the audio, so that it follows a slow clock. */
+/**
+ * The floor rises by this share of the audio's length. A floor that only fell would be left behind
+ * by a sender with a slow clock, whose packets would all come to look late.
+ */
 const FLOOR_RISE = 0.002;
-/** The recent floor rises faster than a router's queue fills, and so stays just below the packets. */
+/**
+ * The recent floor rises faster than a router's queue fills, and so stays just below the packets.
+ * Measured from the slow floor, ordinary jitter on top of a full queue would look like a pause.
+ */
 const RECENT_FLOOR_RISE = 0.15;
-/** The spread fades over this much audio. Past its limit, it is a sender that is ahead. */
+/**
+ * The spread fades over this much audio, or one stall would loosen every check for the whole call.
+ */
 const SPREAD_MEMORY_MS = 15_000;
+/**
+ * The transit of a sender that is faster than real time falls without end. With no limit, that
+ * would count as spread, and any timestamp would be believed.
+ */
 const MAX_SPREAD_MS = 1500;
-/** A sender whose floor has lately fallen by this much is faster than real time. */
+/**
+ * A sender whose floor has lately fallen by this much is faster than real time. Its pauses take no
+ * time to arrive, so without this rule they would all be closed as leaps.
+ */
 const HURRY_MS = 15;
+/** That fall fades over this much audio, or one burst would excuse leaps long after it. */
 const HURRY_MEMORY_MS = 200;
 
 /**
  * What the arrival times say about a sender, as a check on its timestamps. It works on transit,
- * which is arrival time less media time. All is in milliseconds.
+ * which is a packet's arrival time less its time in the stream. The floor is the transit of the
+ * fastest packets, and the spread is how much longer others take. All is in milliseconds.
  */
 export class ArrivalClock {
   /** The transit of the fastest packets, of the fastest of the last few, and of the last one. */
@@ -57,7 +87,7 @@ export class ArrivalClock {
     if (this.#packets++ === 0) this.floor = this.recentFloor = this.last = transit;
     const step = transit - this.last;
     this.last = transit;
-    // One pause is no unrest, so a large step counts as no more than noise does.
+    // Large steps are capped, or one pause would look like jitter and hide the next pause.
     this.unrest += (Math.min(Math.abs(step), 2 * NOISE_MS) - this.unrest) / 16;
     this.#fall = Math.max(0, this.#fall * (1 - duration / SPREAD_MEMORY_MS) - step);
     const faded = this.spread * (1 - duration / SPREAD_MEMORY_MS);

@@ -1,11 +1,20 @@
 /** Weighs delay against concealment, to choose how long a late packet is waited for. */
 import type { PeakHistory } from "./peak_history.ts";
 
-/** The exchange rate: 1 % of the audio concealed is as bad as this much more delay. */
+/**
+ * 1 % of the audio concealed is taken to be as bad as this much more delay. A higher value makes
+ * the buffer wait for rare late packets, and a lower one makes it accept frequent gaps.
+ */
 const DELAY_PER_PERCENT_MS = 50;
-/** Arrivals are summed up in blocks this long. Time in which nothing arrives does not count. */
+/**
+ * Arrivals are summed up in blocks this long, so that the packets of one stall count as one peak.
+ * Time in which nothing arrives does not count, or a pause would pass for a calm network.
+ */
 export const BLOCK_MS = 100;
-/** A peak this many blocks old has half the weight of a fresh one, so that the present counts most. */
+/**
+ * A peak this many blocks old has half the weight of a fresh one. With equal weights, the buffer
+ * would be slow to react when a network that has long been calm gets worse.
+ */
 const HALF_WEIGHT_BLOCKS = 100;
 /**
  * A young call is weighed as if it had lasted this many blocks, or its first two peaks would rule it.

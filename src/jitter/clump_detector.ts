@@ -1,4 +1,7 @@
-/** Packets whose transits fall by this much within a block came as a burst. Jitter seldom does it. */
+/**
+ * Packets whose transits fall by this much within a block came as a burst. With a lower limit,
+ * ordinary jitter would pass for clumps, and turn off the slowing down in a stall.
+ */
 export const BURST_MS = 60;
 /**
  * A stream comes in clumps when more than this share of its recent blocks are bursts, of which the

@@ -4,14 +4,20 @@ import { BURST_MS, ClumpDetector } from "./clump_detector.ts";
 import { PeakHistory } from "./peak_history.ts";
 import { FLOOR_REACH, HISTORY_BLOCKS, TransitFloor } from "./transit_floor.ts";
 
-/** The share of a stall that the buffer bridges by slowing down, and so need not hold in reserve. */
+/**
+ * The share of a stall that the buffer bridges by slowing down. It is taken off the stall's peak,
+ * or the buffer would hold more delay than it needs.
+ */
 const EKED_SHARE = 0.25;
 /**
  * A rise in transit of this much beyond the known spread may be a new floor, and is taken for one
  * until a burst undoes it. Otherwise the buffer would hurry for half a second, into a second gap.
  */
 const LEAP_MS = 60;
-/** A backlog is clearing while each packet makes up this share of its length. */
+/**
+ * A backlog is clearing while the transit falls by this share of a packet's length with each
+ * packet. If any fall counted, jitter would keep blocks open.
+ */
 const CLEARING_SHARE = 0.25;
 /** A block waits no longer for that to end, since a sender that is too fast never stops. */
 const LONGEST_BLOCK_MS = 1000;
@@ -23,7 +29,10 @@ const USUAL_WEIGHT = 1 / 8;
  * were measured from the lower one would otherwise be added to the higher.
  */
 const BEYOND_SEEN_MS = 15;
-/** Stragglers of one block count together if they are at least this share of the latest one. */
+/**
+ * Stragglers of one block count together if they are at least this share as late as the latest.
+ * Otherwise many slightly late ones would make one very late one seem worth waiting for.
+ */
 const ALIKE_SHARE = 2 / 3;
 
 /**
@@ -122,7 +131,8 @@ export class DelayEstimator {
       this.#closeBlock();
       this.#blockStart = arrival;
     }
-    // The packets that queued up behind a late one are the same event, not new ones.
+    // The packets that queued up behind a late one are no new peaks, or one stall would count as
+    // many.
     if (transit > this.#last - 1) {
       const stalled = Math.max(0, transit - this.#floor.level - this.stallAfter);
       const peak = transit - Math.max(stalled * EKED_SHARE, excused);
@@ -165,7 +175,7 @@ export class DelayEstimator {
     return !clearing || length > LONGEST_BLOCK_MS;
   }
 
-  /** Packets that come early are no burst, so only the fall down to the floor counts. */
+  /** Only the fall down to the floor counts, or a sender that is too fast would pass for clumps. */
   #noteBurst(): void {
     const fall = this.#high - Math.max(this.#low, this.#floor.level);
     this.#clumps.observe(Math.min(fall, this.#latency));

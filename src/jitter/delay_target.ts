@@ -1,14 +1,14 @@
 import type { DelayEstimator } from "./delay_estimator.ts";
 
 /**
- * This share of a packet's length is always kept in hand, and no less than the second. With none,
- * the first packet that is a hair later than all before it would cause a gap.
+ * The target always has a margin of this share of a packet's length, and at least `MIN_MARGIN_MS`.
+ * With none, the first packet that is slightly later than all before it would cause a gap.
  */
 const PACKET_MARGIN = 0.15;
 const MIN_MARGIN_MS = 0.5;
 /**
- * So is this share of the spread, which is only an estimate. The limit is for clumps a second apart,
- * whose arrival is no less certain for being rare.
+ * The margin is also at least this share of the spread, which is only an estimate: a peak slightly
+ * above it would cause a gap. It is capped, or clumps a second apart would get needless delay.
  */
 const SPREAD_MARGIN = 0.075;
 const MAX_SPREAD_MARGIN_MS = 25;
@@ -60,7 +60,8 @@ export class DelayTarget {
   get margin(): number {
     const { spread } = this.#network;
     const forSpread = Math.min(spread * SPREAD_MARGIN, MAX_SPREAD_MARGIN_MS);
-    // The reserve is for a machine that is late, and such lateness is in the spread as well.
+    // The reserve covers a machine that is late. That lateness shows in the spread too, so to add
+    // both in full would count it twice.
     return Math.max(this.#packetMargin, forSpread, this.reserve - spread);
   }
 

@@ -61,7 +61,7 @@ export class DriftCorrector {
     this.engaged = true;
   }
 
-  /** Jumps by less than a frame, so it is for quiet moments. */
+  /** Stops resampling. The sound jumps by less than a frame, which would click outside a pause. */
   disengage(): void {
     this.#audio.read -= this.heldFrames;
     this.engaged = false;

@@ -1,15 +1,30 @@
-/** Sound cards and senders are within this of each other. The resampler goes no further. */
+/**
+ * Real clocks are within this of each other. To resample by more would audibly change the pitch.
+ */
 const MAX_DRIFT = 0.002;
-/** A steeper slope is a queue that fills or drains, and is not reported as the most drift. */
+/**
+ * A steeper slope is a queue that fills or drains. To clamp it would report the most drift, and
+ * resample, where the clocks agree.
+ */
 const MAX_SLOPE = 1.5 * MAX_DRIFT;
+/** How many samples a trend keeps. Fewer make the slope noisy, and more make it slow to change. */
 const SAMPLES = 48;
 /** With fewer, jitter alone would make a slope. */
 const MIN_SAMPLES = 5;
-/** On most networks, some packet crosses at full speed within this long. */
+/**
+ * A sample is the lowest transit of this long. On most networks some packet crosses at full speed
+ * in that time. A shorter sample would measure jitter.
+ */
 const SHORT_SAMPLE_MS = 2000;
-/** A queue that fills again and again has usually been empty once within this long. */
+/**
+ * The same for a queue that fills again and again, which has usually been empty once in this long.
+ * Short samples would only follow the queue.
+ */
 const LONG_SAMPLE_MS = 16_000;
-/** A sample this far from its forecast is a new route, or a pause that no timestamp told of. */
+/**
+ * A sample this far from its forecast is a new route, or a pause that the timestamps omit. The
+ * older samples are shifted to match, or the step would be measured as drift.
+ */
 const MAX_STEP_MS = 10;
 /**
  * Steps are mended with the slope so far. If more than this share of the samples needed that, the

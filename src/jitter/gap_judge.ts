@@ -1,15 +1,27 @@
 import { ArrivalClock, MAX_EARLY_MS } from "./arrival_clock.ts";
 import { TICKS_PER_MS } from "./ticks.ts";
 
-/** Timestamps from a capture clock wobble by 10 ms, and GStreamer's start 6.5 ms short. */
+/**
+ * Timestamps that are off by less than this mean no gap. Those from a capture clock wobble by 10
+ * ms, and GStreamer's start 6.5 ms short. To follow them would put clicks into unbroken sound.
+ */
 export const WOBBLE_TICKS = 17 * TICKS_PER_MS;
-/** Gaps are paid for with time that has really passed, of which this much can be saved up. */
+/**
+ * Every gap is taken from an allowance that grows as real time passes, up to this much. Without it,
+ * a few packets with leaping timestamps could put hours of silence into a recording.
+ */
 const MAX_SAVED_TICKS = 5000 * TICKS_PER_MS;
-/** A sender that is faster than real time pays with audio, for pauses so many times as long. */
+/**
+ * Audio adds this many times its length to the allowance too. A sender that is faster than real
+ * time lets little time pass, and would otherwise lose its true pauses.
+ */
 const PAUSE_PER_AUDIO = 4;
-/** A longer run of missing numbers is believed only if the timestamps bear it out. */
+/**
+ * A longer run of missing numbers counts as loss only if the timestamps leave room for it.
+ * Otherwise a sender that skips numbers would get concealment for sound that never existed.
+ */
 const MAX_UNPROVEN_LOSS = 15;
-/** Half of the shortest packet. With less for each missing number, the numbers have leapt. */
+/** That room is at least this for each missing number, which is half of the shortest packet. */
 const MIN_TICKS_PER_LOSS = 60;
 
 /** How a packet follows the newest one before it. Lengths are in ticks. */
@@ -43,7 +55,8 @@ export class GapJudge {
     const claimed = Number.isNaN(step.claimed) ? lostTicks : this.#withoutWobble(step);
     const mayBeLoss = lost <= MAX_UNPROVEN_LOSS || claimed >= lost * MIN_TICKS_PER_LOSS;
     const late = Math.max(0, step.transit - this.clock.floor) * TICKS_PER_MS;
-    // Loss is as likely in a burst as anywhere, so it may be further ahead of the clock.
+    // Packets can be lost from a burst, which is ahead of the clock. So a gap that missing numbers
+    // explain gets more room than a pause, or that loss would be taken for a restart.
     const lossRoom = late + usual + MAX_EARLY_MS * TICKS_PER_MS;
     const room = claimed <= lostTicks ? lossRoom : late + this.#maxEarlyTicks(step);
     this.overruled = !(mayBeLoss && claimed > -WOBBLE_TICKS && claimed <= room);
@@ -60,7 +73,10 @@ export class GapJudge {
     return this.#afford(this.#pauseByClock(step, 0), step);
   }
 
-  /** Wobble is no gap until it adds up to a packet, and sound never overlaps. */
+  /**
+   * Adds up small errors in the timestamps, and gives them as one gap once they amount to a packet.
+   * To drop them would let a recording fall behind. It never gives an overlap.
+   */
   #withoutWobble({ claimed, lost, usual }: Step): number {
     if (lost > 0 || Math.abs(claimed) >= WOBBLE_TICKS) return claimed;
     const skew = Math.max(-WOBBLE_TICKS, this.#skew + claimed);
@@ -82,7 +98,9 @@ export class GapJudge {
     return pause > this.clock.maxLate ? Math.round(pause) * TICKS_PER_MS : 0;
   }
 
-  /** Gaps that are each plausible must not add up to hours. */
+  /**
+   * Cuts a gap down to the allowance, so that gaps that are each plausible cannot add up to hours.
+   */
   #afford(gap: number, { interval, usual }: Step): number {
     const earned = Math.max(0, interval) * TICKS_PER_MS + (gap === 0 ? PAUSE_PER_AUDIO * usual : 0);
     const allowance = Math.min(this.#allowance, MAX_SAVED_TICKS) + earned;

@@ -37,7 +37,10 @@ const TOO_LATE_TO_REBUILD = 0.75;
  * be slowed down, so a buffer that gave away all it has could not bridge a stall.
  */
 const HANDOVER_MS = 10;
-/** How much earlier than its target a packet may come, and still be handed over at once. */
+/**
+ * How much earlier than its target a packet may come, and still be handed over at once. With no
+ * allowance, the slightest jitter would split packets in two, and each piece costs a turn.
+ */
 const EARLY_MS = 5;
 
 /**
@@ -101,8 +104,9 @@ export class JitterSource implements Source {
     const placement = queue.add(packet, arrivalTime, position, codec);
     if (placement === "duplicate" || placement === "stray") return;
     this.#clock.arrive(arrivalTime);
-    // A packet that is late with a late pull did no harm. A device that runs by itself ran dry,
-    // but more delay only helps against that as far as the device can be given sound in advance.
+    // Lateness that the output shared was a stall of this machine, and is excused, or each such
+    // stall would raise the delay for nothing. A device that takes sound in advance would have been
+    // helped by up to `HANDOVER_MS` more delay, so that much is not excused.
     const avoidable = this.#target.reserve > 0 ? HANDOVER_MS : 0;
     const excused = Math.max(0, this.#clock.overdue(arrivalTime) - avoidable);
     if (placement !== "newest") return this.#network.observeStraggler(queue.transit - excused);
@@ -111,7 +115,8 @@ export class JitterSource implements Source {
     if (isBlip) queue.drop();
     this.#drift.observe(queue.transit - this.#clock.driftOffset, arrivalTime);
     const packetMs = this.#network.packetMs = (sequencer.end - sequencer.start) / TICKS_PER_MS;
-    // To the buffer, FEC is the packet before this one arriving one packet late.
+    // FEC counts as the lost packet arriving one packet late. Otherwise the delay would never rise
+    // enough for the next packet to be there in time to rebuild it.
     if (sequencer.missing > missing && codec.hasFec(packet)) {
       this.#network.observeStraggler(queue.transit + packetMs);
     }
@@ -235,14 +240,16 @@ export class JitterSource implements Source {
         continue;
       }
       const paused = gap > queue.lostTicks;
-      // What is queued behind the head is delay too, whatever the clocks say after a stall.
+      // Sound that is queued behind the head counts as delay too. Otherwise the backlog of a long
+      // stall would wait for the target all over again.
       const behind = (queue.queuedTicks - head.ticks) / TICKS_PER_MS;
       const untilTarget = target - Math.max(behind, this.#delayOf(head.start, time));
       // A packet that came far ahead of its time does not wait for that beyond `latency`.
       const untilLimit = this.#target.patience - (time - head.arrival);
       const untilDue = Math.min(untilTarget, untilLimit) * TICKS_PER_MS;
       const rebuildable = gap > 0 ? queue.rebuildableTicks : 0;
-      // A loss takes the time of what was lost. Any other gap ends when the head is due.
+      // A loss is concealed for as long as the lost sound lasted, so that the rhythm is kept. Any
+      // other gap ends when the head is due, which corrects the delay with no stretching.
       const free = paused || filled >= LONG_GAP_TICKS || queue.lastTicks === 0;
       const wait = free ? untilDue - rebuildable : gap - rebuildable - filled;
       if (!urgent && !free && filled === 0) return this.#corrector.readyFrames;

@@ -1,10 +1,19 @@
 import { RecentRange } from "../core/recent_range.ts";
 
-/** Time that an output loses counts as delay within two of these. */
+/**
+ * The offset follows the earliest pull of one to two such windows. A longer window would be slow to
+ * see time that the output has lost, and a shorter one would follow every late pull.
+ */
 const WINDOW_MS = 100;
-/** Arrivals tell less than pulls do, and pulls may vary in length, so those are kept longer. */
+/**
+ * The window for arrivals and for the lengths of pulls. Packets are fewer than pulls, and pulls
+ * vary in length, so a short window would miss the extremes and make the target jump about.
+ */
 const LONG_WINDOW_MS = 500;
-/** Drift moves the offset by less than this in a long window. More is time that the output lost. */
+/**
+ * Drift moves the offset by less than this in a long window. More is time that the output lost, and
+ * is left out, or each underrun would be measured as drift.
+ */
 const MAX_DRIFT_STEP_MS = 2;
 
 /** Follows an offset as far as drift explains it, and leaves out its jumps. */
@@ -78,7 +87,10 @@ export class OutputClock {
     return this.pulled + this.offset;
   }
 
-  /** Where pulls come with no time, an arrival gives it away: it fell between two of them. */
+  /**
+   * For a caller who gives `pull` no time. A packet arrives between two pulls, so each arrival
+   * bounds the offset to within one period.
+   */
   arrive(arrival: number): void {
     if (this.#told) return;
     const { period } = this;

@@ -4,35 +4,46 @@ import type { PacketQueue } from "./packet_queue.ts";
 import type { StreamDecoder } from "./stream_decoder.ts";
 import { FADE_MS, MAX_PERIOD_MS, MIN_FADE_MS, MIN_PERIOD_MS } from "../dsp/stretcher.ts";
 
-/** In a pause, any error of this size is corrected. To chase less would splice every pause. */
-const QUIET_TOLERANCE_MS = 0.5;
 /**
- * Sound is stretched by this share of its length, which is hardly heard, and by more as the error
- * grows, or a stall would take many seconds to make up. Beyond the most, speech is hard to follow.
+ * In a pause, an error of this size is corrected. To chase smaller ones would splice all the time.
  */
+const QUIET_TOLERANCE_MS = 0.5;
+/** Sound is stretched by this share of its length for a small error. More would be heard. */
 const GENTLE_RATE = 0.05;
+/** The share never exceeds this, beyond which speech is hard to follow. */
 const MAX_RATE = 0.5;
+/**
+ * The share grows by this for each millisecond of error. At the gentle rate alone, the delay from a
+ * stall of half a second would take ten seconds to remove.
+ */
 const RATE_PER_ERROR_MS = 0.004;
 /**
- * A splice needs this correlation at first, or it is heard. It needs less the longer that an error
- * has lasted, since noise and some music never match well and would keep their delay for good.
+ * A splice needs this correlation between the two pieces at first. A poorer one is heard as a
+ * click.
  */
 const GOOD_MATCH = 0.9;
+/**
+ * The correlation needed falls by the error times its duration, over this. Otherwise noise or dense
+ * music, which never match well, would keep a wrong delay for ever.
+ */
 const PATIENCE_MS_SQUARED = 30_000;
-/** In a stall this much will do, since the other choice is a gap. */
+/** In a stall this correlation will do, since waiting for a better one would end in a gap. */
 const FAIR_MATCH = 0.5;
-/** After a poor match, the sound has changed enough by then to be worth another costly search. */
+/** The wait after a search that found no match. The same sound would only fail again, at a cost. */
 const RETRY_MS = 10;
 
 /**
- * Resampling starts after this much sound with no pause to make corrections in. Speech has pauses,
- * and so is spared the cost.
+ * Resampling starts only after this much sound with no pause. Speech has pauses in which to correct
+ * the delay, and would otherwise pay for the resampler's time and delay for nothing.
  */
 const UNBROKEN_MS = 1000;
-/** It removes an error over about this long, at no more than 3.5 cents, which is not heard. */
+/**
+ * Resampling removes an error over about this long. Any faster, the pitch would follow the jitter.
+ */
 const SETTLE_MS = 2000;
+/** It changes the speed by at most this, or 3.5 cents of pitch. More would be heard in music. */
 const MAX_TRIM = 0.002;
-/** Its speed changes over this long, or each change of the target would be a step in pitch. */
+/** The speed moves to its new value over this long, since steps in it would be heard as flutter. */
 const SMOOTH_MS = 250;
 
 /**
@@ -73,7 +84,8 @@ export class Pacer {
    */
   steer(duration: number, error: number, slack: number, drift: number): void {
     this.#rest -= duration;
-    // A shortfall is mended a little before it has used up the slack, since then it is a gap.
+    // Too much delay is allowed an extra millisecond, or the overshoot of one splice would call for
+    // another. Too little is corrected just before the margin is used up, when a gap would follow.
     const beyond = error > slack + 1 || error < -slack * 0.9;
     this.#pressure = beyond ? this.#pressure + Math.abs(error) * duration : 0;
     if (this.#decoder.quiet && this.#steerInPause(error, duration, slack)) return;
@@ -109,7 +121,8 @@ export class Pacer {
       this.#unbroken = 0;
       return true;
     }
-    // At most twice the time that passes, so that a pause stays a pause.
+    // The change is limited by the time that passes. Otherwise a large error would remove a whole
+    // pause, and run two words together.
     const reach = Math.min(MAX_PERIOD_MS, error > 0 ? 2 * duration : duration, Math.abs(error));
     let lag = tolerable ? 0 : Math.round(Math.max(reach, QUIET_TOLERANCE_MS) * perMs);
     if (error > 0) {
@@ -149,7 +162,8 @@ export class Pacer {
       lag = audio.findPeriod(error > 0 ? 1 : -1, max * perMs);
     }
     if (lag === 0) return;
-    // A short reach may not hold the voice's period at all, and no wait makes that splice good.
+    // A short search may not reach the voice's pitch period at all. Such a splice would always be
+    // heard, so it needs a fair match however long the error has lasted.
     const floor = max < MAX_PERIOD_MS * 0.7 ? 0.7 : 0;
     if (audio.match < Math.max(floor, leastMatch)) {
       this.#rest = RETRY_MS;

@@ -1,4 +1,7 @@
-/** How many packets back a duplicate or a straggler is still recognised. A power of two. */
+/**
+ * How many packets back a duplicate or a straggler is still recognised. An older one fits nowhere,
+ * and may be taken for a restart. It is a power of two, so that a mask gives the slot.
+ */
 export const MEMORY = 1024;
 
 /** Where a packet lies, and what it is known again by. */
@@ -10,7 +13,10 @@ export interface LogEntry {
   fingerprint: number;
 }
 
-/** Enough of a packet to tell it from other sound that comes with the same numbers. */
+/**
+ * A hash of a packet. Without it, a sender that starts again with the same numbers would have its
+ * new sound dropped as duplicates.
+ */
 export function fingerprintOf(packet: Uint8Array): number {
   let hash = packet.length;
   for (let i = 0; i < packet.length; i += 3) hash = Math.imul(hash, 31) + packet[i] & 0x3fffffff;
@@ -63,7 +69,8 @@ export class PacketLog {
     const remembered = Math.max(0, to - Math.max(from, this.highest - MEMORY + 1));
     let silent = 0;
     for (let at = to - remembered; at < to; at++) if (this.has(at) && !this.audioAt(at)) silent++;
-    // A hold may have more keep-alives than are remembered. Those before them were no loss either.
+    // A long hold may have more keep-alives than the log remembers. If most of what it remembers
+    // were keep-alives, so were the older ones. Otherwise they would be concealed as loss.
     return (silent > remembered / 2 ? remembered : to - from) - silent;
   }
 

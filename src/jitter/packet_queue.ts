@@ -5,8 +5,11 @@ import { TICKS_PER_MS } from "./ticks.ts";
 import type { StreamStats } from "./stats.ts";
 import { MIN_PACKET_TICKS, type Placement, Sequencer } from "./sequencer.ts";
 
-/** Holds 120 ms at Opus's highest bitrate. */
+/**
+ * Holds 120 ms at Opus's highest bitrate. Larger packets are no audio, and would only take memory.
+ */
 export const MAX_PACKET_BYTES = 8192;
+/** Beyond this the oldest is dropped, so that a flood of packets cannot fill the memory. */
 export const MAX_QUEUED_PACKETS = 2048;
 
 /** Where a packet belongs in its stream, if its transport says. Either or both may be absent. */
@@ -97,7 +100,8 @@ export class PacketQueue {
   get gapTicks(): number {
     const head = this.#packets[0];
     const gap = head.start - this.nextStart;
-    // Timestamps that come from a capture clock wobble; a real pause is at least a packet long.
+    // Timestamps from a capture clock wobble, and filling each small gap would click. So with no
+    // packet missing, a gap counts only if it is at least a packet long.
     return gap >= (this.#lostBeforeHead === 0 ? this.lastTicks : MIN_PACKET_TICKS) ? gap : 0;
   }
 
@@ -156,7 +160,9 @@ export class PacketQueue {
     if (placement === "stray") stats.ignored++;
     else if (placement === "duplicate") stats.duplicate++;
     else {
-      // Live sound cannot wait for the verdict on a pause, so it goes by the sender's habit.
+      // Live sound cannot wait for the verdict on a pause. If this sender's last such step was a
+      // pause, this one is played as one, or each of its pauses would raise the delay as a stall
+      // does.
       if (placement === "newest" && sequencer.likelyPause > 0 && !this.#pauseLength) {
         sequencer.postpone(sequencer.index, Math.round(sequencer.likelyPause * TICKS_PER_MS));
       }

@@ -1,28 +1,53 @@
 import type { ArrivalClock } from "./arrival_clock.ts";
 
-/** A stream this far behind the clock is put back in step. Less may be a change of route. */
+/**
+ * A stream must be this far behind the clock before a pause is put in. A smaller lag may be a
+ * change of route, for which silence would break up a word.
+ */
 const MIN_LAG_MS = 80;
-/** The least rise in transit that opens a case on a calm network, and how unrest adds to it. */
+/**
+ * The least rise in transit that opens a case. With less, ordinary jitter would open cases all the
+ * time, and each holds a recording back.
+ */
 const MIN_STEP_MS = 30;
+/** On a network with jitter, the rise must be greater by this many times the mean jitter. */
 const STEP_PER_UNREST = 8;
 /**
- * The transit must keep its level for this long, which a queue that drains by 4 % does not. Jitter
- * and clumps can keep it up for longer, so the wait grows with the spread.
+ * The transit must keep its new level for this long to prove a pause. With a shorter wait, a queue
+ * that drains as slowly as 4 % would pass for one.
  */
 const HOLD_MS = 300;
+/** Jitter and clumps can keep the transit up for longer, so the wait grows with the spread. */
 const HOLD_PER_SPREAD = 2;
+/** The wait stays below `MAX_CASE_MS`, or cases on a rough network could only end by timing out. */
 const MAX_HOLD_MS = 1200;
-/** A fall of this much starts the wait again. Clumps end less evenly, by up to a packet. */
+/**
+ * A fall in transit of this much starts the wait again, since a backlog may be clearing. If any
+ * fall did, noise would keep a true pause from ever being proved.
+ */
 const FALL_MS = 10;
+/** The fall that is ignored grows with the spread up to this, since clumps end unevenly. */
 const MAX_FALL_MS = 30;
-/** Silence proves nothing: a packet must come this long after the last fall, and not fall. */
+/**
+ * A level counts as kept only once a packet has arrived at it this long after the last fall.
+ * Otherwise a second stall, in which nothing arrives at all, would pass for a steady level.
+ */
 const WITNESS_MS = 100;
-/** Packets that come closer than this are one burst, and the rest of it may dismiss a case. */
+/**
+ * Packets that come closer than this are one burst. No verdict is given inside one, since the rest
+ * of it may yet show that the step was a stall.
+ */
 const BURST_MS = 10;
-/** A recording holds its sound back during a case, so a case must end. */
+/** A case ends after this long at the latest, since a recording holds its sound back until then. */
 const MAX_CASE_MS = 1800;
+/**
+ * Each packet updates every open case, so a transit that only rises must not open them without end.
+ */
 const MAX_CASES = 32;
-/** A larger lag is never put down to jitter, or among clumps it could grow without end. */
+/**
+ * A larger lag is never put down to jitter. Otherwise, among clumps, true pauses would be dismissed
+ * one after another, and a recording would fall ever further behind.
+ */
 const MAX_JITTER_MS = 300;
 
 /** A step up in transit that may be a pause. */
@@ -100,8 +125,9 @@ export class PauseFinder {
     const interval = arrival - this.#lastArrival;
     this.#isSteady = interval < BURST_MS && Math.abs(step) < interval;
     this.#lastArrival = arrival;
-    // A pause never gives its time back, so that was a longer route, and it has ended. If its next
-    // rise were played as a pause, the jitter buffer could not learn that the route flaps.
+    // The transit never falls back after a true pause. If it does, that was a longer route which
+    // has now ended, so the next rise is not assumed to be a pause. Otherwise the jitter buffer
+    // could not learn that the route flaps.
     if (transit < this.#levelAfterPause - (MIN_LAG_MS - FALL_MS)) this.#isHabit = false;
     while (cases.length > 0 && transit < cases.at(-1)!.bar) this.#decide(cases.pop()!, false);
     for (let i = 0; i < cases.length; i++) this.#follow(cases[i], transit, arrival);
@@ -145,7 +171,8 @@ export class PauseFinder {
 
   #decideOldest(hasHeld: boolean): void {
     const open = this.#cases.shift()!;
-    // Jitter at the end of a word never falls back, since the pause after it lifts the transit.
+    // A late packet at the end of a word never falls back, because the pause after it lifts the
+    // transit further. Without this rule, part of that pause would be put inside the word.
     const isJitter = this.#cases.length > 0 && !open.standsAlone &&
       open.level - this.#clock.floor < Math.min(this.#clock.spread, MAX_JITTER_MS);
     this.#decide(open, hasHeld && !isJitter);

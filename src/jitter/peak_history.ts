@@ -1,12 +1,16 @@
 import { HISTORY_BLOCKS } from "./transit_floor.ts";
 
 /**
- * An episode of jitter is over when the calm since would be luck by odds of e to this power, about
- * 400 to 1. With lower odds, the delay would come down between two spikes of the same episode.
+ * An episode of jitter is over when no late packet has come for much longer than the usual gap
+ * between its late packets: so long that the odds against chance are e to this power, about 400 to
+ * 1. With lower odds, the delay would come down between two spikes of the same episode.
  */
 const CALM_EVIDENCE = 6;
 
-/** What stands out from peaks of `height`. Anything lower could be more of the same jitter. */
+/**
+ * The height from which a peak stands out from peaks of `height`. With a lower bar, the taller
+ * peaks of steady jitter would be forgotten as an episode, and then cause gaps.
+ */
 const wellAbove = (height: number): number => height * 1.5 + 2;
 
 /** How many milliseconds above the floor the late packets of each block were, newest block first. */

@@ -9,20 +9,44 @@ import { TimestampRate } from "./timestamp_rate.ts";
 /** The shortest Opus packet, 2.5 ms. Timestamps that are off by less are rounding, not a gap. */
 export const MIN_PACKET_TICKS = 120;
 
-/** After this much silence, numbers that fit nothing are a restart and not a stray packet. */
+/**
+ * After this much silence, one packet whose numbers fit nothing is a restart. Sooner than that it
+ * takes two in a row, or a single stray packet would derail the stream.
+ */
 const RESTART_SILENCE_MS = 200;
-/** Exact copies that keep coming this long after the last new packet are a restart too. */
+/**
+ * Exact copies that keep coming this long after the last new packet are a restart too. Otherwise a
+ * sender that plays the same clip again, with the same numbers, would be dropped as duplicates.
+ */
 const REPEAT_SILENCE_MS = 500;
-/** So are copies older than a network makes them, once they have come in order for this long. */
+/**
+ * Copies of sound that is older than this are a restart even with no silence, since a network does
+ * not duplicate so late. Otherwise a clip that is repeated at once would lose its start.
+ */
 const STALE_TICKS = 1000 * TICKS_PER_MS;
+/**
+ * They must have come in order for this long, or a burst of old duplicates would be played again.
+ */
 const STALE_RUN_MS = 40;
-/** Without sequence numbers, a longer gap in the timestamps is a pause and not a loss. */
+/**
+ * Without sequence numbers, a longer gap in the timestamps is a pause. Otherwise every silence of a
+ * sender with DTX would count as loss.
+ */
 const MAX_GUESSED_LOSS_TICKS = 200 * TICKS_PER_MS;
-/** RFC 3550, appendix A.1: a larger step in the sequence numbers is no loss. */
+/**
+ * A larger step in the sequence numbers is a restart (RFC 3550, appendix A.1). To count it as loss
+ * would add thousands of packets that were never sent.
+ */
 const MAX_DROPOUT = 3000;
-/** A packet without audio has no timestamp to bear out a larger step. */
+/**
+ * A packet without audio may move the sequence number on by at most this. It has no timestamp to
+ * check, so a stray one could otherwise make all the packets that follow look old.
+ */
 const MAX_SKIP_STEP = 100;
-/** How old a straggler from before the first packet may be. An older one is a restart. */
+/**
+ * How old a straggler from before the first packet may be. With no limit, a sender that restarts at
+ * lower numbers would have all its packets taken for late ones.
+ */
 const MAX_OVERTAKEN_TICKS = 1500 * TICKS_PER_MS;
 
 /** `newest` extends the stream, `older` fills a gap in it, and `stray` fits nowhere. */
@@ -108,7 +132,8 @@ export class Sequencer {
     if (!this.#isRestart(isNumbered, isCopy ? this.end - known.start : NaN)) {
       return isRepeated ? "duplicate" : "stray";
     }
-    // Numbers that leap together are a loss in a burst, although the clock leaves it no time.
+    // A sender that bursts can overflow the socket. Its sequence number and timestamp then leap by
+    // the same amount, in no time. That is played as a restart, but must still count as loss.
     const together = isNumbered && step.claimed === step.lost * step.usual;
     if (this.#judge.clock.hurried && together && step.lost < MAX_DROPOUT) {
       this.log.missing += step.lost;

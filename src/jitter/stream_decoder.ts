@@ -6,18 +6,36 @@ import type { PacketQueue } from "./packet_queue.ts";
 import { MIN_PACKET_TICKS } from "./sequencer.ts";
 import { Stretcher } from "../dsp/stretcher.ts";
 
-/** SILK conceals no less at a time, and longer steps would keep a late packet waiting. */
+/**
+ * Gaps are concealed in steps of this length. Opus's speech mode (SILK) cannot make less, and a
+ * longer step would keep a late packet waiting until it had been played.
+ */
 const CONCEAL_TICKS = 10 * TICKS_PER_MS;
-/** Concealment of sound fades out over this span of a gap, in milliseconds. */
+/**
+ * Concealment of sound fades out over this span of a gap, in milliseconds. If it went on, a long
+ * gap would be a drone.
+ */
 const SOUND_FADE = { from: 80, to: 160 };
-/** A pause that the sender meant needs only a clean ending. */
+/** Before a pause that the sender meant, it fades at once, or it would draw out the last sound. */
 const PAUSE_FADE = { from: 0, to: 10 };
-/** Background noise bridges the 400 ms between the packets of a sender with DTX. */
+/**
+ * Background noise lasts through the 400 ms between the packets of a sender with DTX. With an
+ * earlier fade, the noise would pulse.
+ */
 const NOISE_FADE = { from: 450, to: 550 };
 
-/** Sound is quiet at -60 dBFS, or at 27 dB below the recent peak, which sinks by 1 dB a second. */
+/**
+ * Sound below -60 dBFS is always quiet. Otherwise a stream of silence alone would have no pauses.
+ */
 const SILENT_POWER = 1e-6;
+/**
+ * So is sound 27 dB below the recent peak. With a fixed level alone, speech in a noisy room would
+ * have no pauses in which to change the delay.
+ */
 const QUIET_SHARE = 0.002;
+/**
+ * The peak sinks by 1 dB a second, or soft speech would count as a pause for ever after one bang.
+ */
 const PEAK_DECAY_PER_TICK = 0.23 / 48000;
 
 /** What the codec has just made. Shared, because nothing stays in it between two calls. */
@@ -78,6 +96,7 @@ export class StreamDecoder {
       stats.ignored++;
       stats.concealed += ticks / TICKS_PER_MS;
     }
+    // After a gap that has faded out, the sound fades in, or it would start with a click.
     if (this.#gain < 1 && started) {
       this.#ramp(start, Math.round(MIN_PACKET_TICKS * this.#framesPerTick), 1);
     }

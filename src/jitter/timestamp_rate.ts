@@ -1,13 +1,25 @@
 import { TICKS_PER_MS } from "./ticks.ts";
 
 const TICK_RATE = TICKS_PER_MS * 1000;
-/** The rates that senders use by mistake: their microphone's, video's, or milliseconds. */
+/**
+ * The rates that senders use by mistake: their microphone's, video's, or milliseconds. A measured
+ * rate is rounded to one of these, or its rounding error would grow over a long pause.
+ */
 const USUAL_RATES = [1000, 8000, 12000, 16000, 24000, 32000, 44100, 48000, 90000, 96000];
-/** Steady steps that are larger than this rate's are the pauses of a sender with DTX. */
+/**
+ * Steps that suggest a higher rate are the regular pauses of a sender with DTX. To learn them as a
+ * rate would remove those pauses.
+ */
 const MAX_RATE = 192_000;
-/** Fewer equal steps may be chance: GStreamer starts with two steps of 0. */
+/**
+ * A new rate takes this many equal steps. With two, GStreamer, which starts with two steps of 0,
+ * would be taken for a sender whose timestamps never move.
+ */
 const STEPS_TO_LEARN = 3;
-/** A sender that stamps by a capture clock is this near to the right rate. */
+/**
+ * A rate this near to the codec's is taken for the codec's. A sender that stamps by a capture clock
+ * makes such steps by chance, and its pauses would then be measured wrongly.
+ */
 const NEAR_SHARE = 0.05;
 
 /** Senders round each timestamp, so a step is exact only to within a count. */
@@ -37,7 +49,10 @@ export class TimestampRate {
     return !this.#proven && this.#steps > 0 && this.#arrivalsAgree;
   }
 
-  /** Larger steps are also what short pauses look like, but pauses take time to arrive. */
+  /**
+   * Whether the packets came too fast for their large steps to be short pauses. Without this check,
+   * a sender that pauses after every packet would be taken for one with a faster clock.
+   */
   get #arrivalsAgree(): boolean {
     const stretch = this.#otherRate / (this.actual || Infinity);
     return stretch < 1 || this.#arrivalMs < this.#audioMs * (1 + stretch) / 2;

@@ -1,6 +1,9 @@
 import { RecentRange } from "../core/recent_range.ts";
 
-/** How many blocks of arrivals are remembered. A block is about 100 ms. */
+/**
+ * How many blocks of arrivals are remembered, at about 100 ms each. With fewer, trouble that comes
+ * every ten or twenty seconds would be a surprise each time.
+ */
 export const HISTORY_BLOCKS = 512;
 /**
  * The floor is the median of the blocks this far either side. A mean would smear a change of route,
@@ -19,13 +22,19 @@ const CLIMB_LEAD_BLOCKS = 11;
  * each time that it starts. So the allowance is kept for one to two times this many blocks.
  */
 const RECENT_CLIMB_BLOCKS = 25;
-/** This much of it is kept for far longer. To keep more would cost more than the gaps that it saves. */
+/**
+ * Up to this much of the allowance is kept for one to two times `LASTING_CLIMB_BLOCKS`, for a queue
+ * that fills only now and then. More would cost more in delay than it saves in gaps.
+ */
 const LASTING_LEAD_MS = 50;
 const LASTING_CLIMB_BLOCKS = 200;
 /** A climb of this much for each block is believed after so few, or it would be over by then. */
 const STEEP_CLIMB_MS = 10;
 const STEEP_CLIMB_BLOCKS = 4;
-/** Blocks younger than this may be part of the present climb, and say nothing of where it ends. */
+/**
+ * The height of a full queue is taken from blocks older than this. Younger ones may be part of the
+ * present climb, which would then always seem to have reached its top.
+ */
 const SUMMIT_AGE_BLOCKS = 20;
 
 /**
@@ -39,7 +48,10 @@ const LASTING_DIP = 2;
 const LEAST_MOVE_MS = 5;
 /** Heavy jitter moves the floor by up to this. Holding that would keep the delay up after it ends. */
 const WOBBLE_MS = 20;
-/** The search tries this many levels, and then halves the step so many times. */
+/**
+ * The search for the level to hold tries this many levels, and then halves the step `HALVINGS`
+ * times. Each try reads the whole history, so trying every level would make a turn late.
+ */
 const LEVELS = 12;
 const HALVINGS = 5;
 
