@@ -8,13 +8,15 @@ import { JitterSource } from "./jitter_source.ts";
 import { checkPosition, type PacketPosition } from "./packet_queue.ts";
 import type { StreamStats } from "./stats.ts";
 
+/** In milliseconds. `MAX_QUEUED_PACKETS` of the shortest packets last little longer than this. */
 const MAX_LATENCY = 5000;
 
 /** What `new JitterBuffer` takes. */
 export interface JitterBufferOptions {
   /**
    * The most delay that the buffer may add, in milliseconds: 1 to 5,000, and 500 by default. Audio
-   * that would wait longer is dropped. The buffer always keeps enough for one pull.
+   * that does not fit is dropped, oldest first. No packet waits longer than 1.5 times this plus 60
+   * ms, unless one packet or pull is itself longer. The buffer always keeps enough for one pull.
    */
   readonly latency?: number;
   /**
@@ -62,6 +64,9 @@ export function pullFrom(source: Source, output: Float32Array, now: number | und
  * sources, and drops what comes faster than real time.
  *
  * A wrong argument throws `invalid-option`. A bad packet is counted in `stats` and never throws.
+ *
+ * On a calm network its delay is one pull and about 3 ms. In a stall it slows to two thirds of its
+ * speed, and it catches up at up to 1.5 times. Frequent loss with FEC adds one packet of delay.
  *
  * @example
  * ```ts

@@ -20,7 +20,10 @@ const SLICE_MS = 10;
  * waiting for the buffer to fill is not heard, and saves slowing the sound down afterwards.
  */
 const LONG_GAP_TICKS = 200 * TICKS_PER_MS;
-/** By then concealment is fading out, and a packet that comes no longer joins on to its word. */
+/**
+ * After a gap this long, concealment is fading out, and a late packet no longer joins on to its
+ * word. To drop one any sooner would cut off the end of a word that could still have been played.
+ */
 const FADING_TICKS = 100 * TICKS_PER_MS;
 /**
  * Slowing down for a stall stops once this much more than the target is in hand. Packets that come

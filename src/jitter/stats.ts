@@ -22,11 +22,15 @@ export interface StreamStats {
   stretched: number;
   /** The interarrival jitter of RFC 3550, in milliseconds. */
   jitter: number;
-  /** The delay that the buffer aims for, in milliseconds. */
+  /** The delay that the buffer aims for, in milliseconds. 0 in a recording, as `delay` is. */
   targetDelay: number;
   /** Milliseconds from the arrival of a punctual packet until it is pulled. */
   delay: number;
-  /** How much faster the sender's clock runs than the output's, in parts per million. */
+  /**
+   * How much faster the sender's clock runs than the output's, in parts per million, up to 2,000.
+   * It is 0 for the first ten seconds, while the network varies too much to show it, and in a
+   * recording. Behind a queue that fills and drains, it takes about 80 seconds to measure.
+   */
   drift: number;
 }
 

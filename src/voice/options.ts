@@ -2,11 +2,11 @@ import { checkBoolean } from "../core/checks.ts";
 
 /** What is done to a microphone's sound. Each is off unless it is asked for. */
 export interface VoiceOptions {
-  /** Removes the echo of what is played. */
+  /** Removes the echo of what is played. It follows volume, pause and `clear`. */
   readonly echoCancellation?: boolean;
   /** Removes what is not speech, such as a fan or typing. */
   readonly noiseSuppression?: boolean;
-  /** Brings quiet and loud speech to one level. */
+  /** Brings speech to 20 dB below full scale, with up to 30 dB of gain. */
   readonly autoGainControl?: boolean;
 }
 

@@ -31,6 +31,9 @@ function checkSignalBlock(name: string, block: Float32Array, length: number): vo
  * of floats. It is synchronous and works in your buffers. The output is the same however the input
  * is cut into blocks.
  *
+ * NaN counts as silence, and a sample beyond ±1 is clipped. Neither does lasting harm, and nor does
+ * a stretch in which `played` is missing. Processing a block allocates nothing.
+ *
  * @example
  * ```ts
  * import { VoiceProcessor } from "@audiopipe/audiopipe/voice";
@@ -49,7 +52,10 @@ export class VoiceProcessor implements Disposable {
   readonly sampleRate: number;
   /** The frames by which `out` lags behind `heard`. It never changes. */
   readonly delayFrames: number;
-  /** The same in milliseconds. */
+  /**
+   * The same in milliseconds. It includes the 10 ms in which a block fills. The canceller works at
+   * 16, 32 and 48 kHz and the suppressor at 48 kHz, and converting any other rate adds a little.
+   */
   readonly delay: number;
 
   readonly #onSpeech: SpeechOptions["onSpeech"];
@@ -74,7 +80,11 @@ export class VoiceProcessor implements Disposable {
     core.output.write(new Uint8Array(4 * core.delayFrames));
   }
 
-  /** Whether speech has started and not yet ended. It is always false without `onSpeech`. */
+  /**
+   * Whether speech has started and not yet ended. It is always false without `onSpeech`. The
+   * `audio` of a start ends where that call's `out` ends. So to stream an utterance as it is
+   * spoken, send that `audio`, and then each later `out` while this is true.
+   */
   get speaking(): boolean {
     return this.#core?.detector?.speaking ?? false;
   }

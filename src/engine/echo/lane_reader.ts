@@ -98,6 +98,10 @@ export class EchoPath {
     this.lag = lag;
   }
 
+  /**
+   * Whether there seems to be an echo at all. The search is added up over runs, or with a headset
+   * every short sound would turn the microphone down again.
+   */
   get exists(): boolean {
     return this.vainSearch <= SEARCH_PATIENCE;
   }
