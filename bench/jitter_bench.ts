@@ -131,7 +131,7 @@ while (now < 5000) mixTwentyMs();
 race({
   work: "200 voice streams, RTP to mix, for each 20 ms",
   baseline: "bare libopus",
-  target: { atMost: 1.5 },
+  target: { atMost: 1.15 },
   ours: mixTwentyMs,
   theirs: decodeTwentyMs,
 });

@@ -117,7 +117,9 @@ export class ConvertedSource implements Source {
   #readSource(out: Block, frames: number, turn: Turn): number {
     const { source } = this;
     const made = source.read(out, frames, turn);
-    silenceNonFinite(out.bytes, made * bytesPerFrame(source.format), source.format);
+    if (!source.finite) {
+      silenceNonFinite(out.bytes, made * bytesPerFrame(source.format), source.format);
+    }
     this.#flushed = made < frames && source.ended === true;
     return made;
   }

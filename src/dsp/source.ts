@@ -33,6 +33,8 @@ export interface Source {
   readonly format: AudioFormat;
   /** Whether more is expected soon, so that a mix should wait for it as long as it can. */
   readonly flowing?: boolean;
+  /** Whether it never makes NaN or infinity, which spares a search of all that it makes. */
+  readonly finite?: boolean;
   /** Whether nothing more will come once `read` falls short. */
   readonly ended?: boolean;
   /**

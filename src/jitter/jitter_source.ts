@@ -53,6 +53,7 @@ const EARLY_MS = 5;
  */
 export class JitterSource implements Source {
   readonly format: AudioFormat;
+  readonly finite = true;
 
   readonly #stats = emptyStats();
   readonly #queue = new PacketQueue(this.#stats);
