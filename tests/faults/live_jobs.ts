@@ -5,6 +5,7 @@
 import { openInput, openOutput, openPlayer, openRenderer, openSounds } from "../../mod.ts";
 import { call, PacingStream, playLivePcm } from "../../src/live/mod.ts";
 import { answerOffer, answerRequest, receiveWhep, sendWhip } from "../../src/webrtc/mod.ts";
+import { until } from "../support/signals.ts";
 import { dial, MONO, serve, tone } from "../webrtc/support.ts";
 import { bindUdp, closeUdp } from "../../src/live/udp.ts";
 
@@ -52,14 +53,18 @@ function mediaServer(stack) {
 
 async function answered(options, stack) {
   let session;
-  stack.use(
+  const caller = stack.use(
     await dial(async (offer) => {
       const result = await answerOffer(offer, options);
       session = result.session;
       return result.answer;
     }),
   );
-  await session.connected.catch(() => session.finished);
+  caller.output.play(endless()).catch(ignore);
+  // Its devices open only after it has connected.
+  let hasEnded = false;
+  session.finished.catch(ignore).then(() => hasEnded = true);
+  await until(() => hasEnded || session.stats.received > 0);
   return session;
 }
 

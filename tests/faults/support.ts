@@ -5,9 +5,9 @@ import { until } from "../support/signals.ts";
 export const FAULT = new Error("injected");
 
 /** How `work` ended: "done", "injected", or an error's code or name. To hang fails the test. */
-export async function outcome(work, name) {
+export async function outcome(work, name, patience = 15_000) {
   const late = Promise.withResolvers();
-  const timer = setTimeout(() => late.reject(new Error(`${name} hangs`)), 15_000);
+  const timer = setTimeout(() => late.reject(new Error(`${name} hangs`)), patience);
   const ended = work.then(
     () => "done",
     (error) => error === FAULT ? "injected" : error?.code ?? error?.name ?? "canceled",
