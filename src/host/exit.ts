@@ -12,12 +12,24 @@ export function blockUntil(done: () => boolean): boolean {
   return true;
 }
 
-/** Another listener may still call off the exit after `listener` has run. */
-export async function onExit(listener: () => void): Promise<void> {
+/**
+ * In milliseconds. After an uncaught error, `deno test` runs the event loop once more after
+ * `unload`, and only then frees the Workers. A device that played again by then would crash it.
+ */
+const RESUME_AFTER_UNLOAD = 1000;
+
+/** Calls `stop` as the process ends, and `resume` if another listener has called the exit off. */
+export async function onExit(stop: () => void, resume: () => void): Promise<void> {
   const { default: process } = await import("node:process");
-  addEventListener("unload", listener);
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const stopFor = (milliseconds: number) => {
+    clearTimeout(timer);
+    stop();
+    Deno.unrefTimer(timer = setTimeout(resume, milliseconds));
+  };
+  addEventListener("unload", () => stopFor(RESUME_AFTER_UNLOAD));
   // An uncaught error ends the process with no unload event.
   process.on("uncaughtExceptionMonitor", () => {
-    if (process.listenerCount("uncaughtException") === 0) listener();
+    if (process.listenerCount("uncaughtException") === 0) stopFor(0);
   });
 }

@@ -31,15 +31,15 @@ function pauseAll(): void {
   for (const id of callbackDevices()) sdl.SDL_PauseAudioDevice(id, 1);
   const paused = (id: number) => sdl.SDL_GetAudioDeviceStatus(id) !== STATUS_PLAYING;
   blockUntil(() => mayAsk && callbackDevices().every(paused));
-  // This only runs if some listener has called off the exit.
-  Deno.unrefTimer(setTimeout(() => {
-    for (const id of callbackDevices()) loadSdl().symbols.SDL_PauseAudioDevice(id, 0);
-  }));
+}
+
+function resumeAll(): void {
+  for (const id of callbackDevices()) loadSdl().symbols.SDL_PauseAudioDevice(id, 0);
 }
 
 let guarded: Promise<void> | undefined;
 
 /** Call it before starting a Worker. */
 export function guardExit(): Promise<void> {
-  return guarded ??= onExit(pauseAll);
+  return guarded ??= onExit(pauseAll, resumeAll);
 }

@@ -31,12 +31,14 @@ function freeAll(): void {
   Atomics.store(cells, EXIT_PHASE, EXITING);
   for (const free of ports) free();
   blockUntil(() => Atomics.load(cells, WINDOWS_PORTS) === 0);
-  // This only runs if some listener has called off the exit. The ports are then opened again.
-  Deno.unrefTimer(setTimeout(() => Atomics.store(cells, EXIT_PHASE, GUARDED)));
+}
+
+function allowReopening(): void {
+  Atomics.store(sharedState(), EXIT_PHASE, GUARDED);
 }
 
 /** Call it before opening a port or starting a Worker. Only the first thread to do so listens. */
 export async function guardExit(): Promise<void> {
   const before = Atomics.compareExchange(sharedState(), EXIT_PHASE, UNGUARDED, GUARDED);
-  if (before === UNGUARDED) await onExit(freeAll);
+  if (before === UNGUARDED) await onExit(freeAll, allowReopening);
 }
