@@ -27,9 +27,15 @@ export async function toneFile(path, frequencies, seconds, rate = 48000, more = 
   return path;
 }
 
+const givenPorts = new Set();
+
+/** Never the same twice, which the system may well give while the first is not yet listened on. */
 export function freePort() {
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
+  const { port } = listener.addr;
+  if (givenPorts.has(port)) return freePort();
+  givenPorts.add(port);
+  return port;
 }
 
 export function sizeOf(path) {

@@ -144,7 +144,10 @@ testEach("frees all on an abort that finds a write waiting and nobody reading", 
 for (
   const [how, end] of [
     ["close", (writer) => writer.close()],
-    ["a wrong chunk", (writer) => assert.rejects(writer.write(null)).then(setImmediate)],
+    [
+      "a wrong chunk",
+      (writer) => assert.rejects(writer.write(null), { code: "invalid-option" }).then(setImmediate),
+    ],
   ]
 ) {
   testEach(`frees all on ${how} when its reader has gone away`, async (one) => {

@@ -168,7 +168,7 @@ for (const provider of ["pulse", "sdl2"]) {
     const abort = (mode) => async () => {
       const output = await openOutput({ ...options, mode });
       const writer = output.writable.getWriter();
-      const write = assert.rejects(writer.write(new Int16Array(2 * 480000).fill(16000)));
+      const write = assert.rejects(writer.write(new Int16Array(2 * 480000).fill(16000)), /stop/);
       await until(() => output.playedFrames > 0);
       await Promise.all([writer.abort(new Error("stop")), write]);
     };

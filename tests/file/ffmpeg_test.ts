@@ -155,9 +155,9 @@ Deno.test("a file cannot make ffmpeg open another file or a URL", async () => {
     Deno.writeFileSync(`${folder.path}/${name}`, f.text(content));
     await assert.rejects(openAudio(`${folder.path}/${name}`), { code: "unsupported" });
   }
-  assert.ok(
-    watch.starts().every((line) => /-protocol_whitelist (file -format_w|pipe )/.test(line)),
-  );
+  const starts = watch.starts();
+  assert(starts.length >= 2, `ffmpeg was started ${starts.length} times`);
+  for (const line of starts) assert.match(line, /-protocol_whitelist (file -format_w|pipe )/);
   assert.equal(server.requests.length, 0);
 });
 

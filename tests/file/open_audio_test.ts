@@ -173,7 +173,8 @@ Deno.test("close, cancel, abort and a failing source each end a waiting read and
       if (how === "close") assert.equal(result.code, "closed");
       else assert.equal(result, how === "cancel" ? undefined : reason);
       assert.deepEqual([openHandles(), !source.canceled, file.warnings], [0, how === "fail", []]);
-      await assert.rejects(file.seek(0));
+      const isByCaller = how === "close" || how === "cancel";
+      await assert.rejects(file.seek(0), isByCaller ? { code: "closed" } : reason);
     }
   }
 });

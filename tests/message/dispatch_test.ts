@@ -64,7 +64,10 @@ Deno.test("with no onError, a failure goes to the console", async () => {
 Deno.test("an onError that throws ends the dispatch with its error", async () => {
   let calls = 0;
   const onError = (error) => assert.ifError(error);
-  await assert.rejects(numbers(5).dispatch(() => assert.fail(`${++calls}`), { onError }));
+  await assert.rejects(
+    numbers(5).dispatch(() => assert.fail(`${++calls}`), { onError }),
+    /unwanted exception: 1$/,
+  );
   assert.equal(calls, 1);
 });
 

@@ -60,13 +60,19 @@ testOnBoth("wrong or missing options are refused", async () => {
   for (const Codec of [OpusEncoder, OpusDecoder]) {
     for (const wrong of [...NOT_OPTIONS, {}]) {
       await assert.rejects(Codec.create(wrong), hasCode("invalid-option", /must be/));
-      await assert.rejects(Codec.create({ format: wrong }), hasCode("invalid-option"));
+      await assert.rejects(
+        Codec.create({ format: wrong }),
+        hasCode("invalid-option", /format|sampleRate/),
+      );
       const direct = () => new Codec(wrong, { format: MONO });
       assert.throws(direct, hasCode("invalid-option", /create/));
     }
   }
   for (const table of [...NOT_OPTIONS, { length: 2 ** 32 }, [Symbol()], [0n]]) {
     const mapping = { family: 0, streams: 1, coupledStreams: 0, table };
-    await assert.rejects(OpusDecoder.create({ format: MONO, mapping }), hasCode("invalid-option"));
+    await assert.rejects(
+      OpusDecoder.create({ format: MONO, mapping }),
+      hasCode("invalid-option", /mapping/),
+    );
   }
 });

@@ -137,5 +137,5 @@ testOnBoth("a closed decoder throws", async () => {
       () => decoder.configure({}),
       () => decoder.finalRange,
     ]
-  ) assert.throws(use, hasCode("closed"));
+  ) assert.throws(use, hasCode("closed", /is closed/));
 });

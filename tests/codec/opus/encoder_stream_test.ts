@@ -108,11 +108,14 @@ testOnBoth("configure works before the first write and between writes", async ()
   encoder.configure({ frameDuration: 5, bitrate: 64000 });
   await writer.write(new Int16Array(220));
   encoder.configure({ frameDuration: 40 });
-  assert.throws(() => encoder.configure({ application: "voip" }), hasCode("invalid-option"));
+  assert.throws(
+    () => encoder.configure({ application: "voip" }),
+    hasCode("invalid-option", /application/),
+  );
   await writer.close();
   assert.deepEqual((await packets).map(packetFrames), [960, 240, 240, 240, 1920]);
   assert.deepEqual((await packets).map(({ length }) => length), [80, 40, 40, 40, 320]);
-  assert.throws(() => encoder.configure({ bitrate: 8000 }), hasCode("closed"));
+  assert.throws(() => encoder.configure({ bitrate: 8000 }), hasCode("closed", /stream has ended/));
 });
 
 testOnBoth("PCM that ends inside a frame is delivered whole, then reported", async () => {
@@ -192,5 +195,8 @@ Deno.test("the encoder stream refuses a wrong option at construction", () => {
       [null, /an object/],
     ]
   ) assert.throws(() => new OpusEncoderStream(MONO, options), hasCode("invalid-option", message));
-  assert.throws(() => new OpusEncoderStream({ ...MONO, channels: 0 }), hasCode("invalid-option"));
+  assert.throws(
+    () => new OpusEncoderStream({ ...MONO, channels: 0 }),
+    hasCode("invalid-option", /channels/),
+  );
 });

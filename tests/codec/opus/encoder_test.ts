@@ -194,9 +194,12 @@ testOnBoth("a closed encoder throws", async () => {
   const encoder = await OpusEncoder.create({ format: MONO });
   encoder.close();
   encoder.close();
-  assert.throws(() => encoder.encode(new Int16Array(960), new Uint8Array(99)), hasCode("closed"));
-  assert.throws(() => encoder.configure({ bitrate: 8000 }), hasCode("closed"));
-  assert.throws(() => encoder.finalRange, hasCode("closed"));
+  assert.throws(
+    () => encoder.encode(new Int16Array(960), new Uint8Array(99)),
+    hasCode("closed", /is closed/),
+  );
+  assert.throws(() => encoder.configure({ bitrate: 8000 }), hasCode("closed", /is closed/));
+  assert.throws(() => encoder.finalRange, hasCode("closed", /is closed/));
 });
 
 Deno.test("new in place of create says what to write", () => {

@@ -25,7 +25,7 @@ export function testOnBoth(name, fn, test) {
   for (const backend of ["system", "embedded"]) testOn(backend, name, fn, test);
 }
 
-export const hasCode = (code, message = /./) => ({ name: "AudioError", code, message });
+export const hasCode = (code, message) => ({ name: "AudioError", code, message });
 
 /** Interleaved floats with one tone in each channel. */
 export function tones(frequencies, frames, sampleRate = 48000) {
