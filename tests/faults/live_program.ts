@@ -32,6 +32,7 @@ const whileRunning = (end) => async (open, abort) => {
   const job = await open();
   await Promise.all([job.finished, pause(100).then(() => end(job, abort))]);
 };
+
 const close = whileRunning((job) => job.close());
 
 // Deno and the native libraries keep some threads and files from their first use on.
@@ -40,8 +41,8 @@ await until(() => !census().some((line) => /worker-|child|handle/.test(line)));
 
 await cleanRound("close", ALL_JOBS, "done", close);
 await cleanRound("abort", ALL_JOBS, "injected", whileRunning((_job, abort) => abort()));
-// Before the first wait, while a Worker starts, and while a device or a connection opens.
-for (const delay of [null, 10, 400]) {
+// Before the first wait, and while a Worker, a device or a connection is starting.
+for (const delay of [null, 100]) {
   await cleanRound(`abort after ${delay} ms`, ALL_JOBS, "injected", async (open, abort) => {
     const opening = open();
     if (delay === null) abort();

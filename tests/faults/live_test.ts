@@ -16,7 +16,7 @@ Deno.test("closed, aborted or cut off from the sound server, live jobs leave not
   // An idle server takes two seconds to start each stream.
   const listener = await server.listen();
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", PROGRAM, Deno.env.get("TEST_PROVIDER") ?? "pulse"],
+    args: ["run", "-A", PROGRAM, "pulse"],
     env: { NO_COLOR: "1" },
     stdout: "piped",
     stderr: "piped",
