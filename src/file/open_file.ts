@@ -96,6 +96,11 @@ export class OpenFile implements AudioFile {
     this.#reformatter = new Reformatter(format);
     this.#opusTrack = opus;
     this.#identity = identity;
+    // Programs pass on `{ ...file }`, which copies only an object's own properties.
+    for (const name of ["readable", "packets"]) {
+      const getter = Object.getOwnPropertyDescriptor(OpenFile.prototype, name);
+      Object.defineProperty(this, name, { ...getter, enumerable: true });
+    }
   }
 
   get readable(): ReadableStream<Chunk> {

@@ -224,3 +224,10 @@ Deno.test("a stream that is first asked for after the file has closed fails as c
   await file.close();
   await assert.rejects(file.readable.getReader().closed, { code: "closed" });
 });
+
+Deno.test("a copy of a file's fields has its streams", async () => {
+  await using file = await openAudio(await f.opusenc([], { seconds: 0.1 }));
+  const { readable, packets } = { ...file };
+  assert(readable instanceof ReadableStream && readable === file.readable);
+  assert(packets instanceof ReadableStream && packets === file.packets);
+});
