@@ -79,5 +79,5 @@ for (const name of names) {
     key === name ? fresh : old.find((text) => text.startsWith(`## ${title}\n`)) ?? ""
   );
   await Deno.writeTextFile(PAGE, [await introduction(), ...sections].join("\n\n"));
-  await deno("fmt", "-q", PAGE);
+  await deno("fmt", "-q", "docs");
 }

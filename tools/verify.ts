@@ -1,6 +1,6 @@
 /**
  * Installs what the tests lack, then checks format, lint, types and docs, and runs the tests.
- * With `--all` it also installs the heavy peers and runs `tests/peers/`.
+ * With `--all` it also installs the heavy peers and runs `tests/peers/` and the slow tests.
  */
 import { installPeers } from "./peers.ts";
 import { install, missingPackages } from "./system_packages.ts";
@@ -9,6 +9,8 @@ const SOURCE = ["mod.ts", "ffi", "src", "examples", "tools", "bench"];
 const DOCUMENTED = ["README.md", "docs", "mod.ts", "src"];
 /** These use no device and no real time, so they can share the machine with the tests of files. */
 const CLOCKLESS = ["codec", "core", "dsp", "jitter", "pcm", "rtp"].map((name) => `tests/${name}`);
+/** Without these, the rest takes under ten minutes. */
+const SLOW = ["install", "faults", "released"].map((name) => `tests/${name}`);
 const ENTRIES = Object.values<string>(JSON.parse(await Deno.readTextFile("deno.json")).exports);
 
 if (Deno.args.some((arg) => arg !== "--all")) {
@@ -67,11 +69,12 @@ if (await install(await missingPackages())) {
   await check("doc", "--lint", ...ENTRIES);
   const files = test(["--no-check", "tests/file"]);
   await Promise.all([files, test(["--no-check", ...CLOCKLESS], { after: files })]);
-  const elsewhere = ["tests/file", ...CLOCKLESS, "tests/peers"];
+  const elsewhere = ["tests/file", ...CLOCKLESS, ...SLOW, "tests/peers"];
   await test(["--no-check", `--ignore=${elsewhere.join(",")}`, "tests"]);
   // Examples in the docs play to SDL's stand-in for a sound card.
   await test(["--doc", ...DOCUMENTED], { env: { SDL_AUDIODRIVER: "dummy" } });
   if (Deno.args.includes("--all")) {
+    await test(["--no-check", ...SLOW]);
     if (await installPeers()) await test(["--no-check", "tests/peers"]);
     else totals.failed++;
   }
