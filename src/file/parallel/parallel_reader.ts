@@ -81,7 +81,10 @@ export class ParallelReader {
       if (slot) slot.decoded = await this.#decode(slot.run);
       else await first.lent;
     }
-    return this.#closed ? null : this.#slots.shift()?.decoded ?? null;
+    if (!first || this.#closed) return null;
+    this.#slots.shift();
+    this.#cutter.recycle(first.run);
+    return first.decoded!;
   }
 
   #decode(run: Run): Promise<DecodedRun> {

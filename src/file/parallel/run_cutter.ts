@@ -2,13 +2,13 @@
 import type { Codec, CodecSetup } from "../../codec/packet.ts";
 import type { StoredPacket } from "../../format/demuxer.ts";
 
-/** Plain data, which a Worker takes without a copy. */
+/** Plain data, which can be sent to a Worker. */
 export interface Run {
   readonly setup: CodecSetup;
   /** Tells setups apart where the objects cannot, as each message makes new ones. */
   readonly setupId: number;
-  /** The packets, one after another. */
-  readonly data: Uint8Array<ArrayBuffer>;
+  /** The packets, one after another. In shared memory, since copies would pile up as garbage. */
+  readonly data: Uint8Array<SharedArrayBuffer>;
   /** For each packet, `FIELDS` numbers: its length, `position`, `keepFrom` and `keepTo`. */
   readonly places: Float64Array<ArrayBuffer>;
   /** The first packets repeat the end of the run before. They only bring the decoder into step. */
@@ -43,6 +43,7 @@ export class RunCutter {
   #data = new Uint8Array(2 ** 16);
   #bytes = 0;
   #places: number[] = [];
+  readonly #spare: SharedArrayBuffer[] = [];
 
   constructor(
     nextPackets: () => Promise<StoredPacket[] | null>,
@@ -80,11 +81,26 @@ export class RunCutter {
       this.#add(packet);
       samples += (packet.keepTo - packet.keepFrom) * setup.format.channels;
     }
-    const data = this.#data.slice(0, this.#bytes);
+    const data = this.#share(this.#data.subarray(0, this.#bytes));
     const places = new Float64Array(this.#places);
     this.#keepLast(this.#codec!.preRollFrames?.(setup) ?? 0);
     const isFollowed = this.#wasFollowed = !this.#leadConverges();
     return { setup, setupId: this.#setupId, data, places, leadPackets, follows, isFollowed };
+  }
+
+  /** Takes back the memory of a run that has been decoded. */
+  recycle(run: Run): void {
+    this.#spare.push(run.data.buffer);
+  }
+
+  #share(bytes: Uint8Array): Uint8Array<SharedArrayBuffer> {
+    let buffer = this.#spare.pop();
+    if (!buffer || buffer.byteLength < bytes.length) {
+      buffer = new SharedArrayBuffer(2 * bytes.length);
+    }
+    const shared = new Uint8Array(buffer, 0, bytes.length);
+    shared.set(bytes);
+    return shared;
   }
 
   #leadConverges(): boolean {
