@@ -7,7 +7,9 @@
  * decoder: libopus is the floor for `convert`, since ffmpeg has a faster Opus decoder of its own,
  * and mpg123-decoder is what we fall back on without libmpg123. ffmpeg also has a faster Vorbis
  * decoder than libvorbis, which oggdec uses as we do. mediabunny has no codecs under Deno, so it is
- * compared on reading packets, from bytes in memory.
+ * compared on reading packets, from bytes in memory. A file of over two minutes is decoded on two
+ * cores, so its time depends on how free the second is: Opus took 0.84 and 1.21 times ffmpeg's time
+ * in two runs.
  */
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";

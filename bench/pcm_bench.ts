@@ -2,7 +2,8 @@
  * Each call converts one block through `PcmConverter`, with its checks and its copies into and out
  * of wasm memory. soxr runs through FFI at its default quality, HQ, on the same interleaved floats;
  * the JavaScript loops work on aligned typed arrays. Signal-to-noise is the worst of 380 tones, and
- * counts every difference from the ideal sine, gain and timing included.
+ * counts every difference from the ideal sine, gain and timing included. The ratio to soxr depends
+ * on what else the host runs, and lay between 0.67 and 0.80 in four runs.
  */
 import { PcmConverter } from "../src/pcm/converter.ts";
 import type { AudioFormatInit } from "../src/pcm/format.ts";

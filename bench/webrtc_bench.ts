@@ -18,7 +18,7 @@ import { cpuTime, FORMAT, type Report, VOICE } from "./webrtc_server.ts";
 const PACKET_MS = 20, PACKET_FRAMES = 480, PACKET_TICKS = 960;
 const SESSIONS = 50, SECONDS = 15;
 
-const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, Math.max(0, ms)));
 
 /** Encodes and decodes the voice as a session does. Gives the packets, and the share of a core. */
 async function codecAlone(seconds: number) {
