@@ -8,7 +8,7 @@ import { networkError } from "./connections.ts";
 import { Deadline } from "./deadline.ts";
 import { readSecret } from "./key.ts";
 import { describe } from "./receive_job.ts";
-import { deviceSettings, opusSettings, voiceSettings } from "./settings.ts";
+import { conversationSettings, opusSettings } from "./settings.ts";
 import { printLines, tell, watchProgress } from "./terminal.ts";
 
 type DeviceAnswerOptions = Parameters<typeof answerRequest>[1];
@@ -39,18 +39,10 @@ async function placeSettings(args: Arguments): Promise<Place> {
 }
 
 async function callSettings(args: Arguments, place: Place): Promise<DeviceAnswerOptions> {
-  const { device, provider } = await deviceSettings(args);
   return {
     ...opusSettings(args),
-    ...voiceSettings(args),
-    echoCancellation: !args.has("headset"),
+    ...await conversationSettings(args),
     devices: true,
-    provider,
-    inputDevice: args.text("input-device") ?? device,
-    outputDevice: args.text("output-device") ?? device,
-    lowDelay: args.has("low-delay"),
-    latency: args.number("latency"),
-    minDelay: args.number("min-delay"),
     host: place.hostname,
     port: place.port,
     maxSessions: MAX_SESSIONS,

@@ -5,7 +5,7 @@ import type { Arguments } from "./arguments.ts";
 import { Deadline } from "./deadline.ts";
 import { describe } from "./receive_job.ts";
 import { callbackSettings, connectionSettings, encodingSettings } from "./rtp_settings.ts";
-import { deviceSettings, voiceSettings } from "./settings.ts";
+import { conversationSettings } from "./settings.ts";
 import { printJson, tell, watchProgress } from "./terminal.ts";
 
 function describeCall(stats: CallStats): string {
@@ -18,20 +18,12 @@ function describeCall(stats: CallStats): string {
 export async function run(args: Arguments, signal: AbortSignal): Promise<void> {
   const [url] = args.operands;
   const duration = args.milliseconds("duration") ?? Infinity;
-  const { device, provider } = await deviceSettings(args);
   await using session = await call(url, {
     ...await connectionSettings(args, url),
     ...encodingSettings(args),
     ...callbackSettings,
-    ...voiceSettings(args),
-    echoCancellation: !args.has("headset"),
+    ...await conversationSettings(args),
     listen: args.has("listen"),
-    provider,
-    inputDevice: args.text("input-device") ?? device,
-    outputDevice: args.text("output-device") ?? device,
-    lowDelay: args.has("low-delay"),
-    latency: args.number("latency"),
-    minDelay: args.number("min-delay"),
     signal,
   });
   if (args.has("listen")) tell(`waiting for a caller on port ${session.port}.`);

@@ -9,6 +9,7 @@ import type {
   SampleFormat,
   SaveAudioOptions,
 } from "../../mod.ts";
+import type { CallDeviceOptions, JitterBufferOptions } from "../live/mod.ts";
 import type { VoiceOptions } from "../voice/mod.ts";
 import { type Arguments, UsageError } from "./arguments.ts";
 import { stdoutError, tell } from "./terminal.ts";
@@ -173,4 +174,21 @@ export async function deviceSettings(
   if (provider !== "virtual") return { device, provider };
   const { VirtualProvider } = await import("../testing/mod.ts");
   return { device, provider: new VirtualProvider({ destination: new WritableStream() }) };
+}
+
+/** What `call` and `answer` share: both devices, the voice options and the delay. */
+export async function conversationSettings(
+  args: Arguments,
+): Promise<CallDeviceOptions & VoiceOptions & JitterBufferOptions> {
+  const { device, provider } = await deviceSettings(args);
+  return {
+    ...voiceSettings(args),
+    echoCancellation: !args.has("headset"),
+    provider,
+    inputDevice: args.text("input-device") ?? device,
+    outputDevice: args.text("output-device") ?? device,
+    lowDelay: args.has("low-delay"),
+    latency: args.number("latency"),
+    minDelay: args.number("min-delay"),
+  };
 }
