@@ -48,11 +48,15 @@ function samples(args: Arguments, flag: "format" | "raw-format"): Partial<AudioF
   return { sampleFormat, byteOrder: ORDERS[(match[3] ?? "le") as keyof typeof ORDERS] };
 }
 
-export function describeFormat(
-  { sampleRate, channels, sampleFormat, byteOrder }: AudioFormat,
-): string {
+/** As `--format` takes it. */
+export function formatName({ sampleFormat, byteOrder }: AudioFormatInit): string {
   const order = /\d\d/.test(sampleFormat) ? (byteOrder === "big" ? "be" : "le") : "";
-  return `${sampleRate} Hz, ${channels} channel${channels > 1 ? "s" : ""}, ${sampleFormat}${order}`;
+  return sampleFormat + order;
+}
+
+export function describeFormat(format: AudioFormat): string {
+  const { sampleRate, channels } = format;
+  return `${sampleRate} Hz, ${channels} channel${channels > 1 ? "s" : ""}, ${formatName(format)}`;
 }
 
 export function source(operand: string): AudioSource {

@@ -1,6 +1,6 @@
 /** The line that `convert` and `record` end with. */
 import type { AudioFormatInit } from "../../mod.ts";
-import type { WriteSettings } from "./settings.ts";
+import { formatName, type WriteSettings } from "./settings.ts";
 import { clearProgress, clockTime, printLines, tell } from "./terminal.ts";
 
 const SIZE_UNITS = ["kB", "MB", "GB", "TB"];
@@ -16,14 +16,13 @@ function length(milliseconds: number): string {
 }
 
 function describe(type: WriteSettings["save"]["type"], format: AudioFormatInit): string {
-  const { sampleRate, channels, sampleFormat, byteOrder } = format;
+  const { sampleRate, channels } = format;
   const shape = ["mono", "stereo"][channels - 1] ?? `${channels} channels`;
   // Opus keeps no rate and no depth: it always decodes to 48 kHz.
   if (type === "opus") return `Ogg Opus, ${shape}`;
   if (type !== "raw") return `${type!.toUpperCase()}, ${sampleRate} Hz, ${shape}`;
   // Nothing in the file says how to read it, so this line does.
-  const order = /\d\d/.test(sampleFormat) ? (byteOrder === "big" ? "be" : "le") : "";
-  return `raw ${sampleFormat}${order}, ${sampleRate} Hz, ${shape}`;
+  return `raw ${formatName(format)}, ${sampleRate} Hz, ${shape}`;
 }
 
 /** The size of an ordinary file. Anything else may be stdout by another name, as /dev/stdout is. */

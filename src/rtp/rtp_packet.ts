@@ -24,7 +24,8 @@ export const emptyHeader = (): RtpHeader => ({
 
 // A DataView for each datagram would cost more than the rest of the parsing.
 const u16 = (bytes: Uint8Array, at: number): number => bytes[at] << 8 | bytes[at + 1];
-const u32 = (bytes: Uint8Array, at: number): number => u16(bytes, at) * 65536 + u16(bytes, at + 2);
+export const u32 = (bytes: Uint8Array, at: number): number =>
+  u16(bytes, at) * 65536 + u16(bytes, at + 2);
 
 /** RFC 5761, section 4: on a shared port, a second byte of 192 to 223 means RTCP. */
 export function isRtcp(datagram: Uint8Array): boolean {

@@ -1,6 +1,6 @@
 /** Where the parts of an SRTP or SRTCP packet lie, and what is authenticated with them. */
 import { Block } from "../../core/block.ts";
-import { RTP_HEADER_BYTES } from "../rtp_packet.ts";
+import { RTP_HEADER_BYTES, u32 } from "../rtp_packet.ts";
 import type { PacketCipher, Place } from "./ciphers.ts";
 
 /** RTCP's first header and its sender's SSRC are not encrypted. */
@@ -9,10 +9,6 @@ export const RTCP_HEADER_BYTES = 8;
 const INDEX_BYTES = 4;
 const ENCRYPTED = 2 ** 31;
 const NOTHING = new Uint8Array(0);
-
-export function readWord(bytes: Uint8Array, at: number): number {
-  return (bytes[at] << 24 | bytes[at + 1] << 16 | bytes[at + 2] << 8 | bytes[at + 3]) >>> 0;
-}
 
 /** With its contributing sources and its extension, none of which is encrypted. */
 function rtpHeaderBytes(packet: Uint8Array): number {
@@ -73,7 +69,7 @@ export class Framing {
 
   #rtcpWord(datagram: Uint8Array): number {
     const { isAead, tagBytes } = this.#cipher;
-    return readWord(datagram, datagram.length - INDEX_BYTES - (isAead ? 0 : tagBytes));
+    return u32(datagram, datagram.length - INDEX_BYTES - (isAead ? 0 : tagBytes));
   }
 
   #assemble(packet: Uint8Array, tag: Uint8Array, tagAt: number, spareBytes: number): Uint8Array {

@@ -1,8 +1,8 @@
 /** SRTP and SRTCP (RFC 3711, RFC 7714) as a stage between RTP and a socket. */
 import { AudioError } from "../../core/errors.ts";
-import { isRtcp, RTP_HEADER_BYTES } from "../rtp_packet.ts";
+import { isRtcp, RTP_HEADER_BYTES, u32 } from "../rtp_packet.ts";
 import { createCipher, type Place } from "./ciphers.ts";
-import { Framing, readWord, RTCP_HEADER_BYTES } from "./framing.ts";
+import { Framing, RTCP_HEADER_BYTES } from "./framing.ts";
 import { ReplayWindow } from "./replay_window.ts";
 
 /** What became of the datagrams that came to an `srtp://` port, RTCP included. */
@@ -76,7 +76,7 @@ export class SrtpSession {
     const control = isRtcp(packet);
     const { sent, framing } = control ? this.#rtcp : this.#rtp;
     const place = this.#place;
-    place.ssrc = readWord(packet, control ? 4 : 8);
+    place.ssrc = u32(packet, control ? 4 : 8);
     const window = sent.get(place.ssrc) ?? remember(sent, Infinity, place.ssrc, new ReplayWindow());
     place.index = control ? window.highest + 1 : window.indexOf(packet[2] << 8 | packet[3]);
     if (!window.isFresh(place.index)) {
@@ -93,7 +93,7 @@ export class SrtpSession {
     if (datagram.length <= headerBytes || datagram[0] >> 6 !== 2) return this.#refuse("rejected");
     const { sent, received, framing } = control ? this.#rtcp : this.#rtp;
     const place = this.#place;
-    const ssrc = place.ssrc = readWord(datagram, headerBytes - 4);
+    const ssrc = place.ssrc = u32(datagram, headerBytes - 4);
     // Both directions have one key, so what we sent would pass if somebody sent it back.
     if (sent.has(ssrc)) return this.#refuse("replayed");
 
